@@ -201,11 +201,21 @@ pub struct Kalman {
     pub family: Family,
     /// `P0` per state.
     pub initial_variance: Vec<f64>,
+    /// Per state, the most that its variance may be: `P(x) <= ...`, or else
+    /// [`Kalman::default_ceiling`]. It is above zero, and no less than `P0`.
+    pub ceilings: Vec<f64>,
     /// `Q` per state.
     pub process_noise: Vec<Option<ExprId>>,
     /// `R` per measurement.
     pub measurement_noise: Vec<ExprId>,
     pub span: Span,
+}
+
+impl Kalman {
+    /// The ceiling of a state with a range this wide and this `P0`, where the spec gives none.
+    pub fn default_ceiling(width: f64, initial_variance: f64) -> f64 {
+        4.0 * (width * width).max(initial_variance)
+    }
 }
 
 #[derive(Clone, Debug, PartialEq)]

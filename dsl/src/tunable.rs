@@ -121,8 +121,8 @@ impl<'a> Survey<'a> {
             ItemKind::Assignment(it) => {
                 let bounds = it.bounds.iter().flat_map(|it| [&it.low, &it.high]);
                 self.fixed.extend(bounds);
-                let is_gate = matches!(it.key.text.as_str(), "gate" | "patience");
-                match in_estimator && it.target.is_some() && !is_gate {
+                let is_limit = matches!(it.key.text.as_str(), "gate" | "patience" | "P");
+                match in_estimator && it.target.is_some() && !is_limit {
                     true => self.roots.push(part(it.head, &it.value)),
                     false => self.fixed.push(&it.value),
                 }

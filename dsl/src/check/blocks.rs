@@ -19,7 +19,7 @@ struct BlockKind {
 
 const FILTER: Form = Form {
     name: "ekf",
-    keys: &["P0", "Q", "R"],
+    keys: &["P0", "Q", "R", "P"],
     options: &[],
     adds: false,
     adapts: false,

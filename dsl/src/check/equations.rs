@@ -27,7 +27,7 @@ impl Checker<'_> {
         first_equations: &mut [Option<Span>],
     ) -> Checked<(usize, Dynamics)> {
         let key = assignment.key.text.as_str();
-        let (Some(target), "der" | "next", false) = (&assignment.target, key, assignment.adds)
+        let (Some(target), "der" | "next", "=") = (&assignment.target, key, assignment.operator)
         else {
             let error = self.stray_assignment(assignment);
             return Err(self.report(error));
@@ -62,11 +62,14 @@ impl Checker<'_> {
             (_, None) => format!(
                 "to name a value, write `let {key} = ...;`; for a state, `next({key}) = ...;`"
             ),
-            ("der", _) => {
+            ("der", _) if assignment.operator == "+=" => {
                 "write `=`; a correction with `+=` goes inside `observer { ... }`".to_owned()
             }
-            ("next", _) => "write `=`".to_owned(),
+            ("der" | "next", _) => "write `=`".to_owned(),
             ("P0" | "Q" | "R", _) => "move it inside `ekf { ... }`".to_owned(),
+            ("P", _) => {
+                format!("a ceiling goes inside a Kalman filter: `ekf {{ {head} <= ...; }}`")
+            }
             ("gate" | "patience", _) => "move it inside the estimator's block".to_owned(),
             _ => match suggest::nearest(key, ["der", "next", "predict"]) {
                 Some(near) if near != "predict" => format!("did you mean `{near}`?"),
@@ -74,7 +77,7 @@ impl Checker<'_> {
                     .to_owned(),
             },
         };
-        let operator = if assignment.adds { "+=" } else { "=" };
+        let operator = assignment.operator;
         Diagnostic::error(format!("`{head} {operator}` is not a declaration"))
             .label(assignment.head, "")
             .help(cure)

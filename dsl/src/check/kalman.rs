@@ -1,5 +1,6 @@
-//! The variances that every Kalman filter has: `P0`, `Q` and `R`.
+//! The variances that every Kalman filter has: `P0`, `Q`, `R` and the ceilings.
 
+use super::fold::nearly_equal;
 use super::mismatch::as_suffix;
 use super::names::{Meaning, Scope};
 use super::settings::{Setting, Settings};
@@ -42,6 +43,7 @@ impl Checker<'_> {
         let initial = self.variances("P0", settings);
         let process = self.variances("Q", settings);
         let measurement = self.variances("R", settings);
+        let ceilings = self.variances("P", settings);
         let states: Vec<_> = self
             .states
             .iter()
@@ -56,15 +58,52 @@ impl Checker<'_> {
             .into_iter()
             .zip(measured)
             .map(|(variance, name)| self.required(variance, "R", name, scope)));
+        let initial = initial?;
+        let ceilings = all((ceilings?.into_iter().zip(&initial).enumerate())
+            .map(|(state, (given, &start))| self.ceiling(state, given, start, settings)));
         Ok(Estimator::Kalman(Kalman {
             family: family?,
-            initial_variance: initial?,
+            initial_variance: initial,
+            ceilings: ceilings?,
             process_noise: all(process?
                 .into_iter()
                 .map(|variance| variance.map(|(_, id)| id).transpose()))?,
             measurement_noise: measurement?,
             span: scope.span,
         }))
+    }
+
+    /// The ceiling of a state whose `P0` is `start`.
+    fn ceiling(
+        &mut self,
+        state: usize,
+        given: Variance,
+        start: f64,
+        settings: &Settings,
+    ) -> Checked<f64> {
+        let state = self.states[state].as_ref().ok_or(Reported)?;
+        let Some((_, id)) = given else {
+            return Ok(Kalman::default_ceiling(state.max - state.min, start));
+        };
+        let ceiling = self.nodes.constant(id?).ok_or(Reported)?;
+        // The same variance in two units may differ in its last bits.
+        if ceiling >= start || nearly_equal(ceiling, start) {
+            return Ok(ceiling.max(start));
+        }
+        let name = &state.name;
+        let [ceiling, start] = ["P", "P0"].map(|key| {
+            let line = settings.of(key).find(|it| it.target.text == *name);
+            line.map(|it| it.assignment.value.span).ok_or(Reported)
+        });
+        let (ceiling, start) = (ceiling?, start?);
+        let error = Diagnostic::error(format!("the ceiling of `P({name})` is below `P0({name})`"))
+            .label(ceiling, "the ceiling")
+            .label(start, "the variance starts at this")
+            .help(format!(
+                "raise the ceiling to at least `{}`, or lower `P0({name})`",
+                self.quote(start)
+            ));
+        Err(self.report(error))
     }
 
     /// The settings of `key`, by measurement for `R` and otherwise by state.
@@ -108,8 +147,8 @@ impl Checker<'_> {
         let span = assignment.value.span;
         let cure = "a variance is the square of a standard deviation, as in `(10 mV)^2`";
         match (assignment.key.text.as_str(), self.nodes.constant(id)) {
-            ("P0", None) => return Err(self.not_constant(&what, span)),
-            ("R", Some(value)) => self.above_zero(value, span, &what, cure)?,
+            ("P0" | "P", None) => return Err(self.not_constant(&what, span)),
+            ("R" | "P", Some(value)) => self.above_zero(value, span, &what, cure)?,
             (_, Some(value)) if value < 0.0 => {
                 return Err(self.report(
                     Diagnostic::error(format!("{what} is negative"))

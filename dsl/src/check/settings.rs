@@ -30,7 +30,9 @@ impl Form {
     }
 
     fn operator(&self, key: &str) -> &'static str {
-        if self.adds && !self.gate_keys().contains(&key) {
+        if key == "P" {
+            "<="
+        } else if self.adds && !self.gate_keys().contains(&key) {
             "+="
         } else {
             "="
@@ -127,6 +129,13 @@ impl<'a> Checker<'a> {
                 );
             }
             (None, None) if form.options.contains(&key) => settings.options.push(assignment),
+            (Some(_), _) if key == "P" => {
+                let cure = match form.fits {
+                    true => "remove it: the variance of a parameter never passes its `P0`",
+                    false => "remove it: only a Kalman filter, such as `ekf`, keeps a variance",
+                };
+                return self.misplaced(form, assignment.head, cure.to_owned());
+            }
             _ => {
                 let cure = match suggest::nearest(key, form.options.iter().copied()) {
                     Some(near) => format!("did you mean `{near}`?"),
@@ -136,14 +145,22 @@ impl<'a> Checker<'a> {
             }
         }
         let operator = form.operator(key);
-        if assignment.adds != (operator == "+=") {
+        if assignment.operator != operator {
+            let head = self.quote(assignment.head);
+            let cure = match (key, assignment.operator, &assignment.target) {
+                ("P", _, Some(target)) => format!(
+                    "write `{head} <= ...;` for a ceiling on this variance, or `P0({}) = ...;` for its start",
+                    target.text
+                ),
+                (_, "<=", _) => format!(
+                    "write `{head} {operator} ...;`; only `P(STATE)` in a Kalman filter takes `<=`"
+                ),
+                _ => format!("write `{head} {operator} ...;`"),
+            };
             self.report(
                 Diagnostic::error(format!("`{key}` takes `{operator}` inside `{}`", form.name))
                     .label(assignment.head, "")
-                    .help(format!(
-                        "write `{} {operator} ...;`",
-                        self.quote(assignment.head)
-                    )),
+                    .help(cure),
             );
         }
         if !(form.adapts && matches!(key, "Q" | "R")) {

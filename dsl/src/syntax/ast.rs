@@ -93,7 +93,7 @@ pub struct Output {
     pub within: Expr,
 }
 
-/// `key(target) = value`, where the target is optional and `+=` may stand for `=`.
+/// `key(target) = value`, where the target is optional and `+=` or `<=` may stand for `=`.
 #[derive(Debug)]
 pub struct Assignment {
     pub key: Word,
@@ -102,7 +102,8 @@ pub struct Assignment {
     pub head: Span,
     /// `in LOW .. HIGH` after the target.
     pub bounds: Option<Range>,
-    pub adds: bool,
+    /// `=`, `+=` or `<=`.
+    pub operator: &'static str,
     pub value: Expr,
 }
 

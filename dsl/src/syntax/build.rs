@@ -168,7 +168,13 @@ impl Builder {
             target,
             head,
             bounds: parts.has(Rule::dots).then(|| parts.range()).transpose()?,
-            adds: parts.has(Rule::plus_equals),
+            operator: if parts.has(Rule::plus_equals) {
+                "+="
+            } else if parts.has(Rule::less_or_equal) {
+                "<="
+            } else {
+                "="
+            },
             value: parts.expr()?,
         })
     }
