@@ -15,6 +15,7 @@ mod limits;
 pub mod model;
 mod render;
 mod sources;
+mod spline;
 mod suggest;
 mod syntax;
 mod tunable;

@@ -1,6 +1,7 @@
 //! A checked spec. Every number is in SI units, and every name is resolved to an index.
 
 pub use crate::doubt::Reliance;
+pub use crate::spline::Spline;
 use crate::{Diagnostic, Sources, Span};
 
 #[derive(Clone, Debug)]
@@ -35,6 +36,15 @@ pub struct Model {
 impl Model {
     pub fn node(&self, id: ExprId) -> &Node {
         &self.nodes[id.0]
+    }
+
+    /// The model as `sleep` sees it.
+    pub fn asleep(&self) -> Self {
+        let mut model = self.clone();
+        for node in model.nodes.iter_mut().filter(|it| it.expr == Expr::Asleep) {
+            node.expr = Expr::Const(1.0);
+        }
+        model
     }
 }
 
@@ -381,6 +391,8 @@ pub enum Expr {
     Variance(usize),
     /// `error(...)` of an index into `Model::measurements`.
     Error(usize),
+    /// `asleep()`, which is 0 in a step. See [`Model::asleep`].
+    Asleep,
     Unary(Unary, ExprId),
     Binary(Binary, ExprId, ExprId),
     Power(ExprId, f64),
@@ -397,6 +409,7 @@ pub enum Expr {
         ys: Vec<f64>,
         extrapolate: bool,
     },
+    Spline(ExprId, Spline),
     /// `table` in two dimensions: `rows[i][j]` is the value at `xs[i]`, `ys[j]`.
     Grid {
         x: ExprId,
@@ -423,11 +436,13 @@ impl Expr {
             | Self::Parameter(_)
             | Self::Calibration(_)
             | Self::Variance(_)
-            | Self::Error(_) => vec![],
+            | Self::Error(_)
+            | Self::Asleep => vec![],
             Self::Unary(_, x)
             | Self::Power(x, _)
             | Self::Poly(x, _)
             | Self::Table { x, .. }
+            | Self::Spline(x, _)
             | Self::Frozen(x)
             | Self::Diff(x, _)
             | Self::Prev(x) => vec![x],

@@ -220,7 +220,7 @@ fn is_free(of: &ExprKind, index: usize, operand: &Expr) -> bool {
         ExprKind::Power(_) => index == 0,
         ExprKind::If(_) => index > 0,
         ExprKind::Call(name, _) => match name.text.as_str() {
-            "table" | "curve" | "poly" => false,
+            "table" | "curve" | "spline" | "poly" => false,
             "clamp" => index == 0,
             "min" | "max" => !is_constant(operand),
             _ => true,

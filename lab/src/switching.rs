@@ -13,7 +13,7 @@ pub(crate) fn switches(model: &Model) -> bool {
     let mut estimated: Vec<bool> = Vec::with_capacity(model.nodes.len());
     for node in &model.nodes {
         let is_estimated = match &node.expr {
-            Expr::Const(_) | Expr::Input(_) | Expr::Calibration(_) => false,
+            Expr::Const(_) | Expr::Input(_) | Expr::Calibration(_) | Expr::Asleep => false,
             expr => {
                 let operands = expr.operands();
                 operands.is_empty() || operands.iter().any(|operand| estimated[operand.0])

@@ -93,6 +93,7 @@ impl<'m> Evaluator<'m> {
                 let measured = self.inputs[self.model.measurements[*measurement].input];
                 Dual::constant(measured) - operand(0)
             }
+            Expr::Asleep => Dual::constant(0.0),
             Expr::Unary(operation, _) => unary(*operation, operand(0)),
             Expr::Binary(operation, ..) => binary(*operation, operand(0), operand(1)),
             Expr::Power(_, exponent) => operand(0).power(*exponent),
@@ -112,6 +113,7 @@ impl<'m> Evaluator<'m> {
                 extrapolate,
                 ..
             } => interpolate::linear(operand(0), xs, ys, *extrapolate),
+            Expr::Spline(_, spline) => interpolate::cubic(operand(0), spline),
             Expr::Grid { xs, ys, rows, .. } => {
                 interpolate::bilinear((operand(0), xs), (operand(1), ys), rows)
             }

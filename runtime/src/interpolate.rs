@@ -1,7 +1,8 @@
-//! `table` and `curve`.
+//! `table`, `curve` and `spline`.
 
 use crate::dual::Dual;
 use crate::evaluate::nearly_equal;
+use qestim_dsl::model::Spline;
 
 /// The segment that `x` is in, and how far along it. A knot belongs to the segment on its right.
 fn locate<const N: usize>(x: Dual<N>, knots: &[f64], extrapolate: bool) -> (usize, Dual<N>) {
@@ -37,6 +38,21 @@ pub(crate) fn linear<const N: usize>(
 ) -> Dual<N> {
     let (segment, fraction) = locate(x, xs, extrapolate);
     along(ys, segment, fraction)
+}
+
+/// Hermite's form: the chord, and a bulge that gives each end its slope.
+pub(crate) fn cubic<const N: usize>(x: Dual<N>, spline: &Spline) -> Dual<N> {
+    let Spline { xs, ys, slopes } = spline;
+    let (at, last) = (x.value(), xs.len() - 1);
+    let end = if at < xs[0] { 0 } else { last };
+    if (at < xs[0] || at > xs[last]) && !nearly_equal(at, xs[end]) {
+        return Dual::constant(ys[end]) + (x - Dual::constant(xs[end])).scaled(slopes[end]);
+    }
+    let (segment, done) = locate(x, xs, true);
+    let (width, rise) = (xs[segment + 1] - xs[segment], ys[segment + 1] - ys[segment]);
+    let [left, right] = [segment, segment + 1].map(|knot| slopes[knot] * width - rise);
+    let ahead = Dual::constant(1.0) - done;
+    along(ys, segment, done) + done * ahead * (ahead.scaled(left) - done.scaled(right))
 }
 
 pub(crate) fn bilinear<const N: usize>(

@@ -51,6 +51,7 @@ impl Rates {
 }
 
 pub fn rates(model: &Model) -> Result<Rates, Vec<Diagnostic>> {
+    let model = &model.asleep();
     let mut step = Step::new(model);
     let pace = step.fix_period();
     let mut old = step.old_point();

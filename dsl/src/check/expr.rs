@@ -153,7 +153,7 @@ impl Checker<'_> {
         ))
     }
 
-    fn condition_node(&mut self, expr: Expr, span: Span) -> Checked<Scalar> {
+    pub(super) fn condition_node(&mut self, expr: Expr, span: Span) -> Checked<Scalar> {
         Ok(Scalar {
             is_condition: true,
             ..self.node(expr, Dimension::NONE, span)?

@@ -11,7 +11,8 @@ pub fn fold(expr: &Expr, constant: impl Fn(ExprId) -> Option<f64>) -> Option<f64
         | Expr::Parameter(_)
         | Expr::Calibration(_)
         | Expr::Variance(_)
-        | Expr::Error(_) => return None,
+        | Expr::Error(_)
+        | Expr::Asleep => return None,
         Expr::Unary(op, x) => unary(*op, constant(*x)?),
         Expr::Binary(op, x, y) => binary(*op, constant(*x)?, constant(*y)?),
         Expr::Power(x, exponent) => libm::pow(constant(*x)?, *exponent),
@@ -34,6 +35,7 @@ pub fn fold(expr: &Expr, constant: impl Fn(ExprId) -> Option<f64>) -> Option<f64
             ys,
             extrapolate,
         } => interpolate(constant(*x)?, xs, ys, *extrapolate),
+        Expr::Spline(x, spline) => spline.at(constant(*x)?).0,
         Expr::Grid { x, xs, y, ys, rows } => {
             let (x, y) = (constant(*x)?, constant(*y)?);
             let column: Vec<f64> = rows

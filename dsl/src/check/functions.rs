@@ -8,7 +8,7 @@ use crate::units::Dimension;
 use crate::{Diagnostic, Span, suggest};
 
 /// Each function with the ways to call it, for messages.
-const FUNCTIONS: [(&str, &str); 20] = [
+const FUNCTIONS: [(&str, &str); 22] = [
     ("abs", "`abs(x)`"),
     ("sign", "`sign(x)`"),
     ("min", "`min(a, b)`"),
@@ -23,12 +23,14 @@ const FUNCTIONS: [(&str, &str); 20] = [
     ("poly", "`poly(x, [c0, c1, ...])`"),
     ("table", "`table(x, xs, ys)` or `table(x, xs, y, ys, rows)`"),
     ("curve", "`curve(x, xs, ys)`"),
+    ("spline", "`spline(x, xs, ys)`"),
     ("frozen", "`frozen(x)`"),
     ("diff", "`diff(formula, state)`"),
     ("prev", "`prev(x)`"),
     ("error", "`error(measurement)`"),
     ("residual", "`residual(block)`"),
     ("P", "`P(state)`"),
+    ("asleep", "`asleep()`"),
 ];
 
 impl Checker<'_> {
@@ -53,6 +55,7 @@ impl Checker<'_> {
             ("clamp", [x, low, high]) => self.clamp([x, low, high], span),
             ("poly", [x, coefficients]) => self.poly(x, coefficients, span),
             ("table" | "curve", [x, xs, ys]) => self.table([x, xs, ys], name == "curve", span),
+            ("spline", [x, xs, ys]) => self.spline([x, xs, ys], span),
             ("table", [x, xs, y, ys, rows]) => self.grid([x, xs, y, ys, rows], span),
             ("frozen", [x]) => self.wrapped(Expr::Frozen, x, span),
             ("prev", [x]) => self.wrapped(Expr::Prev, x, span),
@@ -60,6 +63,7 @@ impl Checker<'_> {
             ("error", [measurement]) => self.error(measurement, span),
             ("residual", [block]) => self.residual(block),
             ("P", [state]) => self.state_variance(state, span),
+            ("asleep", []) => self.condition_node(Expr::Asleep, span),
             _ => Err(self.bad_call(function, arguments.len(), span)),
         }
     }

@@ -203,13 +203,15 @@ fn operands_mut(expr: &mut Expr) -> Vec<&mut ExprId> {
         | Expr::Parameter(_)
         | Expr::Calibration(_)
         | Expr::Variance(_)
-        | Expr::Error(_) => {
+        | Expr::Error(_)
+        | Expr::Asleep => {
             vec![]
         }
         Expr::Unary(_, x)
         | Expr::Power(x, _)
         | Expr::Poly(x, _)
         | Expr::Table { x, .. }
+        | Expr::Spline(x, _)
         | Expr::Frozen(x)
         | Expr::Diff(x, _)
         | Expr::Prev(x) => vec![x],

@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use super::value::{Constant, List, Measure, Scalar, Value};
 use super::{Checked, Checker, Reported, all};
-use crate::model::Expr;
+use crate::model::{Expr, Spline};
 use crate::syntax::ast::{self, Word};
 use crate::units::{Dimension, Unit};
 use crate::{Diagnostic, Span, limits};
@@ -208,7 +208,7 @@ impl Checker<'_> {
                     limits::POLY_COEFFICIENTS
                 ))
                 .label(list.span, format!("this has {}", list.entries.len()))
-                .help("use `table` or `curve` for a detailed shape"),
+                .help("use `spline` or `table` for a detailed shape"),
             ));
         }
         let result = list.entries[0].measure.dimension;
@@ -240,14 +240,11 @@ impl Checker<'_> {
 
     pub(super) fn table(
         &mut self,
-        [x, xs, ys]: [&ast::Expr; 3],
+        arguments: [&ast::Expr; 3],
         extrapolate: bool,
         span: Span,
     ) -> Checked<Scalar> {
-        let (axis, values) = (self.axis(x, xs), self.numbers(ys));
-        let ((x, knots), values) = (axis?, values?);
-        self.one_per_knot("value", values.entries.len(), values.span, &knots)?;
-        let dimension = self.common_unit(&values)?.dimension;
+        let (x, [knots, values], dimension) = self.points(arguments)?;
         self.node(
             Expr::Table {
                 x: x.id,
@@ -258,6 +255,25 @@ impl Checker<'_> {
             dimension,
             span,
         )
+    }
+
+    pub(super) fn spline(&mut self, arguments: [&ast::Expr; 3], span: Span) -> Checked<Scalar> {
+        let (x, [knots, values], dimension) = self.points(arguments)?;
+        let spline = Spline::new(knots.values(), values.values());
+        let mut coefficients = (1..spline.xs.len()).flat_map(|end| spline.piece(end - 1));
+        if !coefficients.all(f64::is_finite) {
+            return Err(self.not_finite(f64::INFINITY, span));
+        }
+        self.node(Expr::Spline(x.id, spline), dimension, span)
+    }
+
+    /// The argument of a look-up in one dimension, its knots and values, and the values' unit.
+    fn points(&mut self, [x, xs, ys]: [&ast::Expr; 3]) -> Checked<(Scalar, [List; 2], Dimension)> {
+        let (axis, values) = (self.axis(x, xs), self.numbers(ys));
+        let ((x, knots), values) = (axis?, values?);
+        self.one_per_knot("value", values.entries.len(), values.span, &knots)?;
+        let dimension = self.common_unit(&values)?.dimension;
+        Ok((x, [knots, values], dimension))
     }
 
     pub(super) fn grid(

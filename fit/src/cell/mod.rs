@@ -181,7 +181,8 @@ fn fit_traces(
     };
     let cell = choose::best_cell(&problem, |done| {
         progress("fitting the model", FITTED * done)
-    });
+    })
+    .with_sloping_ends();
     let summary = Summary::of(&cell, &problem, notes);
     let tuning = tuned(&cell, &problem, progress);
     let spec = write::spec(

@@ -1,5 +1,6 @@
 //! The equivalent circuit, as a vector of unknowns that any real values keep physical.
 
+use qestim_dsl::model::Spline;
 use std::ops::Range;
 
 /// The states of charge at which each resistance is fitted.
@@ -12,6 +13,8 @@ const OCV_KNOTS: [f64; 29] = [
 pub const ROOM: f64 = 298.15;
 /// The share by which a flat OCV rises from 40 to 70 %, at most. LFP's is 0.7 %, and NMC's 7 %.
 const FLAT: f64 = 0.02;
+/// As a share of the mean slope of the outer segment.
+const LEAST_END_SLOPE: f64 = 0.25;
 
 /// The branches. Each but the first follows `resistance * current` with a lag.
 pub const OHMIC: usize = 0;
@@ -29,7 +32,8 @@ pub const COLD_SQUARED: usize = COLD + 1;
 pub const LN_TAU: usize = COLD + 2;
 pub const PER_BRANCH: usize = COLD + 3;
 
-/// The unknowns after the branches. The logarithms of the OCV's slopes come last.
+/// The unknowns after the branches. Last come the logarithms of the OCV's mean slopes, from each
+/// knot to the next.
 pub const LN_KNEE: usize = BRANCHES * PER_BRANCH;
 pub const LN_HYSTERESIS: usize = LN_KNEE + 1;
 pub const HYSTERESIS_COLD: usize = LN_KNEE + 2;
@@ -85,9 +89,7 @@ pub struct Cell {
 
 /// A cell's values, ready to run.
 pub struct Circuit {
-    pub knots: Vec<f64>,
-    pub ocv: Vec<f64>,
-    pub slopes: Vec<f64>,
+    pub ocv: Spline,
     /// At room temperature; zero for a branch that the model lacks.
     pub resistances: [[f64; LEVELS.len()]; BRANCHES],
     pub arrhenius: [[f64; 2]; BRANCHES],
@@ -119,9 +121,7 @@ impl Cell {
             ocv[at] = ocv[at + 1] - slope * (shape.knots[at + 1] - shape.knots[at]);
         }
         Circuit {
-            knots: shape.knots.clone(),
-            ocv,
-            slopes,
+            ocv: Spline::new(shape.knots.clone(), ocv),
             resistances: std::array::from_fn(|k| {
                 std::array::from_fn(|level| value(branch(k).start + level, shape.branches[k]))
             }),
@@ -137,6 +137,20 @@ impl Cell {
             hysteresis_charge: value(LN_HYSTERESIS_SHARE, true) * self.capacity,
             capacity: self.capacity,
         }
+    }
+
+    /// A spline ends level if its outer segment is much flatter than the next, and a filter that
+    /// got there would see nothing. A knot halfway along that segment gives the end its slope.
+    pub fn with_sloping_ends(mut self) -> Self {
+        let (slopes, last) = (self.circuit().ocv.slopes, self.shape.knots.len() - 1);
+        for (end, segment) in [(last, last - 1), (0, 0)] {
+            let (knots, ln_slope) = (&mut self.shape.knots, self.unknowns[LN_SLOPES + segment]);
+            if slopes[end] < LEAST_END_SLOPE * libm::exp(ln_slope) {
+                knots.insert(segment + 1, knots[segment].midpoint(knots[segment + 1]));
+                self.unknowns.insert(LN_SLOPES + segment, ln_slope);
+            }
+        }
+        self
     }
 }
 
@@ -177,11 +191,7 @@ impl Conditions {
 impl Circuit {
     /// The OCV and its slope.
     pub fn open_circuit(&self, soc: f64) -> (f64, f64) {
-        let (at, _) = locate(&self.knots, soc);
-        (
-            self.ocv[at] + self.slopes[at] * (soc - self.knots[at]),
-            self.slopes[at],
-        )
+        self.ocv.at(soc)
     }
 
     /// Whether the OCV has a plateau, as in LFP. There a few millivolts are many points of charge.

@@ -1,7 +1,8 @@
 //! A table of the OCV as people print it, with flat stretches, dips and repeated points, made
 //! into one that rises throughout.
 
-use super::model::{locate, standard_knots};
+use super::model::standard_knots;
+use qestim_dsl::model::Spline;
 
 /// A table with up to this many points keeps its own.
 const MOST_POINTS: usize = 64;
@@ -72,11 +73,9 @@ fn rectify(points: &mut [Point]) {
 
 /// Needs two points.
 fn interpolator(points: &[Point]) -> impl Fn(f64) -> f64 {
-    let (socs, voltages): (Vec<f64>, Vec<f64>) = points.iter().copied().unzip();
-    move |soc| {
-        let (at, along) = locate(&socs, soc);
-        voltages[at] + along * (voltages[at + 1] - voltages[at])
-    }
+    let (socs, voltages) = points.iter().copied().unzip();
+    let spline = Spline::new(socs, voltages);
+    move |soc| spline.at(soc).0
 }
 
 /// A warning, if `points` are far from any of the table's.

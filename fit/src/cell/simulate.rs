@@ -5,6 +5,7 @@ use super::model::{
     PER_BRANCH, SLOW, bend, locate,
 };
 use super::trace::{Row, Trace};
+use qestim_dsl::model::Spline;
 
 /// About the most rows of a trace that are compared. Neighbours say the same.
 const COMPARED_ROWS: usize = 3000;
@@ -128,13 +129,46 @@ impl<'a> Run<'a> {
 
 /// Writes the OCV's derivatives into a zeroed `gradient`, and returns its slope.
 pub fn ocv_gradient(circuit: &Circuit, soc: f64, gradient: &mut [f64]) -> f64 {
-    let (at, along) = locate(&circuit.knots, soc);
+    let Spline { xs, ys, .. } = &circuit.ocv;
+    let (at, along) = locate(xs, soc);
     gradient[model::TOP] = 1.0;
-    for (segment, ends) in circuit.ocv.windows(2).enumerate().skip(at) {
-        let share = if segment == at { 1.0 - along } else { 1.0 };
-        gradient[model::LN_SLOPES + segment] = share * (ends[0] - ends[1]);
+    let gradient = &mut gradient[model::LN_SLOPES..];
+    for (segment, ends) in ys.windows(2).enumerate().skip(at) {
+        gradient[segment] = ends[0] - ends[1];
     }
-    circuit.slopes[at]
+    // Hermite's weights of the segment's rise and of the slopes at its ends.
+    let (u, width) = (along.clamp(0.0, 1.0), xs[at + 1] - xs[at]);
+    gradient[at] *= 1.0 - u * u * (3.0 - 2.0 * u);
+    let left = u * (1.0 - u) * (1.0 - u) + along.min(0.0);
+    let right = u * u * (u - 1.0) + (along - 1.0).max(0.0);
+    for (knot, weight) in [(at, left), (at + 1, right)] {
+        for (segment, part) in slope_parts(&circuit.ocv, knot) {
+            gradient[segment] += weight * width * part;
+        }
+    }
+    circuit.open_circuit(soc).1
+}
+
+/// The derivatives of a rising spline's slope at a knot, by the logarithms of the mean slopes of
+/// the two segments that set it. They add up to that slope.
+fn slope_parts(Spline { xs, ys, slopes }: &Spline, knot: usize) -> [(usize, f64); 2] {
+    let (slope, last) = (slopes[knot], xs.len() - 1);
+    if last == 1 || slope == 0.0 {
+        return [(0, slope), (0, 0.0)];
+    }
+    let width = |segment: usize| xs[segment + 1] - xs[segment];
+    let mean = |segment: usize| (ys[segment + 1] - ys[segment]) / width(segment);
+    let (own, other) = match knot {
+        0 => (0, 1),
+        _ if knot == last => (last - 1, last - 2),
+        _ => (knot - 1, knot),
+    };
+    let share = width(own) / (width(own) + width(other));
+    let part = match knot == 0 || knot == last {
+        true => (1.0 + share) * mean(own),
+        false => slope * slope * (2.0 - share) / (3.0 * mean(own)),
+    };
+    [(own, part), (other, slope - part)]
 }
 
 fn compare(mut run: Run, trace: &Trace, mut visit: impl FnMut(&Run, &Row)) {
@@ -156,7 +190,7 @@ pub fn residuals(circuit: &Circuit, trace: &Trace) -> Vec<Residual> {
 
 /// The gradient of each of the [`residuals`], one after another.
 pub fn gradients(circuit: &Circuit, trace: &Trace) -> Vec<f64> {
-    let (mut gradients, width) = (Vec::new(), model::LN_SLOPES + circuit.slopes.len());
+    let (mut gradients, width) = (Vec::new(), model::LN_SLOPES + circuit.ocv.xs.len() - 1);
     let mut run = Run::new(circuit, trace.rows[0].soc);
     run.slopes = Some(Slopes::default());
     compare(run, trace, |run, row| {

@@ -81,11 +81,8 @@ impl Summary {
                 })
                 .collect(),
             hysteresis: cell.shape.hysteresis.then_some(circuit.hysteresis),
-            ocv: circuit
-                .knots
-                .iter()
-                .copied()
-                .zip(circuit.ocv.iter().copied())
+            ocv: (circuit.ocv.xs.iter().copied())
+                .zip(circuit.ocv.ys.iter().copied())
                 .collect(),
             logs: problem
                 .traces

@@ -167,8 +167,8 @@ impl Spec<'_> {
     }
 
     fn ocv(&self) -> String {
-        let volts = list(self.circuit.ocv.iter().map(|it| format!("{it:.5}")));
-        format!("    {},\n    {volts} V,", percentages(&self.circuit.knots))
+        let volts = list(self.circuit.ocv.ys.iter().map(|it| format!("{it:.5}")));
+        format!("    {},\n    {volts} V,", percentages(&self.circuit.ocv.xs))
     }
 
     fn resistance(&self, branch: usize) -> String {

@@ -52,7 +52,7 @@ fn step_work(model: &Model) -> f64 {
     let formulas: f64 = (model.nodes.iter())
         .map(|node| match &node.expr {
             Expr::Const(_) => 0.0,
-            Expr::Grid { .. } => 40.0,
+            Expr::Grid { .. } | Expr::Spline(..) => 40.0,
             Expr::Table { .. } | Expr::Unary(..) | Expr::Power(..) => 20.0,
             Expr::Poly(_, coefficients) => 8.0 + 2.0 * coefficients.len() as f64,
             _ => 8.0,

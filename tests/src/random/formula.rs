@@ -93,7 +93,10 @@ impl Formulas<'_> {
         };
         match self.dice.below(16) {
             0 | 1 => {
-                let (function, knots) = (self.dice.pick(&["table", "curve"]), self.knots(12));
+                let (function, knots) = (
+                    self.dice.pick(&["table", "curve", "spline"]),
+                    self.knots(12),
+                );
                 format!(
                     "{function}({}, {}, {})",
                     x.name,
