@@ -10,6 +10,7 @@
 mod compare;
 mod log;
 mod metrics;
+mod nudge;
 mod random;
 mod rewrite;
 mod runner;
@@ -26,6 +27,6 @@ pub use random::Random;
 pub use rewrite::scale_rate;
 pub use runner::{Clamped, Runner};
 pub use sample::{Sample, Samples};
-pub use simulate::Simulation;
+pub use simulate::{Episode, Horizon, Life, Simulation};
 pub use theory::theory_warnings;
 pub use verify::{Moment, OutputReport, Report, RmseGap, Verifier};

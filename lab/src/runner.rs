@@ -1,14 +1,11 @@
 //! Steps an estimator in either arithmetic, on inputs as firmware would pass them.
 
-use crate::random::Random;
+use crate::nudge::Nudges;
 use qestim_codegen::program::Flag;
 use qestim_codegen::{Machine, Program};
 use qestim_dsl::{Diagnostic, Model};
 use qestim_runtime::Reference;
 use serde::Serialize;
-
-/// The size of a nudge, in counts.
-const NUDGE: f64 = 0.01;
 
 /// A running estimator that takes and gives SI units. In both arithmetics the inputs are rounded
 /// to their `lsb` and clamped to their ranges.
@@ -33,7 +30,7 @@ enum Engine<'m> {
     Float {
         reference: Box<Reference<'m>>,
         inputs: Vec<f64>,
-        nudges: Option<Random>,
+        nudges: Option<Nudges>,
     },
 }
 
@@ -94,10 +91,10 @@ impl<'m> Runner<'m> {
         }
     }
 
-    /// From now on the float reference sees each input a hundredth of an `lsb` up or down.
-    pub(crate) fn nudge(&mut self, seed: u64) {
+    /// From now on the float reference sees each input a little up or down.
+    pub(crate) fn nudge(&mut self, by: Nudges) {
         if let Engine::Float { nudges, .. } = &mut self.engine {
-            *nudges = Some(Random(seed));
+            *nudges = Some(by);
         }
     }
 
@@ -166,8 +163,8 @@ impl<'m> Runner<'m> {
                 for (index, input) in model.inputs.iter().enumerate() {
                     let count = self.counts[index].clamp(input.min, input.max);
                     inputs[index] = input.counts.to_si(count);
-                    if let Some(random) = nudges {
-                        let nudge = if random.chance(0.5) { NUDGE } else { -NUDGE };
+                    if let Some(nudges) = nudges {
+                        let nudge = nudges.next(index);
                         let nudged =
                             (f64::from(count) + nudge).clamp(input.min.into(), input.max.into());
                         inputs[index] = input.counts.zero + nudged * input.counts.lsb;

@@ -10,21 +10,41 @@ pub(crate) fn switches(model: &Model) -> bool {
     {
         return true;
     }
+    let mut nodes = model.nodes.iter().zip(estimated(model));
+    nodes.any(|(node, is_estimated)| is_estimated && decides(&node.expr))
+}
+
+/// Per input, whether a `sign` or a comparison of inputs alone reads it.
+pub(crate) fn deciding_inputs(model: &Model) -> Vec<bool> {
+    let estimated = estimated(model);
+    let mut is_read = vec![false; model.nodes.len()];
+    let mut inputs = vec![false; model.inputs.len()];
+    for (index, node) in model.nodes.iter().enumerate().rev() {
+        if is_read[index] || (!estimated[index] && decides(&node.expr)) {
+            for operand in node.expr.operands() {
+                is_read[operand.0] = true;
+            }
+            if let Expr::Input(input) = node.expr {
+                inputs[input] = true;
+            }
+        }
+    }
+    inputs
+}
+
+/// Per node, whether it reads an estimate.
+fn estimated(model: &Model) -> Vec<bool> {
     let mut estimated: Vec<bool> = Vec::with_capacity(model.nodes.len());
     for node in &model.nodes {
-        let is_estimated = match &node.expr {
+        estimated.push(match &node.expr {
             Expr::Const(_) | Expr::Input(_) | Expr::Calibration(_) => false,
             expr => {
                 let operands = expr.operands();
                 operands.is_empty() || operands.iter().any(|operand| estimated[operand.0])
             }
-        };
-        if is_estimated && decides(&node.expr) {
-            return true;
-        }
-        estimated.push(is_estimated);
+        });
     }
-    false
+    estimated
 }
 
 fn decides(expr: &Expr) -> bool {

@@ -1,6 +1,7 @@
 //! Runs the integer program and the float reference side by side.
 
 use crate::metrics::{Tally, TruthTally};
+use crate::nudge::Nudges;
 use crate::switching::switches;
 use crate::{Clamped, Gap, LogError, Runner, Sample, Samples, TruthError};
 use qestim_codegen::{Machine, Program};
@@ -21,7 +22,7 @@ pub struct Verifier<'m> {
     /// Per output, the width of its range.
     spans: Vec<f64>,
     band: f64,
-    nudge_seed: Option<u64>,
+    nudges: Option<Nudges>,
 }
 
 /// One step of a run, in SI units.
@@ -94,7 +95,7 @@ impl<'m> Verifier<'m> {
             predicting: None,
             spans,
             band: Self::DEFAULT_BAND,
-            nudge_seed: None,
+            nudges: None,
         })
     }
 
@@ -116,7 +117,15 @@ impl<'m> Verifier<'m> {
 
     /// Also runs the float reference on inputs that are a hundredth of an `lsb` off.
     pub fn set_nudge(&mut self, seed: u64) {
-        self.nudge_seed = Some(seed);
+        self.nudges = Some(Nudges::new(self.model, seed));
+    }
+
+    /// The same with nudges so small that they move a stable estimator by about a hundredth of its
+    /// tolerance, however coarse its inputs are.
+    pub fn set_fine_nudge(&mut self, seed: u64) {
+        let outputs = self.model.outputs.iter().zip(&self.spans);
+        let shares = outputs.map(|(output, span)| output.within / span);
+        self.nudges = Some(Nudges::fine(self.model, seed, shares.fold(1.0, f64::min)));
     }
 
     /// Starts every run with this value of a state.
@@ -142,9 +151,9 @@ impl<'m> Verifier<'m> {
     ) -> Result<(Report, Option<Machine>), LogError> {
         let (mut fixed, mut float) = (self.fixed.clone(), self.float.clone());
         let mut predicting = self.predicting.clone();
-        let mut nudged = self.nudge_seed.map(|seed| {
+        let mut nudged = self.nudges.clone().map(|nudges| {
             let mut runner = float.clone();
-            runner.nudge(seed);
+            runner.nudge(nudges);
             runner
         });
         let mut tallies: Vec<_> = (self.spans.iter())

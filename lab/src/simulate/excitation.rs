@@ -1,5 +1,6 @@
 //! Random but plausible courses for the inputs that are not measurements.
 
+use super::life::Load;
 use crate::random::Random;
 use qestim_dsl::Model;
 use qestim_dsl::model::{Input, Period};
@@ -11,10 +12,15 @@ const REST_CHANCE: f64 = 0.15;
 const RIPPLE: f64 = 0.05;
 /// The most that a condition moves in a step, as a fraction of its range.
 const DRIFT: f64 = 0.001;
+/// The most of a tiny input, as a share of the end of its range. The least is one count.
+const TRICKLE: f64 = 0.001;
+/// The least and the most of a large steady input, likewise.
+const PUSH: (f64, f64) = (0.02, 0.5);
 
 #[derive(Clone, Debug)]
 pub(super) struct Excitation {
     channels: Vec<Channel>,
+    load: Load,
 }
 
 #[derive(Clone, Debug)]
@@ -23,6 +29,7 @@ struct Channel {
     role: Role,
     min: f64,
     max: f64,
+    lsb: f64,
     /// What the present segment holds.
     level: f64,
 }
@@ -39,6 +46,31 @@ enum Role {
 
 pub(super) fn range(input: &Input) -> (f64, f64) {
     (input.counts.to_si(input.min), input.counts.to_si(input.max))
+}
+
+impl Channel {
+    fn hold(&mut self, load: Load, random: &mut Random) {
+        let end = |sign: f64| if sign > 0.0 { self.max } else { self.min };
+        let tiny = |end: f64, random: &mut Random| {
+            let most = (TRICKLE * end.abs()).max(self.lsb);
+            random.log_between(self.lsb, most).copysign(end)
+        };
+        match (self.role, load) {
+            (Role::Interval, _) => self.level = random.log_between(self.min, self.max),
+            (Role::Condition { .. }, Load::Push(sign)) => {
+                self.role = Role::Condition { target: end(sign) };
+            }
+            (Role::Condition { .. }, _) => self.role = Role::Condition { target: self.level },
+            (Role::Drive, Load::Use | Load::Rest) => self.level = 0.0,
+            (Role::Drive, Load::Offset) => {
+                self.level = tiny(end(random.between(-1.0, 1.0)), random);
+            }
+            (Role::Drive, Load::Trickle(sign)) => self.level = tiny(end(sign), random),
+            (Role::Drive, Load::Push(sign)) => {
+                self.level = end(sign) * random.log_between(PUSH.0, PUSH.1);
+            }
+        }
+    }
 }
 
 impl Excitation {
@@ -62,11 +94,26 @@ impl Excitation {
                 role,
                 min,
                 max,
+                lsb: model.inputs[input].counts.lsb,
                 level,
             }
         });
         Self {
             channels: channels.collect(),
+            load: Load::Use,
+        }
+    }
+
+    pub fn drives(&self) -> impl Iterator<Item = usize> {
+        let drives = (self.channels.iter()).filter(|it| matches!(it.role, Role::Drive));
+        drives.map(|it| it.input)
+    }
+
+    /// Draws the levels of a spell. Those of use are drawn for each of its segments instead.
+    pub fn begin_spell(&mut self, load: Load, random: &mut Random) {
+        self.load = load;
+        if load != Load::Use {
+            (self.channels.iter_mut()).for_each(|channel| channel.hold(load, random));
         }
     }
 
@@ -91,10 +138,14 @@ impl Excitation {
         for channel in &mut self.channels {
             let (min, max) = (channel.min, channel.max);
             let value = match &mut channel.role {
+                Role::Drive if self.load == Load::Offset => {
+                    channel.level + channel.lsb * random.normal()
+                }
+                Role::Drive | Role::Interval if self.load != Load::Use => channel.level,
                 Role::Drive | Role::Interval => channel.level * (1.0 + RIPPLE * random.normal()),
                 Role::Condition { target } => {
                     let stride = DRIFT * (max - min);
-                    if (*target - channel.level).abs() <= stride {
+                    if self.load == Load::Use && (*target - channel.level).abs() <= stride {
                         *target = random.between(min, max);
                     }
                     channel.level += (*target - channel.level).clamp(-stride, stride);

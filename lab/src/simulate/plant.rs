@@ -1,6 +1,8 @@
 //! The system that is being estimated: the spec's own model, run open loop from another start.
 
 use super::excitation::{Excitation, range};
+use super::flaws::Flaws;
+use super::life::{Load, Readings, Spell};
 use crate::Sample;
 use crate::random::Random;
 use qestim_dsl::model::{Estimator, Expr, ExprId, Period};
@@ -11,6 +13,10 @@ use qestim_runtime::Reference;
 const SENSOR_NOISE: f64 = 0.001;
 /// Of the segments, those in which an optional sensor gives no reading.
 const DROPOUT_CHANCE: f64 = 0.15;
+/// Of the steps of a spell with few readings, those that have one.
+const SPARSE_CHANCE: f64 = 0.02;
+/// A life starts up to so many deviations from the estimate.
+const FAR_START: f64 = 2.0;
 
 #[derive(Clone, Debug)]
 pub(super) struct Plant<'m> {
@@ -18,31 +24,55 @@ pub(super) struct Plant<'m> {
     reference: Reference<'m>,
     excitation: Excitation,
     has_truth: Vec<bool>,
-    /// The true outputs, then what each sensor should read, then each sensor's `R` if it has one.
+    /// The true outputs, then what each sensor should read, then each sensor's `R` if it has one,
+    /// then the `Q` of each of `wandering`.
     probes: Vec<f64>,
+    /// The states that take process noise while in use.
+    wandering: Vec<usize>,
+    flaws: Option<Flaws>,
+    spell: Spell,
+    /// The inputs as they act on the system, and the states before the step.
+    felt: Vec<f64>,
+    before: Vec<f64>,
     sample: Sample,
 }
 
 impl<'m> Plant<'m> {
-    pub fn new(model: &'m Model, random: &mut Random) -> Result<Self, Diagnostic> {
+    /// With `is_flawed` it differs from the model, and may start farther off.
+    pub fn new(model: &'m Model, is_flawed: bool, random: &mut Random) -> Result<Self, Diagnostic> {
         let mut probes: Vec<ExprId> = model.outputs.iter().map(|output| output.value).collect();
         probes.extend(model.measurements.iter().map(|it| it.predicted));
+        let mut wandering = Vec::new();
         if let Estimator::Kalman(kalman) = &model.estimator {
             probes.extend(&kalman.measurement_noise);
+            for (state, noise) in kalman.process_noise.iter().enumerate() {
+                if let Some(noise) = noise.filter(|_| is_flawed) {
+                    probes.push(noise);
+                    wandering.push(state);
+                }
+            }
         }
         let mut reference = Reference::open_loop(model, &probes)?;
+        let start = if is_flawed { far_start } else { true_start };
         for state in 0..model.states.len() {
-            reference.set_state(state, true_start(model, state, random));
+            reference.set_state(state, start(model, state, random));
         }
         let mut sample = Sample::blank(model);
         for (value, input) in sample.inputs.iter_mut().zip(&model.inputs) {
             let (min, max) = range(input);
             *value = min.midpoint(max);
         }
+        let excitation = Excitation::new(model, random);
+        let is_drive = |input| excitation.drives().any(|it| it == input);
         Ok(Self {
+            flaws: is_flawed.then(|| Flaws::new(model, is_drive, random)),
+            wandering,
+            spell: Spell::USE,
+            felt: sample.inputs.clone(),
+            before: reference.states().to_vec(),
             model,
             reference,
-            excitation: Excitation::new(model, random),
+            excitation,
             has_truth: outputs_with_truth(model),
             probes: vec![0.0; probes.len()],
             sample,
@@ -57,12 +87,37 @@ impl<'m> Plant<'m> {
         self.reference.states()
     }
 
+    /// That of the last step.
+    pub fn sample(&self) -> &Sample {
+        &self.sample
+    }
+
+    pub fn begin_spell(&mut self, spell: Spell, random: &mut Random) {
+        self.spell = spell;
+        self.excitation.begin_spell(spell.load, random);
+    }
+
+    /// Takes one step of a spell whose inputs are steady.
+    pub fn idle(&mut self, random: &mut Random) {
+        let is_missing = match self.spell.readings {
+            Readings::Noisy | Readings::Quiet => false,
+            Readings::Sparse => !random.chance(SPARSE_CHANCE),
+            Readings::Missing => true,
+        };
+        for mark in self.model.measurements.iter().filter_map(|it| it.missing) {
+            self.sample.inputs[mark] = is_missing.into();
+        }
+        self.step(random);
+    }
+
     /// Runs a random segment of at most `limit` steps. Returns its samples, and how far it pushed
     /// states and sensors out of their ranges.
     pub fn run_segment(&mut self, random: &mut Random, limit: usize) -> (Vec<Sample>, f64) {
         let steps = self.excitation.begin_segment(random).min(limit);
         for mark in self.model.measurements.iter().filter_map(|it| it.missing) {
-            self.sample.inputs[mark] = random.chance(DROPOUT_CHANCE).into();
+            let is_missing =
+                self.spell.readings == Readings::Missing || random.chance(DROPOUT_CHANCE);
+            self.sample.inputs[mark] = is_missing.into();
         }
         let mut samples = Vec::with_capacity(steps);
         let mut strain = 0.0;
@@ -92,21 +147,58 @@ impl<'m> Plant<'m> {
             Period::Irregular(dt) => sample.inputs[dt],
         };
         sample.time += sample.interval;
-        self.reference.step(&sample.inputs, &mut self.probes);
+        self.advance(random);
+        self.reference.overshoot() + self.read(random)
+    }
 
+    fn advance(&mut self, random: &mut Random) {
+        let Some(flaws) = &self.flaws else {
+            return self.reference.step(&self.sample.inputs, &mut self.probes);
+        };
+        self.felt.copy_from_slice(&self.sample.inputs);
+        flaws.feel(self.model, &mut self.felt);
+        if self.spell.load == Load::Offset {
+            (self.excitation.drives()).for_each(|input| self.felt[input] = 0.0);
+        }
+        self.before.copy_from_slice(self.reference.states());
+        self.reference.step(&self.felt, &mut self.probes);
+        for (state, &old) in self.before.iter().enumerate() {
+            let new = self.reference.states()[state];
+            if new != old {
+                (self.reference).set_state(state, flaws.moved(state, old, new));
+            }
+        }
+        if self.spell.load == Load::Use {
+            let variances = &self.probes[self.probes.len() - self.wandering.len()..];
+            for (&state, variance) in self.wandering.iter().zip(variances) {
+                let kick = variance.max(0.0).sqrt() * random.normal();
+                (self.reference).set_state(state, self.reference.states()[state] + kick);
+            }
+        }
+    }
+
+    /// Fills in the truth and the readings. Returns how far those left their ranges.
+    fn read(&mut self, random: &mut Random) -> f64 {
+        let (model, sample) = (self.model, &mut self.sample);
         let (outputs, sensors) = self.probes.split_at(model.outputs.len());
         let (readings, variances) = sensors.split_at(model.measurements.len());
         for (index, &value) in outputs.iter().enumerate() {
             sample.truth[index] = (self.has_truth[index] && value.is_finite()).then_some(value);
         }
-        let mut strain = self.reference.overshoot();
+        let mut strain = 0.0;
         for (index, measurement) in model.measurements.iter().enumerate() {
             let (min, max) = range(&model.inputs[measurement.input]);
             let deviation = match variances.get(index) {
                 Some(variance) => variance.max(0.0).sqrt(),
                 None => SENSOR_NOISE * (max - min),
             };
-            let reading = readings[index] + deviation * random.normal();
+            let mut reading = readings[index];
+            if self.spell.readings != Readings::Quiet {
+                reading += deviation * random.normal();
+            }
+            if let Some(flaws) = &self.flaws {
+                reading += flaws.bias(index, max - min, deviation);
+            }
             let held = reading.max(min).min(max);
             if reading != held {
                 strain += (reading - held).abs() / (max - min);
@@ -119,16 +211,29 @@ impl<'m> Plant<'m> {
 
 /// The estimator starts wrong in each state that it is able to correct: by about the deviation
 /// that `P0` admits to, or in an observer by about a fifth of the range.
-fn true_start(model: &Model, index: usize, random: &mut Random) -> f64 {
+fn doubt(model: &Model, index: usize) -> f64 {
     let state = &model.states[index];
-    let doubt = match &model.estimator {
+    match &model.estimator {
         Estimator::Kalman(kalman) => kalman.initial_variance[index].sqrt(),
         Estimator::Observer(observer) if observer.corrections[index].is_some() => {
             0.2 * (state.max - state.min)
         }
         Estimator::Observer(_) | Estimator::OpenLoop => 0.0,
-    };
-    let size = doubt.min((state.max - state.min) / 3.0) * random.between(0.5, 1.5);
+    }
+}
+
+/// Anywhere that the doubt allows, which for an unsure start is the whole range.
+fn far_start(model: &Model, index: usize, random: &mut Random) -> f64 {
+    let (state, reach) = (&model.states[index], FAR_START * doubt(model, index));
+    random.between(
+        (state.start - reach).max(state.min),
+        (state.start + reach).min(state.max),
+    )
+}
+
+fn true_start(model: &Model, index: usize, random: &mut Random) -> f64 {
+    let state = &model.states[index];
+    let size = doubt(model, index).min((state.max - state.min) / 3.0) * random.between(0.5, 1.5);
     let offset = if random.chance(0.5) { size } else { -size };
     match (state.min..=state.max).contains(&(state.start + offset)) {
         true => state.start + offset,
