@@ -1,7 +1,7 @@
 //! Tries many random specs, and says what became of them.
 
 use crate::{Result, root, table};
-use qestim_tests::random::{Kind, Outcome, Trial, try_seeds};
+use qestim_tests::random::{Kind, Outcome, Spec, Trial, try_specs};
 use rayon::prelude::*;
 use std::collections::BTreeMap;
 use std::fs;
@@ -19,34 +19,56 @@ pub fn run(arguments: &[String]) -> Result<()> {
     };
     let seeds: Vec<u64> = (first.parse()?..end.parse()?).collect();
     let folder = root().join("target/random");
+    // What an earlier compiler left would pass for a finding of this one.
+    if folder.exists() {
+        fs::remove_dir_all(&folder)?;
+    }
     fs::create_dir_all(&folder)?;
     let batch = |seeds: &[u64]| {
-        let trials = try_seeds(seeds, build);
-        for trial in trials.iter().filter(|it| it.outcome != Outcome::Verified) {
-            fs::write(
-                folder.join(format!("{}.est", trial.spec.seed)),
-                trial.report(),
-            )?;
+        let trials = try_specs(seeds.iter().map(|&seed| Spec::new(seed)), build);
+        for trial in trials.iter().filter(|it| *it.outcome() != Outcome::Held) {
+            trial.write(&folder)?;
         }
-        Ok(trials)
+        Ok(trials.iter().map(Entry::of).collect())
     };
-    let batches: std::io::Result<Vec<_>> = seeds.par_chunks(BATCH).map(batch).collect();
-    let trials: Vec<Trial> = batches?.into_iter().flatten().collect();
+    let batches = seeds.par_chunks(if build { BATCH } else { 1 }).map(batch);
+    let batches: std::io::Result<Vec<Vec<Entry>>> = batches.collect();
+    let entries: Vec<Entry> = batches?.into_iter().flatten().collect();
     println!(
-        "{}\n\nThose that were not verified are in target/random.",
-        tally(&trials)
+        "{}\n\n{}\nThose that were not held are in target/random, each with a command that shows why.",
+        tally(&entries),
+        totals(&entries)
     );
-    let broken = trials.iter().filter(|it| it.breaks_a_promise());
-    match broken.map(|it| it.spec.seed).collect::<Vec<_>>()[..] {
+    let broken = entries.iter().filter(|it| it.breaks_a_promise);
+    match broken.map(|it| it.seed).collect::<Vec<_>>()[..] {
         [] => Ok(()),
         ref seeds => Err(format!("a promise is broken for the seeds {seeds:?}").into()),
     }
 }
 
-fn tally(trials: &[Trial]) -> String {
+/// What is kept of a trial once its files are written.
+struct Entry {
+    seed: u64,
+    kind: Kind,
+    outcome: Outcome,
+    breaks_a_promise: bool,
+}
+
+impl Entry {
+    fn of(trial: &Trial) -> Self {
+        Self {
+            seed: trial.spec.seed,
+            kind: trial.spec.kind,
+            outcome: trial.outcome().clone(),
+            breaks_a_promise: trial.breaks_a_promise(),
+        }
+    }
+}
+
+fn tally(entries: &[Entry]) -> String {
     let mut counts: BTreeMap<&Outcome, [usize; 3]> = BTreeMap::new();
-    for trial in trials {
-        counts.entry(&trial.outcome).or_default()[trial.spec.kind as usize] += 1;
+    for entry in entries {
+        counts.entry(&entry.outcome).or_default()[entry.kind as usize] += 1;
     }
     let row = |(outcome, counts): (&Outcome, [usize; 3])| {
         let counts = KINDS.map(|kind| counts[kind as usize].to_string());
@@ -54,4 +76,12 @@ fn tally(trials: &[Trial]) -> String {
     };
     let rows: Vec<Vec<String>> = counts.into_iter().map(row).collect();
     table(&["outcome", "ordinary", "awkward", "wild"], &rows)
+}
+
+fn totals(entries: &[Entry]) -> String {
+    let totals = Outcome::CLASSES.map(|class| {
+        let count = entries.iter().filter(|it| it.outcome.class() == class);
+        format!("{} {class}", count.count())
+    });
+    format!("Of {}: {}.", entries.len(), totals.join(", "))
 }

@@ -1,7 +1,7 @@
 //! The estimator block of a random spec, and its `rls` block.
 
 use super::signal::Signal;
-use super::spec::Draft;
+use super::spec::{Draft, SENSOR_SLOPE};
 use super::{Kind, short};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -87,17 +87,31 @@ impl Draft {
         } else {
             0.01
         };
-        let mut lines = Vec::new();
+        let (mut lines, mut doubts) = (Vec::new(), Vec::new());
+        let is_unsure = self.dice.chance(0.25);
         for state in self.states.clone() {
-            let doubt = self.dice.size(0.01 * least, 0.5);
+            let doubt = match (is_unsure, family) {
+                (false, _) => self.dice.size(0.01 * least, 0.5),
+                (true, "ekf" | "aekf") => self.dice.size(0.3, 4.0),
+                // Sigma points far outside the range would leave the domains of the formulas.
+                (true, _) => self.dice.size(0.2, 0.5),
+            };
+            doubts.push(doubt);
             lines.push(format!("P0({}) = {};", state.name, state.variance(doubt)));
+            if self.dice.chance(0.15) {
+                let ceiling = state.variance(doubt * self.dice.size(1.05, 10.0));
+                lines.push(format!("P({}) <= {ceiling};", state.name));
+            }
             if self.kind == Kind::Ordinary || self.dice.chance(0.8) {
                 let deviation = self.dice.size(1e-5 * least, 1e-2);
                 lines.push(self.noise("Q", &state, deviation, family));
             }
         }
-        for (sensor, _) in self.sensors.clone() {
-            let deviation = self.dice.size(2e-3 * least, 0.1);
+        for (sensor, state) in self.sensors.clone() {
+            let deviation = match is_unsure {
+                true => SENSOR_SLOPE * doubts[state] / self.dice.size(30.0, 1e4),
+                false => self.dice.size(2e-3 * least, 0.1),
+            };
             lines.push(self.noise("R", &sensor, deviation, family));
         }
         match family {

@@ -1,14 +1,17 @@
 //! Seeded random specs, and what must hold for each of them.
 
+mod accuracy;
 mod estimator;
 mod formula;
+mod outcome;
 mod signal;
 mod spec;
 mod together;
 mod trial;
 
+pub use outcome::{Outcome, Trial};
 pub use spec::{Kind, Spec};
-pub use trial::{Outcome, Trial, try_seeds};
+pub use trial::try_specs;
 
 use qestim_lab::Random;
 

@@ -4,8 +4,11 @@ use super::estimator::Family;
 use super::formula::Formulas;
 use super::signal::Signal;
 use super::{Dice, short};
-use qestim_codegen::Mcu;
+use qestim_codegen::{Mcu, Optimize, Options};
 use qestim_lab::Random;
+
+/// The share of its range over which a sensor moves, as its state crosses its own.
+pub(super) const SENSOR_SLOPE: f64 = 0.7;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Kind {
@@ -18,9 +21,9 @@ pub enum Kind {
 }
 
 pub struct Spec {
+    /// It also decides the runs on which the spec is tried.
     pub seed: u64,
     pub kind: Kind,
-    pub family: &'static str,
     pub mcu: Mcu,
     pub text: String,
 }
@@ -65,10 +68,18 @@ impl Spec {
         Self {
             seed,
             kind,
-            family: family.name(),
             mcu,
             text: draft.lines.join("\n") + "\n",
         }
+    }
+
+    pub fn options(&self) -> Options {
+        let mut options = Options::default();
+        options.mcu = self.mcu;
+        if self.seed.is_multiple_of(7) {
+            options.optimize = Optimize::Size;
+        }
+        options
     }
 }
 
@@ -140,14 +151,14 @@ impl Draft {
         let first = self.dice.below(count);
         for index in 0..=self.dice.below(count.min(3)) {
             let state = (first + index) % count;
-            let suffix = if self.dice.chance(0.15) {
+            let suffix = if self.dice.chance(0.3) {
                 " optional"
             } else {
                 ""
             };
             let sensor = self.input(format!("y{index}"), suffix);
             let reading = format!(
-                "0.7 * {} + 0.15 * {}",
+                "{SENSOR_SLOPE} * {} + 0.15 * {}",
                 self.states[state].place(),
                 self.term(count)
             );

@@ -1,36 +1,61 @@
 //! Random specs are refused with a cure, or their languages agree and they meet `within`.
 
+use qestim_codegen::Mcu;
 use qestim_lab::{Simulation, Verifier};
-use qestim_tests::random::{Outcome, Spec, try_seeds};
+use qestim_tests::random::{Kind, Outcome, Spec, try_specs};
 use qestim_tests::specs;
+use std::fs;
+use std::path::Path;
 
-fn assert_promises_hold(seeds: &[u64], build: bool) {
-    let trials = try_seeds(seeds, build);
+/// A spec that the generator once wrote. The seed decides the runs on which it is tried.
+fn kept(name: &str, seed: u64, kind: Kind, mcu: Mcu) -> Spec {
+    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("specs/generated/{name}.est"));
+    let text = fs::read_to_string(path).unwrap();
+    Spec {
+        seed,
+        kind,
+        mcu,
+        text,
+    }
+}
+
+fn assert_promises_hold(specs: impl IntoIterator<Item = Spec>, build: bool) {
+    let trials = try_specs(specs, build);
     for trial in &trials {
         assert!(!trial.breaks_a_promise(), "{}", trial.report());
     }
-    let verified = trials.iter().filter(|it| it.outcome == Outcome::Verified);
-    assert!(2 * verified.count() > seeds.len(), "most were not verified");
+    let held = trials.iter().filter(|it| *it.outcome() == Outcome::Held);
+    assert!(2 * held.count() > trials.len(), "most were not held");
 }
 
 #[test]
 fn the_first_specs_keep_the_promises() {
-    assert_promises_hold(&Vec::from_iter(0..30), true);
+    assert_promises_hold((0..30).map(Spec::new), true);
 }
 
 #[test]
 fn specs_that_once_missed_their_tolerance_meet_it() {
-    assert_promises_hold(&[8, 48, 63, 105, 265, 773, 1177, 2127], false);
+    let specs = [
+        kept("awkward_ekf", 8, Kind::Awkward, Mcu::Rv32ec),
+        kept("ordinary_ekf", 48, Kind::Ordinary, Mcu::Rv32imac),
+        kept("awkward_observer_m4", 63, Kind::Awkward, Mcu::CortexM4),
+        kept("awkward_observer_m0", 105, Kind::Awkward, Mcu::CortexM0),
+        kept("awkward_observer_avr", 265, Kind::Awkward, Mcu::Avr),
+        kept("ordinary_ekf_rv32ec", 773, Kind::Ordinary, Mcu::Rv32ec),
+        kept("open_loop_avr", 1177, Kind::Ordinary, Mcu::Avr),
+        kept("open_loop_rv32ec", 2127, Kind::Ordinary, Mcu::Rv32ec),
+    ];
+    assert_promises_hold(specs, false);
 }
 
 /// Its covariance is all but singular, and a pivot that rounds below zero must not wreck it.
 #[test]
 fn a_singular_covariance_does_no_lasting_harm() {
-    let spec = Spec::new(148);
+    let spec = kept("singular_covariance", 148, Kind::Ordinary, Mcu::CortexM3);
     let model = qestim_dsl::load_text("spec.est", &spec.text, "".as_ref()).unwrap();
     let verifier = Verifier::new(&model, &specs::compile(&model, spec.mcu)).unwrap();
     let report = verifier
-        .run(&mut Simulation::new(&model, 148, 3000).unwrap())
+        .run(&mut Simulation::new(&model, spec.seed, 3000).unwrap())
         .unwrap();
     assert!(
         report.outputs.iter().all(|it| it.gap.rms < it.within),
@@ -40,12 +65,22 @@ fn a_singular_covariance_does_no_lasting_harm() {
 
 #[test]
 fn a_refusal_for_close_sigma_points_names_alpha() {
-    let [trial] = &try_seeds(&[1429], false)[..] else {
-        panic!("one seed is one trial")
+    let spec = kept("close_sigma_points", 1429, Kind::Ordinary, Mcu::CortexM0);
+    let report = try_specs([spec], false)[0].report();
+    assert!(report.contains("help: raise `alpha`"), "{report}");
+}
+
+#[test]
+fn the_generator_writes_outages_ceilings_and_unsure_starts() {
+    let load = |seed| qestim_dsl::load_text("spec.est", &Spec::new(seed).text, "".as_ref());
+    let models: Vec<_> = (0..100).map(|seed| load(seed).unwrap()).collect();
+    let texts: String = (0..100).map(|seed| Spec::new(seed).text).collect();
+    assert!(texts.contains(" optional;") && texts.contains("P(x0) <= "));
+    let is_unsure = |model: &qestim_dsl::Model| match &model.estimator {
+        qestim_dsl::model::Estimator::Kalman(it) => {
+            it.initial_variance[0].sqrt() > model.states[0].max - model.states[0].min
+        }
+        _ => false,
     };
-    assert!(
-        trial.report().contains("help: raise `alpha`"),
-        "{}",
-        trial.report()
-    );
+    assert!(models.iter().any(is_unsure));
 }
