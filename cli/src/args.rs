@@ -209,9 +209,9 @@ pub struct Verify {
     /// Which simulated input, and which nudges, to make
     #[arg(long, value_name = "N", default_value_t = Simulation::DEFAULT_SEED, conflicts_with = "logs")]
     pub seed: u64,
-    /// How many steps to simulate
-    #[arg(long, value_name = "N", default_value_t = Simulation::DEFAULT_STEPS, value_parser = count, conflicts_with = "logs")]
-    pub steps: usize,
+    /// How many steps to simulate; without it, 20000 and then two lives of up to 28 days
+    #[arg(long, value_name = "N", value_parser = count, conflicts_with = "logs")]
+    pub steps: Option<usize>,
     /// Print JSON, in SI units
     #[arg(long)]
     pub json: bool,

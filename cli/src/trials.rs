@@ -1,5 +1,6 @@
 //! Runs fixed point beside the float reference, on logs or on simulated input.
 
+mod bench;
 mod curves;
 mod tables;
 
@@ -9,16 +10,14 @@ use crate::console;
 use crate::failure::Failure;
 use crate::progress::{Bar, during};
 use crate::spec::{Spec, StartValues};
+use bench::Bench;
 use qestim_codegen::{Compiled, Watched};
 use qestim_dsl::Model;
 use qestim_dsl::model::Calibration;
-use qestim_lab::{Log, Moment, ReadOptions, Report, Samples, Simulation, Verifier};
+use qestim_lab::{Episode, Horizon, Life, Log, ReadOptions, Report, Simulation, Verifier};
 use serde::Serialize;
 use std::collections::BTreeMap;
-use std::path::PathBuf;
-
-/// So many steps pass between two updates of the progress bar.
-const TICK: usize = 4096;
+use std::path::{Path, PathBuf};
 
 pub struct Request<'a> {
     /// With none, the input is simulated.
@@ -27,6 +26,8 @@ pub struct Request<'a> {
     pub start: StartValues,
     pub seed: u64,
     pub steps: usize,
+    /// Whether the long lives follow the simulated run.
+    pub with_lives: bool,
     pub band: f64,
     pub nudge: bool,
     pub with_curves: bool,
@@ -53,8 +54,17 @@ pub struct Trial<'m> {
 #[derive(Serialize)]
 #[serde(tag = "input", rename_all = "lowercase")]
 enum Input {
-    Log { log: String },
-    Simulated { seed: u64 },
+    Log {
+        log: String,
+    },
+    Simulated {
+        seed: u64,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        life: Option<Life>,
+        /// Those of a life.
+        #[serde(skip_serializing_if = "Vec::is_empty")]
+        spells: Vec<Episode>,
+    },
 }
 
 impl Trial<'_> {
@@ -72,6 +82,7 @@ impl<'a> Request<'a> {
             start: StartValues::default(),
             seed: Simulation::DEFAULT_SEED,
             steps: Simulation::DEFAULT_STEPS,
+            with_lives: true,
             band: Verifier::DEFAULT_BAND,
             nudge: false,
             with_curves: false,
@@ -96,72 +107,45 @@ impl<'a> Request<'a> {
         for &(state, value) in &self.start.states {
             verifier.set_state(state, value);
         }
+        let mut benches = Vec::new();
         for set in calibration_sets(model, &self.start.calibrations, self.logs.is_empty()) {
-            let values = || set.iter().copied().enumerate();
-            values().for_each(|(index, value)| verifier.set_calibration(index, value));
-            let named =
-                |(index, value): (usize, f64)| (model.calibrations[index].name.clone(), value);
-            let trial = |input, samples: &mut dyn Samples, notes| {
-                let steps = matches!(input, Input::Simulated { .. }).then_some(self.steps);
-                let (report, curves) = run_one(model, &verifier, watched.as_ref(), samples, steps)?;
-                let calibrations = values().map(named).collect();
-                Ok::<_, Failure>(Trial {
-                    input,
-                    calibrations,
-                    report,
-                    notes,
-                    curves,
-                })
-            };
+            let mut verifier = verifier.clone();
+            for (index, &value) in set.iter().enumerate() {
+                verifier.set_calibration(index, value);
+            }
+            benches.push(Bench {
+                spec,
+                verifier,
+                watched: watched.as_ref(),
+                calibrations: set,
+            });
+        }
+        for bench in &benches {
             if self.logs.is_empty() {
-                let mut simulation = Simulation::new(model, self.seed, self.steps)
-                    .map_err(|error| spec.failure(error))?;
-                values().for_each(|(index, value)| simulation.set_calibration(index, value));
-                trials.push(trial(
-                    Input::Simulated { seed: self.seed },
-                    &mut simulation,
-                    Vec::new(),
-                )?);
+                let (bar, horizon) = (Bar::new(), Horizon::of_steps(self.steps));
+                let progress = |share| bar.show("verifying", share);
+                trials.push(bench.simulate(None, self.seed, horizon, &progress)?);
             }
             for path in self.logs {
-                let name = path.display().to_string();
-                let mut log = during("reading", || Log::open_with(path, model, &self.reading))?;
-                let notes = Vec::from(if self.with_notes { log.notes() } else { &[] });
-                console::warn_of_notes(&name, &notes);
-                let trial = trial(Input::Log { log: name.clone() }, &mut log, notes)?;
-                console::warn_of_clamping(&name, &trial.report.clamped, trial.report.steps);
-                console::warn_of_repairs(&name, trial.report.repaired_steps, trial.report.steps);
-                trials.push(trial);
+                trials.push(self.replay(bench, path)?);
             }
+        }
+        if self.with_lives && self.logs.is_empty() {
+            trials.extend(benches[0].lives(self.seed)?);
         }
         Ok(trials)
     }
-}
 
-fn run_one<'m>(
-    model: &'m Model,
-    verifier: &Verifier,
-    watched: Option<&Watched>,
-    samples: &mut dyn Samples,
-    all_steps: Option<usize>,
-) -> Result<(Report, Option<Curves<'m>>), Failure> {
-    let (mut curves, mut steps) = (watched.map(|_| Curves::new(model)), 0_usize);
-    let bar = if all_steps.is_some() {
-        Bar::new()
-    } else {
-        Bar::spinner("verifying")
-    };
-    let (report, machine) = verifier.watch(samples, &mut |moment: &Moment| {
-        curves.iter_mut().for_each(|it| it.add(model, moment));
-        if let Some(all) = all_steps.filter(|_| steps.is_multiple_of(TICK)) {
-            bar.show("verifying", steps as f64 / all as f64);
-        }
-        steps += 1;
-    })?;
-    if let (Some(curves), Some(watched), Some(machine)) = (&mut curves, watched, machine) {
-        curves.used = watched.used(&machine);
+    fn replay<'m>(&self, bench: &Bench<'m, '_>, path: &Path) -> Result<Trial<'m>, Failure> {
+        let (name, model) = (path.display().to_string(), &bench.spec.model);
+        let mut log = during("reading", || Log::open_with(path, model, &self.reading))?;
+        let notes = Vec::from(if self.with_notes { log.notes() } else { &[] });
+        console::warn_of_notes(&name, &notes);
+        let trial = during("verifying", || bench.replay(name.clone(), &mut log, notes))?;
+        console::warn_of_clamping(&name, &trial.report.clamped, trial.report.steps);
+        console::warn_of_repairs(&name, trial.report.repaired_steps, trial.report.steps);
+        Ok(trial)
     }
-    Ok((report, curves))
 }
 
 /// The values of the calibrations to try: as they start and then, `with_ends`, all at the bottom

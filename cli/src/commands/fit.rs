@@ -97,6 +97,7 @@ pub fn fit(args: &Fit) -> Result<(), Failure> {
     let request = Request {
         with_curves: true,
         with_notes: false,
+        with_lives: false,
         ..Request::new(&logs, options.reading.clone())
     };
     let trials = request.run(&spec, &compiled)?;

@@ -5,6 +5,7 @@ use crate::failure::Failure;
 use crate::spec::Spec;
 use crate::trials::{self, Request, Trial};
 use crate::{console, report};
+use qestim_lab::Simulation;
 use serde::Serialize;
 
 #[derive(Serialize)]
@@ -21,7 +22,8 @@ pub fn verify(args: &Verify) -> Result<(), Failure> {
     let request = Request {
         start: spec.start_values(&args.set)?,
         seed: args.seed,
-        steps: args.steps,
+        steps: args.steps.unwrap_or(Simulation::DEFAULT_STEPS),
+        with_lives: args.steps.is_none(),
         band: args.band / 100.0,
         nudge: args.nudge,
         with_curves: args.report.is_wanted(),

@@ -4,6 +4,7 @@ use super::{Input, Trial};
 use crate::figures::{Scale, number, rounded, with_unit};
 use qestim_dsl::Model;
 use qestim_dsl::model::Calibration;
+use qestim_lab::Episode;
 use qestim_report::{Mark, Table};
 
 impl Trial<'_> {
@@ -11,7 +12,10 @@ impl Trial<'_> {
     pub fn title(&self, model: &Model) -> String {
         let mut source = match &self.input {
             Input::Log { log } => log.replace(char::is_control, " "),
-            Input::Simulated { seed } => format!("simulated input (no log was given; seed {seed})"),
+            Input::Simulated { seed, life, .. } => match life {
+                None => format!("simulated input (no log was given; seed {seed})"),
+                Some(life) => format!("a simulated life in {} (seed {seed})", life.name()),
+            },
         };
         for Calibration { name, unit, .. } in &model.calibrations {
             source += &format!(
@@ -24,6 +28,16 @@ impl Trial<'_> {
             self.report.steps,
             number(self.report.duration, 6)
         )
+    }
+
+    /// The time, and in a life what went on then.
+    fn moment(&self, time: f64) -> String {
+        let spell = match &self.input {
+            Input::Simulated { spells, .. } => Episode::at(spells, time),
+            Input::Log { .. } => None,
+        };
+        let spell = spell.map(|it| format!(", {it}")).unwrap_or_default();
+        format!("{} s{spell}", number(time, 12))
     }
 
     pub fn truth_name(&self) -> &'static str {
@@ -58,7 +72,7 @@ impl Trial<'_> {
             let is_within = result.gap.max <= result.within;
             let verdict = match is_within {
                 true => "ok".to_owned(),
-                false => format!("FAILED, worst at {} s", number(result.gap.max_at, 12)),
+                false => format!("FAILED, worst at {}", self.moment(result.gap.max_at)),
             };
             gaps.push_marked(
                 [
