@@ -1,17 +1,23 @@
-//! Simulated runs of the float graph, which tell how precise each value must be.
+//! Simulated runs, which tell how precise each value must be, and whether a program is.
 
-mod covariance;
+mod ageing;
+mod depth;
 mod floor;
 mod integral;
 mod matrix;
 mod random;
 mod scenario;
 mod sensitivity;
+mod signal;
+mod switches;
 mod target;
 mod trial;
+mod world;
 
-pub use covariance::plans;
+pub use depth::depths;
 pub use integral::{Integrals, shortest_period};
-pub use scenario::{Runs, Scenario, scenarios};
-pub use sensitivity::{Weight, Weights};
-pub use trial::{Trials, Verdict};
+pub use scenario::{Scenario, Story};
+pub use sensitivity::{Sensitivities, Weight, Weights};
+pub use switches::{Jump, jumps};
+pub use trial::{Gap, Trials};
+pub use world::{design_runs, trial_runs};

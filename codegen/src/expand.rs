@@ -2,9 +2,13 @@
 
 mod adaptive;
 mod covariance;
+mod curved;
 mod dynamics;
 mod ekf;
+mod factored;
+mod form;
 mod formula;
+mod innovation;
 mod interpolate;
 mod kalman;
 mod limit;
@@ -14,10 +18,13 @@ mod plant;
 mod propagate;
 mod rates;
 mod regression;
+mod rescale;
+mod room;
 mod screen;
 mod sigma;
 
-pub use covariance::{CovariancePlan, octave_above};
+pub use covariance::exponent_of;
+pub use form::{CovariancePlan, Form};
 pub use plant::{Linearisation, linearised, plant};
 pub use rates::{Rates, misfit, rates};
 
@@ -25,7 +32,7 @@ use crate::graph::{Graph, Limit, Name, Range, Role, Value};
 use crate::program::Flag;
 use crate::refusal;
 use formula::{Memory, Point};
-use qestim_dsl::model::{Estimator, Family, Output, Period};
+use qestim_dsl::model::{Estimator, Expr, ExprId, Family, Output, Period};
 use qestim_dsl::{Diagnostic, Model};
 
 /// Past this, a step outgrows a small core's flash, and compiling takes minutes and gigabytes.
@@ -33,38 +40,82 @@ const MOST_OPERATIONS: usize = 20_000;
 /// The same before dead code is dropped. No formula is written out beyond it.
 const MOST_DRAFTED: usize = 8 * MOST_OPERATIONS;
 
+/// Sigma points that must stay closer than this to the estimate are of no use.
+const MOST_OCTAVES_CLOSER: i32 = 24;
+
+/// The step of `model`, and the plan that it follows. At their ceilings, sigma points may reach
+/// where a formula has no value. The variances are then kept as much smaller as that takes.
+pub fn expand_clear_of_poles(
+    model: &Model,
+    form: Form,
+) -> Result<(Graph, CovariancePlan), Vec<Diagnostic>> {
+    let at = |octaves_closer: i32| {
+        let form = form.clone();
+        let plan = CovariancePlan {
+            form,
+            octaves_closer,
+        };
+        expand(model, &plan).map(|graph| (graph, plan))
+    };
+    let has_points = matches!(&model.estimator, Estimator::Kalman(it) if matches!(it.family, Family::SigmaPoint(_) | Family::Particle(_)));
+    let errors = match at(0) {
+        Err(errors) if has_points && !refusal::is_too_long(&errors) => errors,
+        result => return result,
+    };
+    let (mut failing, mut clear) = (0, at(MOST_OCTAVES_CLOSER)?);
+    while clear.1.octaves_closer > failing + 1 {
+        let between = failing.midpoint(clear.1.octaves_closer);
+        match at(between) {
+            Ok(wider) => clear = wider,
+            Err(_) => failing = between,
+        }
+    }
+    let warning = refusal::points_reach_a_pole(model, &errors);
+    clear.0.warnings.push(warning);
+    Ok(clear)
+}
+
 /// The step of `model`. Its outputs are in counts.
 pub fn expand(model: &Model, plan: &CovariancePlan) -> Result<Graph, Vec<Diagnostic>> {
     let mut step = Step::new(model);
+    step.plan = plan.clone();
+    step.graph.floats = plan.form == Form::Floating;
     step.read_streaks();
     let mut end = match &model.estimator {
         Estimator::OpenLoop => step.open_loop(),
         Estimator::Observer(observer) => step.observer(observer),
         Estimator::Kalman(kalman) => match &kalman.family {
-            Family::Adaptive(adaptation) => step.adaptive_ekf(kalman, adaptation, plan),
-            Family::SigmaPoint(points) if !plan.is_probe => {
-                step.sigma_point_filter(kalman, *points, plan)
-            }
-            Family::Particle(particles) if !plan.is_probe => {
-                step.particle_filter(kalman, *particles, plan)
-            }
-            _ => step.ekf(kalman, plan),
+            Family::Extended => step.ekf(kalman),
+            Family::Adaptive(adaptation) => step.adaptive_ekf(kalman, adaptation),
+            Family::SigmaPoint(points) => step.sigma_point_filter(kalman, *points),
+            Family::Particle(particles) => step.particle_filter(kalman, *particles),
         },
     };
     for regression in &model.regressions {
-        step.regression(regression, &end, plan.in_floats);
+        step.regression(regression, &end);
         end = step.revisited(&end);
     }
     step.graph.begin("Outputs");
     for output in &model.outputs {
-        step.output(output, &mut end, plan);
+        step.output(output, &mut end);
     }
     step.finish(end)
+}
+
+/// Operands come before their users.
+fn reads_variance(model: &Model, formula: ExprId) -> bool {
+    let mut reads = Vec::new();
+    for node in &model.nodes[..=formula.0] {
+        let through_operand = node.expr.operands().iter().any(|it| reads[it.0]);
+        reads.push(through_operand || matches!(node.expr, Expr::Variance(_)));
+    }
+    reads[formula.0]
 }
 
 /// A step under construction.
 struct Step<'a> {
     model: &'a Model,
+    plan: CovariancePlan,
     graph: Graph,
     /// In SI units.
     inputs: Vec<Value>,
@@ -132,6 +183,7 @@ impl<'a> Step<'a> {
         };
         let mut step = Self {
             model,
+            plan: CovariancePlan::default(),
             graph,
             inputs,
             dt,
@@ -189,18 +241,21 @@ impl<'a> Step<'a> {
         value
     }
 
-    fn output(&mut self, output: &Output, end: &mut Point, plan: &CovariancePlan) {
+    fn output(&mut self, output: &Output, end: &mut Point) {
         let value = self.value(output.value, end);
-        let counts = value
+        let mut counts = value
             .plus(-output.counts.zero)
             .times(1.0 / output.counts.lsb);
-        let reach = self.graph.range(counts).magnitude();
-        // A probe gives `P(x)` far more room than it will get.
-        if reach > f64::from(i32::MAX) && !plan.is_probe {
-            self.report(crate::refusal::output_too_wide(
-                output,
-                self.graph.range(value),
-            ));
+        let (range, most) = (self.graph.range(value), f64::from(i32::MAX));
+        if self.graph.range(counts).magnitude() > most {
+            // A variance may take years to outgrow the output, which serves until then.
+            if reads_variance(self.model, output.value) {
+                let warning = refusal::variance_too_wide(self.model, output, range);
+                self.graph.warnings.push(warning);
+                counts = (self.graph).clamp(counts, Range::around_zero(most - 256.0), Limit::Exact);
+            } else {
+                self.report(refusal::output_too_wide(self.model, output, range));
+            }
         }
         self.graph.output(counts);
     }

@@ -14,25 +14,15 @@ pub use program::{
     Expr, FloatProgram, Infix, Local, Math, Op, Place, Resampling, Slot, Statement, Table, Type,
 };
 
-use crate::expand::{CovariancePlan, expand};
+use crate::Options;
+use crate::expand::{Form, expand_clear_of_poles};
 use crate::graph::Graph;
-use crate::{Options, design};
 use qestim_dsl::{Diagnostic, Model};
-
-/// The length of the runs that show how large the variances get.
-const DESIGN_STEPS: usize = 512;
 
 /// Compiles `model` to a program in single floats, with the interface of the integer one. Nothing
 /// is promised of its accuracy: `within` plays no part.
 pub fn compile_f32(model: &Model, options: &Options) -> Result<FloatProgram, Vec<Diagnostic>> {
-    // The plan caps no variance here. It gives the ranges of sigma points and of `P(x)` outputs.
-    expand(model, &CovariancePlan::roomy(model))?;
-    let scenarios = design::scenarios(model, DESIGN_STEPS)?;
-    let mut plan = design::plans(model, &scenarios.design)?
-        .pop()
-        .unwrap_or_default();
-    (plan.exponents, plan.in_floats) = (false, true);
-    let graph = expand(model, &plan)?;
+    let (graph, _) = expand_clear_of_poles(model, Form::Single)?;
     match too_large(model, &graph) {
         Some(error) => Err(vec![error]),
         None => Ok(lowering::lower(model, options, &graph)),

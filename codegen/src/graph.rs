@@ -10,6 +10,7 @@ mod logic;
 mod particles;
 mod path;
 mod range;
+mod scaling;
 mod simplify;
 mod tape;
 
@@ -17,10 +18,11 @@ pub use derive::Dependence;
 pub use function::{Curve, CurveStep, Function};
 pub use particles::GENERATOR_RANGE;
 pub use range::Range;
+pub use scaling::{Normalised, Octaves};
 pub use tape::Tape;
 
 use crate::program::Flag;
-use qestim_dsl::Span;
+use qestim_dsl::{Diagnostic, Span};
 use qestim_dsl::model::Particles;
 use std::collections::HashMap;
 use std::ops::Index;
@@ -74,8 +76,12 @@ pub enum Op {
     },
     /// The entry at a segment or cell.
     Pick(Vec<f64>),
-    /// `first * 2^second`, the second a whole number.
-    Ldexp,
+    /// `first * 2^second`, the second a whole number. The result may be cut off at this magnitude.
+    Ldexp(f64),
+    /// By how many steps a positive value lies below the top, as a number that is not positive.
+    Octave(Octaves),
+    /// The value, scaled up by those steps.
+    Mantissa(Octaves),
     /// `first * second / third`, times 2 to the fourth if there is one. The third is positive, and
     /// the result may be cut off at this magnitude.
     Ratio(f64),
@@ -130,6 +136,10 @@ pub struct Node {
     pub range: Range,
     pub name: Option<Name>,
     pub part: Part,
+    /// The formula of the spec that it is part of, or the slope of. The estimator's own have none.
+    pub formula: Option<Span>,
+    /// Whether it is held with an exponent of its own, so that its range costs no precision.
+    pub floats: bool,
     /// Set where the node is a smooth function of one other node.
     trace: Option<range::Trace>,
 }
@@ -207,6 +217,9 @@ pub enum Role {
     Depleted,
     /// The covariance of the values in two slots, divided by 2 to the sum of their exponents if they have any.
     Covariance(usize, usize),
+    /// An entry of the covariance `L D L'` of the values in two slots: of `D` where they are the
+    /// same, and otherwise of `L`, in the column of the first. It floats.
+    Factor(usize, usize),
     /// The exponent of a state's standard deviation.
     Exponent(usize),
     /// Any other whole number.
@@ -221,6 +234,18 @@ impl Role {
             self,
             Self::State(_) | Self::Parameter | Self::Calibration(_)
         )
+    }
+
+    pub fn floats(self) -> bool {
+        matches!(self, Self::Factor(..))
+    }
+
+    /// What a program's slot with this lsb holds for `value`.
+    pub fn count(self, value: f64, lsb: f64) -> i32 {
+        match self.floats() {
+            true => crate::upkeep::real::encode(value),
+            false => (value / lsb).round() as i32,
+        }
     }
 
     pub fn is_whole(self) -> bool {
@@ -238,8 +263,13 @@ pub struct Graph {
     pub outputs: Vec<NodeId>,
     /// Conditions, each with the flag that it raises.
     pub alarms: Vec<(NodeId, Flag)>,
+    /// Limits of the step that its user should know of.
+    pub warnings: Vec<Diagnostic>,
     /// Given to the nodes made from now on.
     pub part: Part,
+    pub formula: Option<Span>,
+    /// Whether the products and functions made from now on float. Others do if an operand does.
+    pub floats: bool,
     pub particles: Option<Particles>,
     shared: HashMap<String, NodeId>,
     derivatives: HashMap<(NodeId, usize), Value>,
@@ -347,8 +377,11 @@ impl Graph {
             self.nodes[id.0].part.rare &= self.part.rare;
             return id.into();
         }
-        let trace = self.trace(&op, &args);
-        let range = range.unwrap_or_else(|| self.range_of(&op, &args, trace.as_ref()));
+        let (trace, floats) = (self.trace(&op, &args), self.would_float(&op, &args));
+        let mut range = range.unwrap_or_else(|| self.range_of(&op, &args, trace.as_ref()));
+        if floats {
+            range = range.clamped(Range::FLOATING);
+        }
         let id = NodeId(self.nodes.len());
         self.nodes.push(Node {
             op,
@@ -356,6 +389,8 @@ impl Graph {
             range,
             name: None,
             part: self.part,
+            formula: self.formula,
+            floats,
             trace,
         });
         self.shared.insert(key, id);

@@ -7,6 +7,7 @@
 mod attribution;
 mod counting;
 mod fixed;
+mod floating;
 mod limit;
 mod node;
 mod particles;
@@ -19,6 +20,7 @@ mod resample;
 mod root;
 mod scales;
 mod search;
+pub mod shift;
 mod storage;
 mod sum;
 mod table;
@@ -140,6 +142,8 @@ enum Lowered {
     Number(Number),
     Condition(Reg),
     Index(Reg),
+    /// In the format of [`Real`](crate::upkeep::real::Real).
+    Floating(Reg),
     /// Loaded where it is first needed.
     Slot(usize),
 }
@@ -234,7 +238,7 @@ impl<'a> Lowering<'a> {
             outputs,
             slots: self.slots,
             tables: emitted.tables,
-            helpers: if calls { ratio::helpers() } else { Vec::new() },
+            helpers: if calls { crate::upkeep::arithmetic::helpers() } else { Vec::new() },
             upkeep: None,
             step: emitted.body,
         };
@@ -275,6 +279,7 @@ impl<'a> Lowering<'a> {
             Lowered::Number(ref number) => number.clone(),
             Lowered::Slot(slot) => self.load(slot).into(),
             Lowered::Index(reg) => Fixed { reg, lsb: 1.0 }.into(),
+            Lowered::Floating(reg) => self.counted(reg, self.graph[id].range, id),
             Lowered::Condition(condition) => {
                 let (one, zero) = (self.ssa.int(1), self.ssa.int(0));
                 let reg = self.ssa.select(condition, one, zero);
@@ -300,7 +305,7 @@ impl<'a> Lowering<'a> {
     fn reg(&self, id: NodeId) -> Reg {
         match self.lowered[id.0] {
             Lowered::Condition(reg) | Lowered::Index(reg) => reg,
-            Lowered::Number(_) | Lowered::Slot(_) => Reg(0),
+            Lowered::Number(_) | Lowered::Slot(_) | Lowered::Floating(_) => Reg(0),
         }
     }
 

@@ -4,10 +4,10 @@
 //! These seldom run, and span ranges that no fixed format does, such as a second to years. So they
 //! compute in a floating format made of integer operations, which the checker proves like any others.
 
-mod arithmetic;
+pub(crate) mod arithmetic;
 mod covariance;
 mod formula;
-mod real;
+pub(crate) mod real;
 mod record;
 mod self_test;
 mod set;

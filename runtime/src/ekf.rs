@@ -11,7 +11,7 @@ use qestim_dsl::model::{Kalman, Measurement};
 pub(crate) struct Ekf {
     pub process_noise: Vec<Register>,
     pub sensors: Vec<Sensor>,
-    covariance: Matrix,
+    pub covariance: Matrix,
     scratch: Scratch,
 }
 
@@ -67,7 +67,7 @@ impl Ekf {
         }
     }
 
-    /// `P = F P F' + Q`
+    /// `P = F P F' + Q`, under the ceilings.
     pub fn predict(&mut self, at: &mut Evaluator, f: &Matrix) {
         let Scratch {
             product,
@@ -79,6 +79,7 @@ impl Ekf {
         for (state, &noise) in self.process_noise.iter().enumerate() {
             self.covariance[(state, state)] += at[noise];
         }
+        gaussian::hold_under_ceilings(&mut self.covariance, at.model);
         self.publish_variances(at);
     }
 

@@ -2,7 +2,7 @@
 
 use crate::dynamics::Transition;
 use crate::evaluate::Evaluator;
-use crate::gaussian::{Gaussian, Vector, state_ranges};
+use crate::gaussian::{Gaussian, Matrix, Vector, state_ranges};
 use crate::sigma_point::SigmaFilter;
 use qestim_dsl::model::Particles;
 
@@ -32,6 +32,12 @@ impl ParticleFilter {
     pub fn set_state(&mut self, state: usize, value: f64) {
         for particle in &mut self.particles {
             particle.mean[state] = value;
+        }
+    }
+
+    pub fn set_covariance(&mut self, covariance: &Matrix) {
+        for particle in &mut self.particles {
+            particle.covariance.copy_from(covariance);
         }
     }
 

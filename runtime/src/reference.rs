@@ -4,7 +4,7 @@ use crate::adaptive::Adapter;
 use crate::dynamics::Transition;
 use crate::ekf::Ekf;
 use crate::evaluate::Evaluator;
-use crate::gaussian::{self, Gaussian, state_ranges};
+use crate::gaussian::{self, Gaussian, Matrix, state_ranges};
 use crate::observer::Observer;
 use crate::particle::ParticleFilter;
 use crate::plan::{Phase, Planner, Register};
@@ -166,6 +166,18 @@ impl<'m> Reference<'m> {
         clamp_states(&mut self.at);
         if let Corrector::Particle(filter) = &mut self.corrector {
             filter.set_state(state, self.at.states[state]);
+        }
+    }
+
+    /// Sets the covariance of a Kalman filter's states, in every particle, entry by entry.
+    pub fn set_covariance(&mut self, entry: impl Fn(usize, usize) -> f64) {
+        let size = self.at.states.len();
+        let covariance = Matrix::from_fn(size, size, entry);
+        match &mut self.corrector {
+            Corrector::Observer(_) => {}
+            Corrector::Ekf(ekf, _) => ekf.covariance = covariance,
+            Corrector::SigmaPoint(_, estimate) => estimate.covariance = covariance,
+            Corrector::Particle(filter) => filter.set_covariance(&covariance),
         }
     }
 

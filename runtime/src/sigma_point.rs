@@ -84,6 +84,7 @@ impl SigmaFilter {
         }
         estimate.mean = self.centre(&mut moved);
         estimate.covariance = self.covariance(&moved, &moved) + diagonal(at, &self.process_noise);
+        gaussian::hold_under_ceilings(&mut estimate.covariance, at.model);
         gaussian::clamp(estimate.mean.as_mut_slice(), state_ranges(at.model))
     }
 

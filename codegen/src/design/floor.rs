@@ -59,10 +59,10 @@ impl Weights {
             for (at, &arg) in node.args.iter().enumerate() {
                 let slope = typical.slopes[id.0][at];
                 let (needed, guessed) = match (&node.op, at) {
-                    (Op::Ldexp, 1) | (Op::Ratio(_), 3) => (EXACT, 0.0),
+                    (Op::Ldexp(_), 1) | (Op::Ratio(_), 3) => (EXACT, 0.0),
                     (Op::Greatest, _) => (LOG_WEIGHT, 0.0),
                     (Op::Total, _) => (resolving(SWITCH_OPERAND, arg), 0.0),
-                    (Op::Select, 0) | (Op::Pick(_) | Op::Cell { .. } | Op::Clamped, _) => {
+                    (Op::Select, 0) | (Op::Pick(_) | Op::Cell { .. } | Op::Clamped | Op::Octave(_), _) => {
                         (0.0, 0.0)
                     }
                     (Op::Compare(..) | Op::Sign | Op::Segment(_), _) => {

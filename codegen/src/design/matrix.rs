@@ -32,6 +32,19 @@ impl Matrix {
         self.0.iter().flatten().all(|entry| entry.is_finite())
     }
 
+    /// Of a covariance `L D L'`: `D` on the diagonal, and `L` below it.
+    pub fn factors(&self) -> Self {
+        let (size, mut left) = (self.0.len(), self.0.clone());
+        for k in 0..size {
+            let column: Vec<f64> = left.iter().map(|row| row[k]).collect();
+            for (i, row) in left.iter_mut().enumerate().skip(k + 1) {
+                row[k] = if column[k] > 0.0 { row[k] / column[k] } else { 0.0 };
+                (k + 1..=i).for_each(|j| row[j] -= row[k] * column[j]);
+            }
+        }
+        Self(left)
+    }
+
     /// By Gauss-Jordan elimination. That of a singular matrix is not finite.
     pub fn inverse(&self) -> Self {
         let size = self.0.len();

@@ -44,6 +44,7 @@ impl Weight {
     }
 }
 
+#[derive(Clone)]
 pub struct Weights {
     pub nodes: Vec<Weight>,
     /// Per node and operand. In a sum it is the weight of an error in that term's coefficient;
@@ -51,8 +52,14 @@ pub struct Weights {
     pub edges: Vec<Vec<f64>>,
     /// Per node, the weight of a relative error.
     pub relative: Vec<f64>,
-    /// How many times further than in the design runs a steady error carries in the long run.
-    pub overhang: f64,
+}
+
+/// What the design runs have shown, whatever the tolerances are.
+pub struct Sensitivities {
+    /// For an error of one count in an output.
+    outputs: Weights,
+    states: Weights,
+    typical: Typical,
 }
 
 /// One number per node, then one per edge, then one more per node: the layout of [`Weights`].
@@ -61,13 +68,13 @@ struct Survey<'a> {
     tape: Tape<'a>,
     /// Per edge, the node that it leads to.
     users: Vec<usize>,
-    steady: Vec<f64>,
-    peak: Vec<f64>,
+    /// For the states, and then for the outputs.
+    steady: [Vec<f64>; 2],
+    peak: [Vec<f64>; 2],
     /// Per entry, the mean magnitude of the factor that turns a node's slope into that entry's.
     typical: Vec<f64>,
     /// Per edge, the mean magnitude of its slope.
     typical_slopes: Vec<f64>,
-    overhang: f64,
 }
 
 /// One run, step by step.
@@ -78,10 +85,9 @@ struct Recording {
     factors: Vec<Vec<f64>>,
 }
 
-impl Weights {
-    /// `tolerances` holds, per output, the counts that arithmetic may move it by.
+impl Sensitivities {
     /// `period` is the shortest step, in seconds.
-    pub fn measure(graph: &Graph, scenarios: &[Scenario], tolerances: &[f64], period: f64) -> Self {
+    pub fn measure(graph: &Graph, scenarios: &[Scenario], period: f64) -> Self {
         let doublings = (HORIZON_DOUBLINGS - libm::log2(period)).ceil();
         let doublings = doublings.clamp(HORIZON_DOUBLINGS, MOST_DOUBLINGS) as usize;
         let mut survey = Survey::new(graph);
@@ -94,17 +100,34 @@ impl Weights {
             let recording = survey.record(scenario, scenarios.len());
             let memory =
                 (scenario.inputs.len() == longest).then(|| survey.memory(&recording, doublings));
-            for (output, &tolerance) in tolerances.iter().enumerate() {
-                let target = Target::output(graph, output, tolerance);
+            for output in 0..graph.outputs.len() {
+                let target = Target::output(graph, output);
                 survey.play_back_from_many(&recording, memory.as_ref(), &target);
                 let step = survey.steepest_step(&recording, output);
                 survey.play_back(&recording, step.saturating_sub(8)..step + 1, None, &target);
             }
             survey.play_back_from_many(&recording, memory.as_ref(), &Target::states(graph, run));
         }
-        survey.weights()
+        survey.finish()
     }
 
+    /// With a weight of 1 for an error that moves an output by `budget` counts.
+    pub fn weights(&self, graph: &Graph, budget: f64) -> Weights {
+        let mut weights = self.states.clone();
+        let raise = |own: &mut f64, of_outputs: &f64| *own = own.max(of_outputs / budget);
+        for (own, other) in weights.nodes.iter_mut().zip(&self.outputs.nodes) {
+            raise(&mut own.steady, &other.steady);
+            raise(&mut own.peak, &other.peak);
+        }
+        let own = (weights.edges.iter_mut().flatten()).chain(&mut weights.relative);
+        let others = (self.outputs.edges.iter().flatten()).chain(&self.outputs.relative);
+        own.zip(others).for_each(|(own, other)| raise(own, other));
+        weights.raise_to_floors(graph, &self.typical);
+        weights
+    }
+}
+
+impl Weights {
     /// Raises the weights of the `chosen` nodes to those in `other`, which are of `uncorrected`.
     pub fn raise_to(&mut self, other: &Self, uncorrected: &Graph, chosen: &[bool]) {
         for id in uncorrected.ids().filter(|id| chosen[id.0]) {
@@ -128,11 +151,10 @@ impl<'a> Survey<'a> {
         Self {
             graph,
             tape: Tape::new(graph),
-            steady: vec![0.0; entries],
-            peak: vec![0.0; graph.nodes.len()],
+            steady: [entries; 2].map(|it| vec![0.0; it]),
+            peak: [graph.nodes.len(); 2].map(|it| vec![0.0; it]),
             typical: vec![0.0; entries],
             typical_slopes: vec![0.0; users.len()],
-            overhang: 1.0,
             users,
         }
     }
@@ -285,11 +307,6 @@ impl<'a> Survey<'a> {
             } else {
                 0.0
             };
-            let states = carried.iter().zip(&state_sums);
-            let during: f64 = states.map(|(slot, sum)| slot.2 * sum.abs()).sum();
-            if target.is_output {
-                self.overhang = self.overhang.max(1.0 + before / during);
-            }
             for (sum, late) in sums.iter_mut().zip(late_sums) {
                 // A sum whose halves disagree is noise, which grows only as a root.
                 let early = *sum - late;
@@ -298,12 +315,12 @@ impl<'a> Survey<'a> {
             }
         }
         let trust = (MOST_GROWTH / growth).min(1.0);
-        for (entry, steady) in self.steady.iter_mut().enumerate() {
+        let kind = usize::from(target.is_output);
+        for (entry, steady) in self.steady[kind].iter_mut().enumerate() {
             let weight = trust * (sums[entry] * sums[entry] + squares[entry]).sqrt();
             *steady = steady.max(if weight.is_finite() { weight } else { 0.0 });
         }
-        for (most, peak) in self
-            .peak
+        for (most, peak) in self.peak[kind]
             .iter_mut()
             .zip(peak)
             .filter(|(_, peak)| peak.is_finite())
@@ -347,7 +364,7 @@ impl<'a> Survey<'a> {
         sum
     }
 
-    fn weights(self) -> Weights {
+    fn finish(self) -> Sensitivities {
         let (nodes, edges) = (self.graph.nodes.len(), self.users.len());
         let by_node = |entries: &[f64]| {
             let of_node = |ends: &[usize]| entries[ends[0]..ends[1]].to_vec();
@@ -358,18 +375,23 @@ impl<'a> Survey<'a> {
                 .collect::<Vec<Vec<f64>>>()
         };
         let weight = |(&steady, &peak)| Weight { steady, peak };
-        let mut weights = Weights {
-            nodes: self.steady.iter().zip(&self.peak).map(weight).collect(),
-            edges: by_node(&self.steady[nodes..]),
-            relative: self.steady[nodes + edges..].to_vec(),
-            overhang: self.overhang,
-        };
+        let [states, outputs] = [0, 1].map(|kind| {
+            let steady = &self.steady[kind];
+            Weights {
+                nodes: steady.iter().zip(&self.peak[kind]).map(weight).collect(),
+                edges: by_node(&steady[nodes..]),
+                relative: steady[nodes + edges..].to_vec(),
+            }
+        });
         let typical = Typical {
             values: self.typical[nodes + edges..].to_vec(),
             slopes: by_node(&self.typical_slopes),
         };
-        weights.raise_to_floors(self.graph, &typical);
-        weights
+        Sensitivities {
+            outputs,
+            states,
+            typical,
+        }
     }
 }
 

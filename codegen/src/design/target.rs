@@ -16,11 +16,12 @@ pub(super) struct Target {
 }
 
 impl Target {
-    pub fn output(graph: &Graph, output: usize, tolerance: f64) -> Self {
+    /// With a tolerance of one count.
+    pub fn output(graph: &Graph, output: usize) -> Self {
         let top = graph.outputs[output];
         Self {
-            seeds: vec![(top.0, 1.0 / tolerance)],
-            span: graph[top].range.width().max(tolerance) / tolerance,
+            seeds: vec![(top.0, 1.0)],
+            span: graph[top].range.width().max(1.0),
             is_output: true,
         }
     }

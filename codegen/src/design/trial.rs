@@ -1,107 +1,171 @@
-//! Runs a finished program beside the float graph.
+//! Runs a finished program beside the reference, which shares nothing with it but the model.
 
-use super::Scenario;
 use super::random::Random;
+use super::{Scenario, Story};
 use crate::graph::Graph;
+use crate::program::Flag;
 use crate::{Machine, Program};
-use std::cell::LazyCell;
+use qestim_dsl::{Diagnostic, Model};
+use qestim_runtime::Reference;
+use std::cell::{Cell, LazyCell, OnceCell};
 
-/// Per step, each output in counts.
-type Trajectory = Vec<Vec<f64>>;
+/// In counts: a nudge to the inputs that flips a decision about as often as rounding does, and one
+/// that all but never does.
+const NUDGES: [f64; 2] = [1e-2, 1e-7];
+/// A gap is the spec's own if a nudge makes the reference jump by this share of it.
+const COMPARABLE: f64 = 0.25;
 
 pub struct Trials<'a> {
-    graph: &'a Graph,
-    scenarios: Vec<&'a Scenario>,
-    expected: Vec<Trajectory>,
+    model: &'a Model,
+    reference: Reference<'a>,
+    runs: Vec<Run>,
+    /// The run that last failed, which is likely to fail again.
+    hardest: Cell<usize>,
 }
 
-/// Per run and output, the largest gap in counts.
-pub struct Verdict(pub Vec<Vec<f64>>);
+struct Run {
+    scenario: Scenario,
+    /// Step after step, each output in counts.
+    expected: Vec<f64>,
+    /// Per output, how far a nudge makes the reference jump.
+    jumps: OnceCell<Vec<f64>>,
+}
+
+/// How far one output strayed from the reference in one run.
+#[derive(Clone, Copy, Debug)]
+pub struct Gap {
+    pub output: usize,
+    pub story: Story,
+    pub counts: f64,
+    /// Whether the reference is as far from itself after a nudge, so that no precision helps.
+    pub is_inherent: bool,
+    /// Whether the run raised `COVARIANCE_REPAIRED`, which the reference never needs.
+    pub was_repaired: bool,
+}
 
 impl<'a> Trials<'a> {
-    pub fn new(graph: &'a Graph, scenarios: Vec<&'a Scenario>) -> Self {
-        let expected = scenarios
-            .iter()
-            .map(|run| float_run(graph, run, 0.0))
-            .collect();
-        Self {
-            graph,
-            scenarios,
-            expected,
-        }
-    }
-
-    /// The program's first slots must be the graph's.
-    pub fn run(&self, program: &Program) -> Verdict {
-        let mut machine = Machine::new(program);
-        let mut outputs = vec![0; program.outputs.len()];
-        let mut counts = vec![0; program.inputs.len()];
-        let run = |(scenario, expected): (&&Scenario, &Trajectory)| {
-            machine.reset();
-            for (slot, value) in scenario.slots(self.graph).into_iter().enumerate() {
-                machine.set_slot(slot, (value / program.slots[slot].lsb).round() as i32);
-            }
-            let mut gaps = vec![0.0f64; outputs.len()];
-            for (inputs, expected) in scenario.inputs.iter().zip(expected) {
-                counts
-                    .iter_mut()
-                    .zip(inputs)
-                    .for_each(|(count, &input)| *count = input as i32);
-                machine.step(&counts, &mut outputs);
-                for (at, gap) in gaps.iter_mut().enumerate() {
-                    *gap = gap.max((f64::from(outputs[at]) - expected[at]).abs());
-                }
-            }
-            gaps
+    pub fn new(model: &'a Model, scenarios: Vec<Scenario>) -> Result<Self, Diagnostic> {
+        let mut trials = Self {
+            model,
+            reference: Reference::new(model)?,
+            runs: Vec::new(),
+            hardest: Cell::new(0),
         };
-        Verdict(self.scenarios.iter().zip(&self.expected).map(run).collect())
+        for scenario in scenarios {
+            trials.runs.push(Run {
+                expected: trials.expected(&scenario, 0.0),
+                scenario,
+                jumps: OnceCell::new(),
+            });
+        }
+        Ok(trials)
     }
 
-    /// How far the float graph itself jumps when its inputs move by a hundredth of a count. It is
-    /// 0 where the outputs answer in proportion, as those of a smooth estimator do.
-    pub fn chaos(&self) -> Verdict {
-        let run = |(scenario, expected): (&&Scenario, &Trajectory)| {
-            let gaps = |nudge: f64| {
-                let mut gaps = vec![0.0f64; self.graph.outputs.len()];
-                for (moved, expected) in float_run(self.graph, scenario, nudge).iter().zip(expected)
-                {
-                    for (at, gap) in gaps.iter_mut().enumerate() {
-                        *gap = gap.max((moved[at] - expected[at]).abs());
-                    }
-                }
-                gaps
-            };
-            let (large, small) = (gaps(1e-2), gaps(1e-7));
-            let between = LazyCell::new(|| gaps(f64::sqrt(1e-2 * 1e-7)));
+    pub fn count(&self) -> usize {
+        self.runs.len()
+    }
+
+    /// Per run and output. `allowed` holds the counts that each output may stray by. With
+    /// `stop_early`, no run follows one that fails. The program's first slots are those of `graph`.
+    pub fn run(&self, graph: &Graph, program: &Program, allowed: &[f64], stop_early: bool) -> Vec<Gap> {
+        let (mut machine, mut gaps) = (Machine::new(program), Vec::new());
+        let first = self.hardest.get();
+        for at in (first..self.runs.len()).chain(0..first) {
+            let run = &self.runs[at];
+            machine.reset();
+            for (slot, value) in run.scenario.slots(graph).into_iter().enumerate() {
+                let count = graph.slots[slot].role.count(value, program.slots[slot].lsb);
+                machine.set_slot(slot, count);
+            }
+            let (mut actual, mut status) = (Vec::new(), 0);
+            let (mut counts, mut outputs) = (Vec::new(), vec![0; allowed.len()]);
+            for inputs in &run.scenario.inputs {
+                counts.clear();
+                counts.extend(inputs.iter().map(|&it| it as i32));
+                status |= machine.step(&counts, &mut outputs);
+                actual.extend(outputs.iter().map(|&it| f64::from(it)));
+            }
+            let mut fails = false;
+            for (output, counts) in self.distances(&actual, &run.expected).into_iter().enumerate() {
+                let gap = Gap {
+                    output,
+                    story: run.scenario.story,
+                    counts,
+                    is_inherent: counts > allowed[output] && COMPARABLE * counts <= self.jumps(run)[output],
+                    was_repaired: status & Flag::CovarianceRepaired as u32 != 0,
+                };
+                fails |= gap.fails(allowed);
+                gaps.push(gap);
+            }
+            if fails && stop_early {
+                self.hardest.set(at);
+                break;
+            }
+        }
+        gaps
+    }
+
+    /// Per output, the largest difference. Where the reference has no value, it shows nothing.
+    fn distances(&self, actual: &[f64], expected: &[f64]) -> Vec<f64> {
+        let mut most = vec![0.0f64; self.model.outputs.len()];
+        for (at, (actual, expected)) in actual.iter().zip(expected).enumerate() {
+            let output = at % most.len();
+            most[output] = most[output].max((actual - expected).abs());
+        }
+        most
+    }
+
+    /// It is 0 where an output answers a nudge in proportion, as those of a smooth estimator do.
+    fn jumps<'r>(&self, run: &'r Run) -> &'r [f64] {
+        run.jumps.get_or_init(|| {
+            let moved = |nudge: f64| self.distances(&self.expected(&run.scenario, nudge), &run.expected);
+            let ([large, small], ratio) = (NUDGES.map(moved), NUDGES[0] / NUDGES[1]);
+            let between = LazyCell::new(|| moved(f64::sqrt(NUDGES[0] * NUDGES[1])));
             let jump = |(at, (&large, &small)): (usize, (&f64, &f64))| {
-                let in_proportion = (0.1..10.0).contains(&(large / (1e5 * small)));
+                let in_proportion = (0.1..10.0).contains(&(large / (ratio * small)));
                 // A root is steep at zero, but does not jump, and excuses nothing elsewhere.
                 let is_root = || {
                     (10.0..1e4).contains(&(large / small))
                         && (0.99..1.01).contains(&(between[at].powi(2) / (large * small)))
                 };
-                if in_proportion || is_root() {
-                    0.0
-                } else {
-                    large
-                }
+                if in_proportion || is_root() { 0.0 } else { large }
             };
             large.iter().zip(&small).enumerate().map(jump).collect()
-        };
-        Verdict(self.scenarios.iter().zip(&self.expected).map(run).collect())
+        })
+    }
+
+    /// What the reference gives, with each input off by up to `nudge` counts.
+    fn expected(&self, scenario: &Scenario, nudge: f64) -> Vec<f64> {
+        let (model, mut reference, mut random) = (self.model, self.reference.clone(), Random(2));
+        for (state, &value) in scenario.start.iter().enumerate() {
+            reference.set_state(state, value);
+        }
+        for (at, (&count, it)) in scenario.calibrations.iter().zip(&model.calibrations).enumerate() {
+            reference.set_calibration(at, it.counts.to_si(count as i32));
+        }
+        if let Some(covariance) = &scenario.covariance {
+            reference.set_covariance(|i, j| covariance.0[i][j]);
+        }
+        let (mut inputs, mut outputs) = (Vec::new(), vec![0.0; model.outputs.len()]);
+        let mut expected = Vec::new();
+        for counts in &scenario.inputs {
+            inputs.clear();
+            inputs.extend(counts.iter().zip(&model.inputs).map(|(&count, input)| {
+                input.counts.to_si(count as i32) + nudge * random.signed() * input.counts.lsb
+            }));
+            reference.step(&inputs, &mut outputs);
+            let in_counts = outputs.iter().zip(&model.outputs).map(|(value, output)| {
+                let counts = (value - output.counts.zero) / output.counts.lsb;
+                counts.clamp(i32::MIN.into(), i32::MAX.into())
+            });
+            expected.extend(in_counts);
+        }
+        expected
     }
 }
 
-fn float_run(graph: &Graph, scenario: &Scenario, nudge: f64) -> Trajectory {
-    let (mut tape, mut random) = (scenario.tape(graph), Random(2));
-    let step = |inputs: &Vec<f64>| {
-        if nudge == 0.0 {
-            tape.step(inputs);
-        } else {
-            let nudged = inputs.iter().map(|input| input + nudge * random.signed());
-            tape.step(&nudged.collect::<Vec<f64>>());
-        }
-        (0..graph.outputs.len()).map(|at| tape.output(at)).collect()
-    };
-    scenario.inputs.iter().map(step).collect()
+impl Gap {
+    pub fn fails(&self, allowed: &[f64]) -> bool {
+        self.was_repaired || (self.counts > allowed[self.output] && !self.is_inherent)
+    }
 }

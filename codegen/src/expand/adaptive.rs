@@ -1,7 +1,7 @@
 //! The adaptive extended filter: its noises follow its innovations, within bounds.
 
 use super::ekf::OwnNoises;
-use super::{CovariancePlan, Point, Step};
+use super::{Point, Step};
 use crate::graph::{Limit, Name, Range, Role, Value};
 use qestim_dsl::model::{Adaptation, AdaptedNoise, Kalman};
 
@@ -13,7 +13,6 @@ impl Step<'_> {
         &mut self,
         kalman: &Kalman,
         adaptation: &Adaptation,
-        plan: &CovariancePlan,
     ) -> Point {
         let state_names = (0..self.model.states.len())
             .map(|state| self.inner_name(state, "q"))
@@ -31,23 +30,20 @@ impl Step<'_> {
             measurement: values(&measurement),
         };
 
-        let (states, mut covariance, innovation) = self.linearise(kalman, plan, &own);
-        let errors = innovation.errors.clone();
-        let explained: Vec<Value> = (0..errors.len())
-            .map(|at| innovation.spread[at][at])
-            .collect();
-        let correction = self.correct(&states, &mut covariance, innovation, Self::judge);
+        let (mut states, mut covariance, evidence) = self.linearise(kalman, &own);
+        let update = self.correct(&mut states, &mut covariance, &evidence, &Self::judge);
 
         self.graph.begin("Adapt the noises");
         let share = 1.0 - adaptation.forgetting;
         let only_predicts = self.leaves_all_out();
-        for (kept, &change) in process.into_iter().zip(&correction.changes) {
+        for (kept, &change) in process.into_iter().zip(&update.changes) {
             self.adapt(kept, share, change, Value::ZERO, only_predicts);
         }
         for (at, kept) in measurement.into_iter().enumerate() {
-            self.adapt(kept, share, errors[at], explained[at], self.left_out[at]);
+            let (error, explained) = (evidence.errors[at], update.explained[at]);
+            self.adapt(kept, share, error, explained, self.left_out[at]);
         }
-        self.conclude(&correction.states, covariance)
+        self.conclude(&states, covariance)
     }
 
     fn kept_noises(&mut self, noises: &[Option<AdaptedNoise>], names: Vec<Name>) -> Vec<Kept> {

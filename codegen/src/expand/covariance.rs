@@ -1,33 +1,21 @@
 //! How a covariance is kept between steps.
 //!
-//! It is `P = S M S`, with `S` a diagonal of powers of two. Where one format per entry serves,
-//! `S` is 1 and folds away. Otherwise each state has an exponent, which moves to keep the
-//! diagonal of `M` between 1/8 and 1.
+//! It is `P = S M S`, with `S` a diagonal of powers of two, none above 1. For a state with no
+//! exponent that is 1, and folds away. In the factored form, `M` follows from the factors.
 
 use super::Step;
+use super::factored::Sources;
+use super::form::Form;
+use super::room::Room;
 use crate::graph::{Limit, Name, Range, Relation, Role, Value};
 use crate::program::Flag;
 
 /// How far a standard deviation is followed below its largest, in octaves.
-const OCTAVES: f64 = 18.0;
-const LEAPING_OCTAVES: f64 = 1.0;
-const LOWEST_MANTISSA: f64 = 0.125;
-/// Beyond the range of a mantissa, so that its clamp acts and raises the flag.
-const REVIVED_MANTISSA: f64 = 1.1;
-
-#[derive(Clone, Debug, Default)]
-pub struct CovariancePlan {
-    /// Per state, the largest variance that can be kept.
-    pub largest: Vec<f64>,
-    pub exponents: bool,
-    /// The states whose variance comes from curvature. It can leap in one step, so their exponents stay high.
-    pub leaping: Vec<usize>,
-    /// Set while finding out how large the variances get. The extended filter then stands in for
-    /// those with sigma points, whose reach depends on the answer.
-    pub is_probe: bool,
-    /// Set for single floats, which drop the exponents.
-    pub in_floats: bool,
-}
+pub(super) const OCTAVES: f64 = 30.0;
+/// A variance below this share of its format's range is mostly rounding.
+pub(super) const LEAST_VARIANCE: f64 = 1.0 / (1u32 << 28) as f64;
+/// Rounding takes a variance that is all but zero no further below zero than this share.
+const ROUNDING: f64 = 1.0 / (1u32 << 18) as f64;
 
 pub(super) type Matrix = Vec<Vec<Value>>;
 
@@ -38,18 +26,16 @@ pub(super) struct Covariance {
     /// Symmetric.
     pub mantissas: Matrix,
     pub exponents: Vec<Value>,
-    /// Per state, the range of its exponent.
-    pub octaves: Vec<Range>,
-    /// Whether a variance that rounding takes to zero is raised again. Forgetting only multiplies,
-    /// so its parameter would otherwise never move again.
-    pub revives: bool,
-    entry_slots: Vec<(usize, usize, usize)>,
-    exponent_slots: Vec<(usize, usize)>,
+    pub rooms: Vec<Room>,
+    /// Set in the factored form.
+    pub sources: Option<Sources>,
+    pub entry_slots: Vec<(usize, usize, usize)>,
+    pub exponent_slots: Vec<(usize, usize)>,
 }
 
-/// The exponent of the power of two at or above the root of `variance`.
-pub fn octave_above(variance: f64) -> f64 {
-    (libm::log2(variance) / 2.0).ceil()
+/// The exponent of a state with this variance, in a format that holds up to `largest`.
+pub fn exponent_of(variance: f64, largest: f64) -> f64 {
+    (libm::log2(variance / largest) / 2.0).ceil().clamp(-OCTAVES, 0.0)
 }
 
 impl Covariance {
@@ -62,11 +48,13 @@ impl Covariance {
         self.entry_slots.iter().map(|&(i, j, _)| (i, j)).collect()
     }
 
-    /// The slots of a variance's mantissa and of its exponent.
-    pub fn variance_slots(&self, i: usize) -> (Option<usize>, Option<usize>) {
-        let entry = self.entry_slots.iter().find(|it| (it.0, it.1) == (i, i));
-        let exponent = self.exponent_slots.iter().find(|it| it.0 == i);
-        (entry.map(|it| it.2), exponent.map(|it| it.1))
+    pub fn has_exponent(&self, i: usize) -> bool {
+        self.exponent_slots.iter().any(|it| it.0 == i)
+    }
+
+    /// The largest deviation of a state's mantissa.
+    pub fn unit(&self, i: usize) -> f64 {
+        self.rooms[i].largest.sqrt()
     }
 
     pub fn set(&mut self, i: usize, j: usize, value: Value) {
@@ -83,75 +71,73 @@ impl Step<'_> {
         suffix: &str,
     ) -> Name {
         let [row, column] = [i, j].map(|at| &self.graph.slots[covariance.first + at].name);
-        Name::new(
-            format!("p_{}_{}{suffix}", row.text, column.text),
-            "",
-            row.span,
-        )
+        let text = match covariance.sources {
+            None => format!("p_{}_{}{suffix}", row.text, column.text),
+            Some(_) if i == j => format!("d_{}{suffix}", row.text),
+            Some(_) => format!("l_{}_{}{suffix}", column.text, row.text),
+        };
+        Name::new(text, "", row.span)
     }
 
     /// The covariance as the last step left it. States of different `groups` are never correlated.
     pub(super) fn covariance(
         &mut self,
         first: usize,
-        plan: &CovariancePlan,
+        rooms: Vec<Room>,
         initial: &[f64],
-        noise: &[Value],
         groups: &[usize],
     ) -> Covariance {
-        let size = initial.len();
+        let (size, form) = (initial.len(), &self.plan.form);
+        let uncertain: Vec<usize> = (0..size).filter(|&i| rooms[i].largest > 0.0).collect();
+        let has_exponent = |&&i: &&usize| match form {
+            Form::Exponents(marked) => marked.get(first + i).is_none_or(|&it| it),
+            Form::Plain => first >= self.model.states.len(),
+            Form::Factored | Form::Floating | Form::Single => false,
+        };
+        let scaled: Vec<usize> = uncertain.iter().filter(has_exponent).copied().collect();
         let mut covariance = Covariance {
             first,
             mantissas: vec![vec![Value::ZERO; size]; size],
             exponents: vec![Value::ZERO; size],
-            octaves: vec![Range::point(0.0); size],
-            revives: false,
+            rooms,
+            sources: form.is_factored().then(Sources::default),
             entry_slots: Vec::new(),
             exponent_slots: Vec::new(),
         };
-        let uncertain: Vec<usize> = (0..size).filter(|&i| plan.largest[i] > 0.0).collect();
-        let (mut largest, mut start) = (plan.largest.clone(), initial.to_vec());
-        for &i in uncertain.iter().filter(|_| plan.exponents) {
-            let top = octave_above(largest[i]);
-            // With the exponent no lower than this, adding Q cannot overflow the mantissa.
-            let floor = octave_above(self.graph.range(noise[i]).magnitude());
-            let depth = if plan.leaping.contains(&i) {
-                LEAPING_OCTAVES
-            } else {
-                OCTAVES
-            };
-            let octaves = Range::new(floor.clamp(top - depth, top), top);
-            let octave = octaves.nearest(octave_above(initial[i]));
-            (largest[i], start[i]) = (1.0, initial[i] * libm::exp2(-2.0 * octave));
-            covariance.octaves[i] = octaves;
+        let mut start = initial.to_vec();
+        for i in scaled {
+            let exponent = exponent_of(initial[i], covariance.rooms[i].largest);
+            start[i] *= libm::exp2(-2.0 * exponent);
             let name = Name {
                 unit: String::new(),
                 ..self.state_name(first + i, "sigma_exponent")
             };
-            let (slot, exponent) =
-                self.graph
-                    .slot(name, octaves, octave, Role::Exponent(first + i));
+            let (range, role) = (Range::new(-OCTAVES, 0.0), Role::Exponent(first + i));
+            let (slot, exponent) = self.graph.slot(name, range, exponent, role);
             covariance.exponents[i] = exponent;
             covariance.exponent_slots.push((i, slot));
         }
         for &i in &uncertain {
-            for &j in uncertain
-                .iter()
-                .filter(|&&j| j >= i && groups[j] == groups[i])
-            {
-                let (range, start) = if i == j {
-                    (Range::new(0.0, largest[i]), start[i])
-                } else {
-                    (Range::around_zero((largest[i] * largest[j]).sqrt()), 0.0)
+            for &j in (uncertain.iter()).filter(|&&j| j >= i && groups[j] == groups[i]) {
+                let (range, start) = match (i == j, &covariance.sources) {
+                    (true, _) => (Range::new(0.0, covariance.rooms[i].largest), start[i]),
+                    (false, Some(_)) => (Range::FLOATING, 0.0),
+                    (false, None) => {
+                        let most = covariance.unit(i) * covariance.unit(j);
+                        (Range::around_zero(most), 0.0)
+                    }
+                };
+                let role = match covariance.sources {
+                    Some(_) => Role::Factor(first + i, first + j),
+                    None => Role::Covariance(first + i, first + j),
                 };
                 let name = self.entry_name(&covariance, i, j, "");
-                let (slot, value) =
-                    self.graph
-                        .slot(name, range, start, Role::Covariance(first + i, first + j));
+                let (slot, value) = self.graph.slot(name, range, start, role);
                 covariance.set(i, j, value);
                 covariance.entry_slots.push((i, j, slot));
             }
         }
+        self.read_factors(&mut covariance);
         covariance
     }
 
@@ -171,16 +157,23 @@ impl Step<'_> {
                 doubted.set(i, j, Value::ZERO);
                 continue;
             }
-            let too_sure = graph.compare(Relation::Less, variances[i], initial[i].into());
-            let mut restarted = |slot: usize, kept: Value| {
-                graph.select(too_sure, graph.slots[slot].start.into(), kept)
-            };
-            doubted.set(i, i, restarted(slot, covariance.mantissas[i][i]));
-            if let Some(slot) = covariance.variance_slots(i).1 {
-                doubted.exponents[i] = restarted(slot, covariance.exponents[i]);
+            if !covariance.has_exponent(i) {
+                doubted.set(i, i, graph.at_least(variances[i], initial[i]));
+                continue;
             }
+            let (mantissa, exponent) = (covariance.mantissas[i][i], covariance.exponents[i]);
+            let (start, least) = (graph.slots[slot].start, covariance.rooms[i].largest);
+            let least = exponent_of(initial[i], least);
+            // It is compared at the start's own scale, where a small `P0` still has its bits.
+            let relative = graph.ldexp_within(mantissa, exponent.plus(-least).times(2.0), 2.0 * start.max(f64::MIN_POSITIVE));
+            let too_sure = graph.compare(Relation::Less, relative, start.into());
+            doubted.set(i, i, graph.select(too_sure, start.into(), mantissa));
+            doubted.exponents[i] = graph.select(too_sure, least.into(), exponent);
         }
         graph.part = part;
+        if let Some(sources) = &covariance.sources {
+            covariance.mantissas = sources.stored();
+        }
         for (i, j) in covariance.entries() {
             let entry = graph.select(
                 on_track,
@@ -192,23 +185,40 @@ impl Step<'_> {
         for (exponent, doubted) in covariance.exponents.iter_mut().zip(doubted.exponents) {
             *exponent = graph.select(on_track, *exponent, doubted);
         }
+        self.read_factors(covariance);
+    }
+
+    /// Multiplies each state's row and column by 1 plus its `growth`, which keeps a covariance one.
+    pub(super) fn scale_rows(&mut self, covariance: &mut Covariance, growths: &[Value]) {
+        if let Some(sources) = &mut covariance.sources {
+            return sources.scale_rows(&mut self.graph, growths);
+        }
+        for (i, j) in covariance.entries() {
+            let both = self.graph.mul(growths[i], growths[j]);
+            let growth = self.graph.sum([growths[i], growths[j], both]);
+            let change = self.graph.mul(covariance.mantissas[i][j], growth);
+            covariance.set(i, j, self.graph.add(covariance.mantissas[i][j], change));
+        }
     }
 
     /// Brings the covariance back into its slots' ranges, and stores it.
     pub(super) fn keep_covariance(&mut self, covariance: &mut Covariance) {
-        let part = self.graph.part;
-        if !covariance.exponent_slots.is_empty() {
-            self.renormalise(covariance);
+        match covariance.sources.take() {
+            Some(sources) => {
+                let factors = sources.triangular(&mut self.graph);
+                covariance.mantissas = factors.stored();
+                covariance.sources = Some(factors);
+            }
+            None if self.plan.form == Form::Single => {}
+            None => self.repair(covariance),
         }
-        self.graph.part = part;
         for (i, j, slot) in covariance.entry_slots.clone() {
-            let range = self.graph.slots[slot].range;
-            // The other entries' ranges follow from those of the variances.
-            let limit = match i == j {
-                true => Limit::Flagged(Flag::CovarianceRepaired),
-                false => Limit::Exact,
-            };
-            let held = self.graph.clamp(covariance.mantissas[i][j], range, limit);
+            let mut range = self.graph.slots[slot].range;
+            // Forgetting only multiplies, and so does a move of the exponent: neither leaves zero.
+            if i == j && covariance.has_exponent(i) {
+                range.lo = LEAST_VARIANCE * range.hi;
+            }
+            let held = (self.graph).clamp(covariance.mantissas[i][j], range, Limit::Exact);
             self.graph
                 .name(held, self.entry_name(covariance, i, j, "_new"));
             covariance.set(i, j, held);
@@ -217,65 +227,46 @@ impl Step<'_> {
         for &(i, slot) in &covariance.exponent_slots {
             self.graph.store(slot, covariance.exponents[i]);
         }
+        self.read_factors(covariance);
     }
 
-    /// A mantissa that has grown is scaled down at once. One that has shrunk is scaled up an
-    /// octave a step: its bits are lost either way.
-    fn renormalise(&mut self, covariance: &mut Covariance) {
-        let graph = &mut self.graph;
-        let (mut tests, mut drifts) = (Vec::new(), Vec::new());
-        for &(i, _) in &covariance.exponent_slots {
-            let (mantissa, exponent) = (covariance.mantissas[i][i], covariance.exponents[i]);
-            let grown = graph.compare(Relation::Greater, mantissa, 1.0.into());
-            let small = graph.compare(Relation::Less, mantissa, LOWEST_MANTISSA.into());
-            let room = graph.compare(Relation::Greater, exponent, covariance.octaves[i].lo.into());
-            let shrunk = graph.and(small, room);
-            tests.push((i, grown, shrunk));
-            drifts.extend([grown, shrunk]);
+    /// A correction that cancels more bits than there are can leave a negative variance. Without
+    /// the correlations, the sizes of the variances are a covariance again.
+    fn repair(&mut self, covariance: &mut Covariance) {
+        let (graph, entries) = (&mut self.graph, covariance.entries());
+        let negative = |&(i, _): &(usize, usize)| {
+            let least = -ROUNDING * covariance.rooms[i].largest;
+            graph.compare(Relation::Less, covariance.mantissas[i][i], least.into())
+        };
+        let variances = entries.iter().filter(|(i, j)| i == j);
+        let negative: Vec<Value> = variances.map(negative).collect();
+        let broken = graph.any(&negative);
+        graph.raise(Flag::CovarianceRepaired, broken);
+        let (part, mut repaired) = (graph.part, covariance.clone());
+        graph.begin_rare("A variance is negative: drop the correlations");
+        for &(i, j) in &entries {
+            let size = (i == j).then(|| graph.abs(covariance.mantissas[i][i]));
+            repaired.set(i, j, size.unwrap_or(Value::ZERO));
         }
-        let drifted = graph.any(&drifts);
-
-        graph.begin_rare("Move the exponents of a covariance that has drifted");
-        let mut moved = covariance.clone();
-        let mut gains = vec![Value::ZERO; covariance.size()];
-        for (i, grown, shrunk) in tests {
-            let most = octave_above(graph.range(covariance.mantissas[i][i]).hi).max(1.0);
-            let lower = graph.select(shrunk, (-1.0).into(), Value::ZERO);
-            let step = graph.select(grown, most.into(), lower);
-            let wanted = graph.add(covariance.exponents[i], step);
-            moved.exponents[i] = graph.clamp(wanted, covariance.octaves[i], Limit::Exact);
-            let gain = graph.sub(covariance.exponents[i], moved.exponents[i]);
-            gains[i] = graph.clamp(gain, Range::new(-most, 1.0), Limit::Exact);
-        }
-        for (i, j) in covariance.entries() {
-            let gain = graph.add(gains[i], gains[j]);
-            moved.set(i, j, graph.ldexp(covariance.mantissas[i][j], gain));
-        }
-        for (i, j) in covariance.entries() {
-            let mut bounded = graph.bounded(moved.mantissas[i][j], 1.0);
-            if covariance.revives && i == j {
-                let gone = graph.compare(
-                    Relation::LessOrEqual,
-                    covariance.mantissas[i][i],
-                    Value::ZERO,
-                );
-                bounded = graph.select(gone, REVIVED_MANTISSA.into(), bounded);
-            }
-            covariance.set(
-                i,
-                j,
-                graph.select(drifted, bounded, covariance.mantissas[i][j]),
-            );
-        }
-        for (exponent, moved) in covariance.exponents.iter_mut().zip(moved.exponents) {
-            *exponent = graph.select(drifted, moved, *exponent);
+        graph.part = part;
+        for (i, j) in entries {
+            let entry = graph.select(broken, repaired.mantissas[i][j], covariance.mantissas[i][j]);
+            covariance.set(i, j, entry);
         }
     }
 
+    /// In the states' own units.
     pub(super) fn variances(&mut self, covariance: &Covariance) -> Vec<Value> {
         let variance = |i: usize| {
-            let exponent = covariance.exponents[i].times(2.0);
-            self.graph.ldexp(covariance.mantissas[i][i], exponent)
+            let (mantissa, exponent) = (covariance.mantissas[i][i], covariance.exponents[i]);
+            let variance = self.graph.ldexp(mantissa, exponent.times(2.0));
+            match self.graph.is_floating(variance) {
+                true => {
+                    let range = Range::new(0.0, covariance.rooms[i].largest);
+                    self.graph.clamp(variance, range, Limit::Exact)
+                }
+                false => variance,
+            }
         };
         (0..covariance.size()).map(variance).collect()
     }

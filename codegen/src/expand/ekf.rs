@@ -1,9 +1,9 @@
 //! The extended Kalman filter: the covariance moves through Jacobians.
 
 use super::covariance::{Covariance, Matrix};
-use super::kalman::{Innovation, groups};
-use super::propagate::{Transition, nonzero};
-use super::{CovariancePlan, Point, Step};
+use super::kalman::{Evidence, groups};
+use super::propagate::nonzero;
+use super::{Point, Step};
 use crate::graph::{Name, Value};
 use qestim_dsl::model::Kalman;
 
@@ -21,20 +21,18 @@ fn replace(noises: &mut [Value], own: &[Option<Value>]) {
 }
 
 impl Step<'_> {
-    pub(super) fn ekf(&mut self, kalman: &Kalman, plan: &CovariancePlan) -> Point {
-        let (states, mut covariance, innovation) =
-            self.linearise(kalman, plan, &OwnNoises::default());
-        let correction = self.correct(&states, &mut covariance, innovation, Self::judge);
-        self.conclude(&correction.states, covariance)
+    pub(super) fn ekf(&mut self, kalman: &Kalman) -> Point {
+        let (mut states, mut covariance, evidence) = self.linearise(kalman, &OwnNoises::default());
+        self.correct(&mut states, &mut covariance, &evidence, &Self::judge);
+        self.conclude(&states, covariance)
     }
 
     /// The predicted states, their covariance, and what the measurements have to say.
     pub(super) fn linearise(
         &mut self,
         kalman: &Kalman,
-        plan: &CovariancePlan,
         own: &OwnNoises,
-    ) -> (Vec<Value>, Covariance, Innovation) {
+    ) -> (Vec<Value>, Covariance, Evidence) {
         self.graph.begin("Predict");
         let mut old = self.old_point();
         let next = self.advance(&mut old);
@@ -57,29 +55,21 @@ impl Step<'_> {
         let moves = moves.map(|(state, row)| nonzero(row).chain([state]).collect());
         let reads = slopes.iter().map(|row| nonzero(row).collect());
         let groups = groups(states.len(), moves.chain(reads));
-        let mut covariance =
-            self.covariance(0, plan, &kalman.initial_variance, &process_noise, &groups);
+        let influences = self.influences([&transition, &slopes], [&process_noise, &noise]);
+        let rooms = self.rooms(kalman, &influences);
+        let mut covariance = self.covariance(0, rooms, &kalman.initial_variance, &groups);
         self.doubt_if_lost(&mut covariance, &kalman.initial_variance);
-        let transition = Transition {
-            shifts: self.follow_inflows(&mut covariance, &transition),
-            slopes: &transition,
-        };
-        self.propagate(&mut covariance, &transition, &process_noise, None);
+        self.predict_covariance(&mut covariance, &transition, &process_noise, None);
 
         self.graph.begin("Correct");
-        let (cross, spread) = self.project(&covariance, &slopes);
-        let names = self.measurement_names();
-        (
-            states,
-            covariance,
-            Innovation {
-                names,
-                errors,
-                spread,
-                noise,
-                cross,
-            },
-        )
+        let evidence = Evidence {
+            names: self.measurement_names(),
+            errors,
+            slopes,
+            noise,
+            curved: None,
+        };
+        (states, covariance, evidence)
     }
 
     fn name_slopes(&mut self, slopes: &Matrix) {

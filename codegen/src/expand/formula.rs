@@ -63,7 +63,9 @@ impl Step<'_> {
                 return 1.0.into();
             }
             let node = self.model.node(id);
+            self.graph.formula = Some(node.span);
             let mut value = self.evaluate(id, point);
+            self.graph.formula = None;
             let range = self.graph.range(value);
             if !Range::around_zero(LARGEST).contains(range) {
                 self.report(refusal::too_large(node.span));

@@ -1,7 +1,9 @@
 //! What all Kalman filters share: the noises, and the correction from a joint covariance.
 
 use super::covariance::{Covariance, Matrix};
+use super::innovation::Innovation;
 use super::screen::Verdict;
+use super::curved::Curved;
 use super::{Point, Step};
 use crate::graph::{Name, Value};
 use crate::refusal;
@@ -9,27 +11,57 @@ use qestim_dsl::model::{ExprId, Kalman};
 
 /// A correction is cut off at this many times its state's range. It must reach well past the
 /// limits, because how far it overshoots decides how the other states move.
-const OVERSHOOT: f64 = 12.0;
+pub(super) const OVERSHOOT: f64 = 12.0;
 
-/// The measurements' covariance, among themselves and with the states.
-pub(super) struct Innovation {
-    /// Of the measurements.
+/// What the measurements have to say.
+pub(super) struct Evidence {
     pub names: Vec<Name>,
     /// Measured minus expected.
     pub errors: Vec<Value>,
-    /// Without the noise. Only entries on and above the diagonal are read.
-    pub spread: Matrix,
+    /// Per measurement and state.
+    pub slopes: Matrix,
     pub noise: Vec<Value>,
-    /// Per measurement and state, with the state divided by 2 to its exponent.
-    pub cross: Matrix,
+    pub curved: Option<Curved>,
 }
 
-pub(super) struct Correction {
-    pub states: Vec<Value>,
+impl Evidence {
+    pub fn name(&self, measurement: usize, suffix: &str) -> Name {
+        let own = &self.names[measurement];
+        Name::new(format!("{}_{suffix}", own.text), "", own.span)
+    }
+}
+
+/// Gets a measurement's index, its error, and that error in standard deviations.
+pub(super) type Judge<'a, S> = &'a dyn Fn(&mut S, usize, Value, Value) -> Verdict;
+
+pub(super) struct Update {
     /// What each state has gained.
     pub changes: Vec<Value>,
     /// Per measurement.
     pub surprises: Vec<Surprise>,
+    /// Per measurement, the variance that the states' own doubt gives it.
+    pub explained: Vec<Value>,
+}
+
+impl Update {
+    pub fn new(states: usize) -> Self {
+        Self {
+            changes: vec![Value::ZERO; states],
+            surprises: Vec::new(),
+            explained: Vec::new(),
+        }
+    }
+}
+
+/// A measurement, divided by its standard deviation.
+struct Standardised {
+    /// `1 / sqrt(S)`, of the mantissa `S`.
+    weight: Value,
+    /// The error in standard deviations is `sigmas * 2^exponent`.
+    sigmas: Value,
+    exponent: Value,
+    /// `1 / sqrt(S)` itself is `root * 2^exponent`.
+    root: Value,
 }
 
 pub(super) struct Surprise {
@@ -49,7 +81,7 @@ impl Step<'_> {
     }
 
     pub(super) fn process_noise(&mut self, kalman: &Kalman, old: &mut Point) -> Vec<Value> {
-        let noise = |formula: &Option<_>| formula.map_or(Value::ZERO, |it| self.value(it, old));
+        let noise = |formula: &Option<_>| formula.map_or(Value::ZERO, |it| self.variance(it, old));
         kalman.process_noise.iter().map(noise).collect()
     }
 
@@ -61,8 +93,16 @@ impl Step<'_> {
             .collect()
     }
 
-    pub(super) fn noise(&mut self, formula: ExprId, at: &mut Point) -> Value {
+    /// A sum of squares spans twice the octaves of what is squared, so it floats where it can.
+    fn variance(&mut self, formula: ExprId, at: &mut Point) -> Value {
+        let floats = std::mem::replace(&mut self.graph.floats, self.plan.form.is_factored());
         let variance = self.value(formula, at);
+        self.graph.floats = floats;
+        variance
+    }
+
+    pub(super) fn noise(&mut self, formula: ExprId, at: &mut Point) -> Value {
+        let variance = self.variance(formula, at);
         let range = self.graph.range(variance);
         if range.lo > 0.0 {
             return variance;
@@ -75,49 +115,68 @@ impl Step<'_> {
     }
 
     /// Corrects the states and their covariance, one measurement at a time.
-    ///
-    /// Each is a step of a Cholesky factorisation: with `z = cross / sqrt(S)`, the covariance
-    /// loses `z z'` and the states gain `z * error / sqrt(S)`. Unlike the gain `cross / S`, `z`
-    /// has a tight bound, the state's standard deviation, so no bits go to waste.
-    ///
-    /// `judge` gets a measurement's index, its error, and that error in standard deviations. For a
-    /// reading that it leaves out, `z` is zero.
     pub(super) fn correct(
         &mut self,
-        states: &[Value],
+        states: &mut [Value],
         covariance: &mut Covariance,
-        mut innovation: Innovation,
-        judge: impl Fn(&mut Self, usize, Value, Value) -> Verdict,
-    ) -> Correction {
-        let errors = innovation.errors.clone();
-        let deviation = |i: usize| {
-            self.graph
-                .range(covariance.mantissas[i][i])
-                .magnitude()
-                .sqrt()
+        evidence: &Evidence,
+        judge: Judge<'_, Self>,
+    ) -> Update {
+        let update = match covariance.sources {
+            Some(_) => self.update_factors(covariance, evidence, judge),
+            None => self.update_entries(covariance, evidence, judge),
         };
-        let deviations: Vec<f64> = (0..states.len()).map(deviation).collect();
-        let (first, mut surprises) = (covariance.first, Vec::new());
-        let mut changes = vec![Value::ZERO; states.len()];
-        for (taken, &error) in errors.iter().enumerate() {
-            let (per_sigma, surprise) = self.standardise(&innovation, taken);
-            let verdict = judge(self, taken, error, surprise);
-            let weight = self.graph.unless(verdict.left_out, per_sigma);
-            surprises.push(Surprise {
+        for (i, (state, &change)) in states.iter_mut().zip(&update.changes).enumerate() {
+            let (slot, corrected) = (covariance.first + i, self.graph.add(*state, change));
+            *state = self.name_state(slot, corrected, self.state_name(slot, "corrected"));
+        }
+        update
+    }
+
+    /// Each measurement is a step of a Cholesky factorisation: with `z = cross / sqrt(S)`, the
+    /// covariance loses `z z'` and the states gain `z * error / sqrt(S)`. Unlike the gain
+    /// `cross / S`, `z` has a tight bound, the state's standard deviation, so no bits go to waste.
+    /// For a reading that is left out, `z` is zero.
+    fn update_entries(
+        &mut self,
+        covariance: &mut Covariance,
+        evidence: &Evidence,
+        judge: Judge<'_, Self>,
+    ) -> Update {
+        let mut innovation = self.innovation(covariance, evidence);
+        let (mut errors, mut update) = (evidence.errors.clone(), Update::new(covariance.size()));
+        let graph = &mut self.graph;
+        for (at, &exponent) in innovation.exponents.iter().enumerate() {
+            let spread = innovation.spread[at][at];
+            update.explained.push(graph.ldexp(spread, exponent.times(2.0)));
+        }
+        let deviation = |i: usize| graph.range(covariance.mantissas[i][i]).magnitude().sqrt();
+        let deviations: Vec<f64> = (0..covariance.size()).map(deviation).collect();
+        for taken in 0..errors.len() {
+            let own = self.standardise(evidence, &innovation, taken, errors[taken]);
+            let graph = &mut self.graph;
+            let most = 1.0 / graph.range(evidence.noise[taken]).lo.sqrt();
+            let per_sigma = graph.ldexp_within(own.root, own.exponent, most);
+            let most = most * graph.range(errors[taken]).magnitude();
+            let sigmas = graph.ldexp_within(own.sigmas, own.exponent, most);
+            graph.name(sigmas, evidence.name(taken, "sigmas"));
+            let verdict = judge(self, taken, evidence.errors[taken], sigmas);
+            update.surprises.push(Surprise {
                 per_sigma,
-                sigmas: surprise,
+                sigmas,
                 verdict,
             });
+            let weight = self.graph.unless(verdict.left_out, own.weight);
+            let own = Standardised { weight, ..own };
             let mut column = Vec::new();
             for (i, &cross) in innovation.cross[taken].iter().enumerate() {
                 let z = self.graph.mul(cross, weight);
                 let z = self.graph.bounded(z, deviations[i]);
-                column.push(self.graph.name(z, self.inner_name(first + i, "z")));
+                column.push(self.graph.name(z, self.inner_name(covariance.first + i, "z")));
             }
-            for (i, total) in changes.iter_mut().enumerate() {
-                let reach = OVERSHOOT * self.graph.slots[first + i].range.width();
-                let z = self.graph.ldexp(column[i], covariance.exponents[i]);
-                let change = self.graph.mul(z, surprise);
+            for (i, total) in update.changes.iter_mut().enumerate() {
+                let reach = OVERSHOOT * self.graph.slots[covariance.first + i].range.width();
+                let change = self.response(column[i], covariance.exponents[i], &own, reach);
                 let change = self.graph.bounded(change, reach);
                 *total = self.graph.add(*total, change);
             }
@@ -125,63 +184,70 @@ impl Step<'_> {
                 let explained = self.graph.mul(column[i], column[j]);
                 covariance.set(i, j, self.graph.sub(covariance.mantissas[i][j], explained));
             }
-            self.eliminate(&mut innovation, taken, weight, surprise, &column);
+            self.eliminate(&mut innovation, &mut errors, taken, &own, &column);
         }
-        let corrected = |i: usize| {
-            let state = self.graph.add(states[i], changes[i]);
-            self.name_state(first + i, state, self.state_name(first + i, "corrected"))
-        };
-        let states = (0..states.len()).map(corrected).collect();
         for (i, j) in covariance.entries() {
             let name = self.entry_name(covariance, i, j, "_corrected");
             self.graph.name(covariance.mantissas[i][j], name);
         }
-        Correction {
-            states,
-            changes,
-            surprises,
-        }
+        update
     }
 
-    /// `1 / sqrt(S)`, and the error in standard deviations.
-    fn standardise(&mut self, innovation: &Innovation, taken: usize) -> (Value, Value) {
-        let own = &innovation.names[taken];
-        let name = |suffix| Name::new(format!("{}_{suffix}", own.text), "", own.span);
-        let names = [name("variance"), name("per_sigma"), name("sigmas")];
-        let [variance_name, weight_name, surprise_name] = names;
+    fn standardise(
+        &mut self,
+        evidence: &Evidence,
+        innovation: &Innovation,
+        taken: usize,
+        error: Value,
+    ) -> Standardised {
         let (graph, noise) = (&mut self.graph, innovation.noise[taken]);
         let variance = graph.add(innovation.spread[taken][taken], noise);
         let variance = graph.at_least(variance, graph.range(noise).lo);
-        graph.name(variance, variance_name);
-        let weight = graph.power(variance, -0.5);
-        graph.name(weight, weight_name);
-        let surprise = graph.mul(innovation.errors[taken], weight);
-        (weight, graph.name(surprise, surprise_name))
+        graph.name(variance, evidence.name(taken, "variance"));
+        let (mut mantissa, mut octave) = (variance, Value::ZERO);
+        if innovation.exponents[taken].node.is_some() {
+            let parts = graph.normalised_below(variance, 2, 2.0 * graph.range(variance).hi);
+            (mantissa, octave) = (parts.mantissa, parts.octave);
+        }
+        let root = graph.power(mantissa, -0.5);
+        graph.name(root, evidence.name(taken, "per_sigma"));
+        Standardised {
+            weight: graph.ldexp(root, octave.times(-1.0)),
+            sigmas: graph.mul(error, root),
+            exponent: graph.add(innovation.exponents[taken], octave).times(-1.0),
+            root,
+        }
+    }
+
+    /// `z * 2^exponent` times a measurement's error in standard deviations.
+    fn response(&mut self, z: Value, exponent: Value, to: &Standardised, reach: f64) -> Value {
+        let (product, exponent) = (self.graph.mul(z, to.sigmas), self.graph.add(exponent, to.exponent));
+        self.graph.ldexp_within(product, exponent, reach)
     }
 
     /// Takes out of the later measurements what measurement `taken` has explained.
     fn eliminate(
         &mut self,
         innovation: &mut Innovation,
+        errors: &mut [Value],
         taken: usize,
-        weight: Value,
-        surprise: Value,
+        own: &Standardised,
         column: &[Value],
     ) {
-        let graph = &mut self.graph;
-        let mut shares = vec![Value::ZERO; innovation.errors.len()];
+        let mut shares = vec![Value::ZERO; errors.len()];
         for later in taken + 1..shares.len() {
-            let deviation = graph
-                .range(innovation.spread[later][later])
-                .magnitude()
-                .sqrt();
-            let share = graph.mul(innovation.spread[taken][later], weight);
-            shares[later] = graph.bounded(share, deviation);
+            let graph = &mut self.graph;
+            let deviation = graph.range(innovation.spread[later][later]).magnitude();
+            let share = graph.mul(innovation.spread[taken][later], own.weight);
+            shares[later] = graph.bounded(share, deviation.sqrt());
+            let reach = 2.0 * graph.range(errors[later]).magnitude();
+            let expected = self.response(shares[later], innovation.exponents[later], own, reach);
+            let graph = &mut self.graph;
+            errors[later] = graph.sub(errors[later], expected);
             let mut reduce = |value: &mut Value, by: Value| {
                 let explained = graph.mul(shares[later], by);
                 *value = graph.sub(*value, explained);
             };
-            reduce(&mut innovation.errors[later], surprise);
             for (cross, &z) in innovation.cross[later].iter_mut().zip(column) {
                 reduce(cross, z);
             }

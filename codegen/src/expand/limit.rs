@@ -2,11 +2,8 @@
 //! that are correlated with it along.
 
 use super::Step;
-use super::covariance::Covariance;
+use super::covariance::{Covariance, LEAST_VARIANCE};
 use crate::graph::{Limit, Value};
-
-/// A variance below this share of its format's range is mostly rounding.
-pub(super) const LEAST_VARIANCE: f64 = 1.0 / (1u32 << 28) as f64;
 
 impl Step<'_> {
     pub(super) fn limit(&mut self, states: &[Value], covariance: &Covariance) -> Vec<Value> {
@@ -49,7 +46,10 @@ impl Step<'_> {
         self.graph
             .name(excess, self.state_name(first + i, "excess"));
         let variance = covariance.mantissas[i][i];
-        let least = self.graph.range(variance).hi * LEAST_VARIANCE;
+        let least = match self.graph.is_floating(variance) {
+            true => f32::MIN_POSITIVE.into(),
+            false => self.graph.range(variance).hi * LEAST_VARIANCE,
+        };
         let variance = self.graph.at_least(variance, least);
 
         let mut moved = states.to_vec();

@@ -3,7 +3,7 @@
 
 use super::covariance::Covariance;
 use super::kalman::Surprise;
-use super::{CovariancePlan, Point, Step};
+use super::{Point, Step};
 use crate::graph::{Function, GENERATOR_RANGE, Limit, Name, Range, Relation, Role, Sharing, Value};
 use qestim_dsl::model::{GateWidth, Kalman, Particles, SigmaPoints};
 
@@ -12,14 +12,12 @@ impl Step<'_> {
         &mut self,
         kalman: &Kalman,
         particles: Particles,
-        plan: &CovariancePlan,
     ) -> Point {
         let size = self.model.states.len();
         self.graph.particles = Some(particles);
-        let (correction, mut covariance) =
-            self.sigma_point_update(kalman, SigmaPoints::CUBATURE, plan);
-        let likelihood = self.log_likelihood(&correction.surprises);
-        let drawn = self.draw(&correction.states, &mut covariance, particles, plan);
+        let (states, mut covariance, update) = self.sigma_point_update(kalman, SigmaPoints::CUBATURE);
+        let likelihood = self.log_likelihood(&update.surprises);
+        let drawn = self.draw(&states, &mut covariance, particles);
         self.keep_covariance(&mut covariance);
         for (slot, state) in self.limit(&drawn, &covariance).into_iter().enumerate() {
             self.graph.store(slot, state);
@@ -27,7 +25,7 @@ impl Step<'_> {
         for slot in &mut self.graph.slots {
             if matches!(
                 slot.role,
-                Role::State(_) | Role::Covariance(..) | Role::Exponent(_)
+                Role::State(_) | Role::Covariance(..) | Role::Factor(..) | Role::Exponent(_)
             ) {
                 slot.sharing = Sharing::PerParticle;
             }
@@ -122,7 +120,6 @@ impl Step<'_> {
         states: &[Value],
         covariance: &mut Covariance,
         particles: Particles,
-        plan: &CovariancePlan,
     ) -> Vec<Value> {
         self.graph.begin("Draw");
         let seed = particles.generators()[0].into();
@@ -133,13 +130,16 @@ impl Step<'_> {
             Role::Counter,
             Sharing::PassedOn,
         );
-        let factor = self.cholesky(covariance, plan);
+        let factor = self.cholesky(covariance);
         let graph = &mut self.graph;
         let draws: Vec<Value> = states
             .iter()
             .map(|_| graph.draw(&mut generator).times(particles.spread.sqrt()))
             .collect();
         graph.store(slot, generator);
+        if let Some(sources) = &mut covariance.sources {
+            sources.scale(1.0 - particles.spread);
+        }
         for (i, j) in covariance.entries() {
             covariance.set(
                 i,
@@ -208,19 +208,21 @@ impl Step<'_> {
         covariance: &Covariance,
         weight_slot: usize,
     ) -> Vec<Value> {
-        let graph = &mut self.graph;
+        let mut kept = covariance.clone();
+        for &(i, j, slot) in &covariance.entry_slots {
+            kept.set(i, j, self.graph.reloaded(slot, 2));
+        }
+        for &(i, slot) in &covariance.exponent_slots {
+            kept.exponents[i] = self.graph.reloaded(slot, 2);
+        }
+        self.read_factors(&mut kept);
+        let (variances, graph) = (self.variances(&kept), &mut self.graph);
         let weight = graph.reloaded(weight_slot, 2);
         let spread = |(i, &mean): (usize, &Value)| {
             let state = graph.reloaded(i, 2).plus(graph.slots[i].origin);
             let distance = graph.sub(state, mean);
-            let (mantissa, exponent) = covariance.variance_slots(i);
-            let [mantissa, exponent] = [mantissa, exponent]
-                .map(|slot| slot.map_or(Value::ZERO, |it| graph.reloaded(it, 2)));
-            let terms = [
-                graph.ldexp(mantissa, exponent.times(2.0)),
-                graph.mul(distance, distance),
-            ];
-            let spread = graph.sum(terms);
+            let square = graph.mul(distance, distance);
+            let spread = graph.add(variances[i], square);
             let weighted = graph.mul(weight, spread);
             graph.total(weighted)
         };

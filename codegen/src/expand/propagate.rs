@@ -1,119 +1,187 @@
-//! Moves a covariance through a sparse Jacobian.
+//! Moves a covariance through a sparse Jacobian, and through what sigma points add to it.
 
 use super::Step;
-use super::covariance::{Covariance, Matrix};
-use crate::graph::Value;
+use super::covariance::{Covariance, Matrix, OCTAVES};
+use super::curved::Curved;
+use crate::graph::{Graph, Limit, Normalised, Range, Value};
+
+/// What one step adds to a deviation is followed to this many times the largest that is kept.
+/// The ceiling takes more than that away again.
+const INFLOW_REACH: f64 = 4.0;
 
 pub(super) fn nonzero(row: &[Value]) -> impl Iterator<Item = usize> {
     (0..row.len()).filter(|&at| !row[at].is_zero())
 }
 
-/// `F`, as it acts on mantissas.
-pub(super) struct Transition<'a> {
-    pub slopes: &'a Matrix,
-    /// Per entry, the exponent that goes with it.
-    pub shifts: Matrix,
+/// One contribution to a deviation: a slope times a state's deviation, or the root of a noise.
+pub(super) struct Inflow {
+    factor: Normalised,
+    /// With that of the state, if it has one.
+    exponent: Value,
+    /// The deviation that it adds at an exponent of 0, at most.
+    pub deviation: f64,
+}
+
+impl Inflow {
+    /// From a state, through a slope. `follow` asks for the slope's own size to be followed.
+    pub fn of_state(graph: &mut Graph, slope: Value, from: (&Covariance, usize), follow: bool) -> Self {
+        let (covariance, k) = from;
+        let mut inflow = Self::new(graph, slope, 1, follow);
+        inflow.exponent = graph.add(inflow.exponent, covariance.exponents[k]);
+        inflow.deviation *= covariance.unit(k);
+        inflow
+    }
+
+    /// `power` is 1 for a deviation and 2 for a variance.
+    pub fn new(graph: &mut Graph, value: Value, power: u32, follow: bool) -> Self {
+        let factor = match follow {
+            true => graph.normalised(value, power),
+            false => Normalised {
+                mantissa: value,
+                octave: Value::ZERO,
+            },
+        };
+        let most = graph.range(value).magnitude();
+        Self {
+            factor,
+            exponent: factor.octave,
+            deviation: libm::pow(most, 1.0 / f64::from(power)),
+        }
+    }
+
+    fn octaves_above(&self, unit: f64) -> f64 {
+        libm::log2(self.deviation / unit).ceil()
+    }
+
+    /// The least exponent at which a deviation of up to `unit` holds all of these.
+    pub fn exponent_for<'a>(
+        graph: &mut Graph,
+        inflows: impl IntoIterator<Item = &'a Self>,
+        unit: f64,
+    ) -> Value {
+        let real = inflows.into_iter().filter(|it| it.deviation > 0.0);
+        let needs: Vec<Value> = real.map(|it| it.exponent.plus(it.octaves_above(unit))).collect();
+        let most = needs.into_iter().reduce(|a, b| graph.max(a, b));
+        let most = most.unwrap_or((-OCTAVES).into());
+        graph.clamp(most, Range::new(-OCTAVES, 0.0), Limit::Exact)
+    }
+
+    /// The shift that takes it to `exponent`, which [`Self::exponent_for`] has given or bounds.
+    fn shift(&self, graph: &mut Graph, exponent: Value, unit: f64) -> Value {
+        let shift = graph.sub(self.exponent, exponent);
+        graph.at_most(shift, (-self.octaves_above(unit)).max(0.0))
+    }
+
+    /// As a slope between mantissas.
+    pub fn slope(&self, graph: &mut Graph, exponent: Value, unit: f64) -> Slope {
+        let (factor, shift) = (self.factor.mantissa, self.shift(graph, exponent, unit));
+        if factor.node.is_none() {
+            return Slope { factor, shift };
+        }
+        let reach = INFLOW_REACH * graph.range(factor).magnitude() * unit / self.deviation;
+        Slope {
+            factor: graph.ldexp_within(factor, shift, reach),
+            shift: Value::ZERO,
+        }
+    }
+
+    /// As the mantissa of a variance.
+    pub fn variance(&self, graph: &mut Graph, exponent: Value, unit: f64) -> Value {
+        if self.deviation == 0.0 {
+            return Value::ZERO;
+        }
+        let shift = self.shift(graph, exponent, unit).times(2.0);
+        graph.ldexp_within(self.factor.mantissa, shift, (INFLOW_REACH * unit).powi(2))
+    }
+}
+
+/// `factor * 2^shift`. A constant factor stays one, for it may cost nothing.
+#[derive(Clone, Copy)]
+pub(super) struct Slope {
+    factor: Value,
+    shift: Value,
+}
+
+/// What a formula takes from each state, as it acts on mantissas.
+pub(super) struct Row {
+    pub slopes: Vec<(usize, Slope)>,
+    /// The state that the formula is the next value of, whose slope may lie near 1.
+    pub own: Option<usize>,
+}
+
+impl Row {
+    pub fn times(&self, graph: &mut Graph, column: &[Value]) -> Value {
+        let term = |&(k, slope): &(usize, Slope)| {
+            let product = match self.own == Some(k) {
+                true => graph.decayed(column[k], slope.factor),
+                false => graph.mul(column[k], slope.factor),
+            };
+            graph.ldexp(product, slope.shift)
+        };
+        let terms: Vec<Value> = self.slopes.iter().map(term).collect();
+        graph.sum(terms)
+    }
 }
 
 impl Step<'_> {
-    /// One row of `F` times `column`.
-    pub(super) fn moved(&mut self, transition: &Transition, row: usize, column: &[Value]) -> Value {
-        let (graph, slopes) = (&mut self.graph, &transition.slopes[row]);
-        let term = |k: usize| {
-            let product = if k == row {
-                graph.decayed(column[k], slopes[k])
-            } else {
-                graph.mul(column[k], slopes[k])
-            };
-            graph.ldexp(product, transition.shifts[row][k])
-        };
-        let terms: Vec<Value> = nonzero(slopes).map(term).collect();
-        graph.sum(terms)
-    }
-
-    /// `P = F P F' + Q`, and `more` in mantissas.
-    pub(super) fn propagate(
+    /// `P = F P F' + Q`, with what the curved parts add, under the ceilings.
+    pub(super) fn predict_covariance(
         &mut self,
         covariance: &mut Covariance,
-        transition: &Transition,
+        transition: &Matrix,
         noise: &[Value],
-        more: Option<&Matrix>,
+        mut curved: Option<Curved>,
     ) {
-        let before = covariance.mantissas.clone();
+        if covariance.sources.is_some() {
+            return self.predict_factors(covariance, transition, noise, curved);
+        }
+        let (graph, before) = (&mut self.graph, covariance.clone());
+        let (mut rows, mut noises, mut floors) = (Vec::new(), Vec::new(), Vec::new());
+        for (i, slopes) in transition.iter().enumerate() {
+            let (follow, unit) = (before.has_exponent(i), before.unit(i));
+            let others = nonzero(slopes).filter(|&k| k != i && before.unit(k) > 0.0);
+            let inflow = |k| (k, Inflow::of_state(graph, slopes[k], (&before, k), follow));
+            let inflows: Vec<(usize, Inflow)> = others.map(inflow).collect();
+            let noise = Inflow::new(graph, noise[i], 2, follow);
+            // The exponent rises first, so that what flows in cannot overflow the mantissa.
+            let mut floor = Value::ZERO;
+            if follow {
+                let bend = curved.as_ref().map(|it| it.inflow(graph, i));
+                let all = inflows.iter().map(|it| &it.1).chain([&noise]).chain(&bend);
+                floor = Inflow::exponent_for(graph, all, unit);
+                covariance.exponents[i] = graph.max(before.exponents[i], floor);
+            }
+            let exponent = covariance.exponents[i];
+            let slope = |(k, inflow): (usize, Inflow)| (k, inflow.slope(graph, exponent, unit));
+            let mut row: Vec<(usize, Slope)> = inflows.into_iter().map(slope).collect();
+            let fall = graph.sub(before.exponents[i], exponent);
+            let (factor, shift) = (slopes[i], graph.at_most(fall, 0.0));
+            row.push((i, Slope { factor, shift }));
+            rows.push(Row {
+                slopes: row,
+                own: Some(i),
+            });
+            noises.push(noise.variance(graph, exponent, unit));
+            floors.push(floor);
+            if let Some(curved) = &mut curved {
+                curved.scale(graph, i, exponent, INFLOW_REACH * unit);
+            }
+        }
+        let more = curved.map(|it| it.covariance(graph, &rows));
         for (i, j) in covariance.entries() {
-            let mut half = vec![Value::ZERO; before.len()];
-            for k in nonzero(&transition.slopes[j]) {
-                half[k] = self.moved(transition, i, &before[k]);
+            let mut half = vec![Value::ZERO; rows.len()];
+            for &(k, _) in &rows[j].slopes {
+                half[k] = rows[i].times(&mut self.graph, &before.mantissas[k]);
             }
-            let mut terms = vec![self.moved(transition, j, &half)];
-            terms.extend(more.map(|more| more[i][j]));
-            if i == j {
-                terms.push(
-                    self.graph
-                        .ldexp(noise[i], covariance.exponents[i].times(-2.0)),
-                );
-            }
+            let mut terms = vec![rows[j].times(&mut self.graph, &half)];
+            terms.extend(more.as_ref().map(|more| more[i][j]));
+            terms.extend((i == j).then_some(noises[i]));
             let predicted = self.graph.sum(terms);
             let predicted = self.graph.settled(predicted);
             self.graph
                 .name(predicted, self.entry_name(covariance, i, j, "_predicted"));
             covariance.set(i, j, predicted);
         }
-    }
-
-    /// Raises the exponent of each state that others flow into, so that its mantissa stays small.
-    /// Returns, per entry of `F`, the exponent that turns it into one between mantissas.
-    pub(super) fn follow_inflows(
-        &mut self,
-        covariance: &mut Covariance,
-        transition: &Matrix,
-    ) -> Matrix {
-        let (graph, before) = (&mut self.graph, covariance.exponents.clone());
-        let mut shifts = vec![vec![Value::ZERO; before.len()]; before.len()];
-        for (i, row) in transition
-            .iter()
-            .enumerate()
-            .filter(|(i, _)| before[*i].node.is_some())
-        {
-            let inflows = nonzero(row).filter(|&k| k != i && before[k].node.is_some());
-            let gain = |k: usize| (k, libm::log2(graph.range(row[k]).magnitude()).ceil());
-            let gains: Vec<(usize, f64)> = inflows.map(gain).collect();
-            let raise =
-                |exponent, &(k, gain): &(usize, f64)| graph.max(exponent, before[k].plus(gain));
-            let raised = gains.iter().fold(before[i], raise);
-            let top = covariance.octaves[i].hi;
-            let exponent = graph.at_most(raised, top);
-            covariance.exponents[i] = exponent;
-            for (k, gain) in gains.into_iter().chain([(i, 0.0)]) {
-                let shift = graph.sub(before[k], exponent);
-                shifts[i][k] = graph.at_most(shift, (covariance.octaves[k].hi - top).max(-gain));
-            }
-        }
-        shifts
-    }
-
-    /// `H P` and `H P H'`
-    pub(super) fn project(&mut self, covariance: &Covariance, slopes: &Matrix) -> (Matrix, Matrix) {
-        let along = |step: &mut Self, slopes: &[Value], column: &[Value]| {
-            let term = |k: usize| {
-                let product = step.graph.mul(column[k], slopes[k]);
-                step.graph.ldexp(product, covariance.exponents[k])
-            };
-            let terms: Vec<Value> = nonzero(slopes).map(term).collect();
-            step.graph.sum(terms)
-        };
-        let mut cross = Matrix::new();
-        for row in slopes {
-            let entry = |i: usize| {
-                let value = along(self, row, &covariance.mantissas[i]);
-                self.graph
-                    .name(value, self.inner_name(covariance.first + i, "ph"))
-            };
-            cross.push((0..covariance.size()).map(entry).collect());
-        }
-        let spread_row =
-            |cross: &Vec<Value>| slopes.iter().map(|row| along(self, row, cross)).collect();
-        let spread = cross.iter().map(spread_row).collect();
-        (cross, spread)
+        self.rescale(covariance, &floors);
     }
 }

@@ -1,14 +1,15 @@
 //! Recursive least squares: a Kalman filter on parameters that stand still, and forget.
 
-use super::covariance::Covariance;
-use super::kalman::Innovation;
+use super::covariance::{Covariance, OCTAVES};
+use super::kalman::Evidence;
+use super::room::{Beyond, Room};
 use super::screen::Verdict;
-use super::{CovariancePlan, Point, Step};
-use crate::graph::{Name, Value};
+use super::{Point, Step};
+use crate::graph::Name;
 use qestim_dsl::model::Regression;
 
 impl Step<'_> {
-    pub(super) fn regression(&mut self, regression: &Regression, end: &Point, in_floats: bool) {
+    pub(super) fn regression(&mut self, regression: &Regression, end: &Point) {
         self.graph.begin("Identify");
         let own = regression.parameters.clone();
         let (first, size) = (self.model.states.len() + own.start, own.len());
@@ -28,38 +29,31 @@ impl Step<'_> {
             .iter()
             .map(|it| it.initial_variance)
             .collect();
-        let plan = CovariancePlan {
-            largest: initial.clone(),
-            exponents: true,
-            in_floats,
-            ..CovariancePlan::default()
+        // Forgetting stops at `P0`.
+        let room = |&largest: &f64| Room {
+            largest,
+            beyond: Beyond::Impossible,
         };
-        let mut covariance = self.covariance(
-            first,
-            &plan,
-            &initial,
-            &vec![Value::ZERO; size],
-            &vec![0; size],
-        );
-        covariance.revives = !in_floats && regression.forgetting < 1.0;
+        let rooms = initial.iter().map(room).collect();
+        let mut covariance = self.covariance(first, rooms, &initial, &vec![0; size]);
         self.forget(&mut covariance, regression.forgetting, &initial);
-        let (cross, spread) = self.project(&covariance, &vec![regressors]);
-        let innovation = Innovation {
+        self.rescale(&mut covariance, &vec![(-OCTAVES).into(); size]);
+        let evidence = Evidence {
             names: vec![Name::new(&regression.name, "", regression.span)],
             errors: vec![residual],
-            spread,
+            slopes: vec![regressors],
             noise: vec![noise],
-            cross,
+            curved: None,
         };
-        let before = self.parameters[own.clone()].to_vec();
+        let mut parameters = self.parameters[own.clone()].to_vec();
         let pauses = self.pauses(regression);
         let verdict = Verdict {
             missing: pauses,
             left_out: pauses,
         };
-        let correction = self.correct(&before, &mut covariance, innovation, |_, _, _, _| verdict);
+        self.correct(&mut parameters, &mut covariance, &evidence, &|_, _, _, _| verdict);
         self.keep_covariance(&mut covariance);
-        let limited = self.limit(&correction.states, &covariance);
+        let limited = self.limit(&parameters, &covariance);
         for (at, &value) in limited.iter().enumerate() {
             self.graph.store(first + at, value);
         }
@@ -78,17 +72,10 @@ impl Step<'_> {
                     .name(growth, self.inner_name(covariance.first + i, "forgetting")),
             );
         }
+        self.scale_rows(covariance, &growths);
         for (i, j) in covariance.entries() {
-            let both = self.graph.mul(growths[i], growths[j]);
-            let growth = self.graph.sum([growths[i], growths[j], both]);
-            let change = self.graph.mul(covariance.mantissas[i][j], growth);
-            let grown = self.graph.add(covariance.mantissas[i][j], change);
-            covariance.set(
-                i,
-                j,
-                self.graph
-                    .name(grown, self.entry_name(covariance, i, j, "_forgotten")),
-            );
+            let name = self.entry_name(covariance, i, j, "_forgotten");
+            self.graph.name(covariance.mantissas[i][j], name);
         }
     }
 }

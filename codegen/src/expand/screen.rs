@@ -105,7 +105,9 @@ impl Step<'_> {
             GateWidth::Deviations(width) => (sigmas, width),
         };
         let distance = self.graph.abs(judged);
+        self.graph.formula = Some(gate.span);
         let outside = (self.graph).compare(Relation::Greater, distance, width.into());
+        self.graph.formula = None;
         self.graph
             .name(outside, self.verdict_name(index, "outside_gate"));
         let refused = self.graph.and(outside, streak.is_short);

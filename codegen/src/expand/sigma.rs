@@ -5,16 +5,14 @@
 //! moved. Per column of the Cholesky factor the two points give an odd part, which acts as a
 //! slope, and an even part, which shifts the mean.
 
-use super::covariance::{Covariance, Matrix};
-use super::kalman::{Correction, Innovation, groups};
-use super::limit::LEAST_VARIANCE;
-use super::propagate::Transition;
-use super::{CovariancePlan, Point, Step};
+use super::covariance::{Covariance, LEAST_VARIANCE, Matrix};
+use super::kalman::{Evidence, Update, groups};
+use super::curved::{Curved, Factor, reach_squared};
+use super::room::Room;
+use super::{Point, Step};
 use crate::graph::{Dependence, Limit, Range, Value};
 use qestim_dsl::model::{Kalman, SigmaPoints};
 
-/// The curved part of a prediction is followed to this many of the state's standard deviations.
-const CURVED_REACH: f64 = 4.0;
 /// As a share of its variance.
 const LEAST_PIVOT: f64 = 1.0 / (1 << 14) as f64;
 
@@ -25,157 +23,92 @@ struct Transformed {
     means: Vec<Value>,
     /// Per formula and state, the slope of the linear part.
     slopes: Matrix,
-    /// Per formula and column.
-    odd: Matrix,
-    even: Matrix,
-    /// Per formula, the mean less the value at the centre.
-    shifts: Vec<Value>,
-}
-
-/// A Cholesky factor, by columns.
-pub(super) struct Factor {
-    pub mantissas: Matrix,
-    /// In the states' own units.
-    pub deviations: Matrix,
-}
-
-fn reach_squared(points: SigmaPoints, states: usize) -> f64 {
-    points.alpha * points.alpha * (states as f64 + points.kappa)
+    curved: Curved,
 }
 
 impl<'m> Step<'m> {
-    pub(super) fn sigma_point_filter(
-        &mut self,
-        kalman: &Kalman,
-        points: SigmaPoints,
-        plan: &CovariancePlan,
-    ) -> Point {
-        let (correction, covariance) = self.sigma_point_update(kalman, points, plan);
-        self.conclude(&correction.states, covariance)
+    pub(super) fn sigma_point_filter(&mut self, kalman: &Kalman, points: SigmaPoints) -> Point {
+        let (states, covariance, _) = self.sigma_point_update(kalman, points);
+        self.conclude(&states, covariance)
     }
 
+    /// The corrected states and their covariance.
     pub(super) fn sigma_point_update(
         &mut self,
         kalman: &Kalman,
         points: SigmaPoints,
-        plan: &CovariancePlan,
-    ) -> (Correction, Covariance) {
-        let (states, mut covariance) = self.predict_by_points(kalman, points, plan);
+    ) -> (Vec<Value>, Covariance, Update) {
+        let (mut states, mut covariance) = self.predict_by_points(kalman, points);
 
         self.graph.begin("Compare");
-        let factor = self.cholesky(&covariance, plan);
+        let factor = self.cholesky(&mut covariance);
         let count = self.model.measurements.len();
         let reading: Formula =
             &|step, at, point| step.value(step.model.measurements[at].predicted, point);
-        let read = self.transform(&states, &factor, points, count, reading, false);
+        let read = self.transform(&states, factor, points, count, reading, false);
         let errors = self.errors(&read.means);
         let mut predicted = self.point(&states);
-        let noise = self.measurement_noise(kalman, &mut predicted);
+        let evidence = Evidence {
+            names: self.measurement_names(),
+            errors,
+            slopes: read.slopes,
+            noise: self.measurement_noise(kalman, &mut predicted),
+            curved: Some(read.curved),
+        };
 
         self.graph.begin("Correct");
-        let (mut cross, mut spread) = self.project(&covariance, &read.slopes);
-        let along = |slopes: &Vec<Value>| {
-            factor
-                .deviations
-                .iter()
-                .map(|it| self.graph.dot(slopes, it))
-                .collect()
-        };
-        let linear: Matrix = read.slopes.iter().map(along).collect();
-        let curved = self.curved_covariance(&read, &linear, points);
-        for at in 0..count {
-            for (i, cross) in cross[at].iter_mut().enumerate() {
-                let row: Vec<Value> = factor.mantissas.iter().map(|column| column[i]).collect();
-                let more = self.graph.dot(&read.odd[at], &row);
-                *cross = self.graph.add(*cross, more);
-            }
-            for (spread, &more) in spread[at].iter_mut().zip(&curved[at]) {
-                *spread = self.graph.add(*spread, more);
-            }
-        }
-        let names = self.measurement_names();
-        let innovation = Innovation {
-            names,
-            errors,
-            spread,
-            noise,
-            cross,
-        };
-        (
-            self.correct(&states, &mut covariance, innovation, Self::judge),
-            covariance,
-        )
+        let update = self.correct(&mut states, &mut covariance, &evidence, &Self::judge);
+        (states, covariance, update)
     }
 
-    fn predict_by_points(
-        &mut self,
-        kalman: &Kalman,
-        points: SigmaPoints,
-        plan: &CovariancePlan,
-    ) -> (Vec<Value>, Covariance) {
+    fn predict_by_points(&mut self, kalman: &Kalman, points: SigmaPoints) -> (Vec<Value>, Covariance) {
         self.graph.begin("Predict");
         let (mut old, size) = (self.old_point(), self.model.states.len());
-        let next = self.advance(&mut old);
         let noise = self.process_noise(kalman, &mut old);
-        let formulas = [next.clone(), self.readings(&mut old)].concat();
-        let links = formulas.iter().enumerate().map(|(at, &formula)| {
-            let dependence = self.graph.dependence(formula, size);
-            (0..size)
-                .filter(|&state| state == at || dependence[state] != Dependence::None)
-                .collect()
-        });
-        let groups = groups(size, links);
-        let mut covariance = self.covariance(0, plan, &kalman.initial_variance, &noise, &groups);
+        let (rooms, groups) = self.rooms_for_points(kalman, &mut old, &noise);
+        let mut covariance = self.covariance(0, rooms, &kalman.initial_variance, &groups);
         self.doubt_if_lost(&mut covariance, &kalman.initial_variance);
-        let factor = self.cholesky(&covariance, plan);
-        let mut moved = self.transform(
-            &self.old_states.clone(),
-            &factor,
-            points,
-            size,
-            &Step::advance_state,
-            true,
-        );
+        let (factor, centre) = (self.cholesky(&mut covariance), self.old_states.clone());
+        let moved = self.transform(&centre, factor, points, size, &Step::advance_state, true);
         let states = self.clamp_states(&moved.means, "predicted");
 
         self.graph.begin("Predict the covariance");
-        let jacobian = self.jacobian(&next);
-        let slopes = moved.slopes.clone();
-        let transition = Transition {
-            shifts: self.follow_inflows(&mut covariance, &jacobian),
-            slopes: &slopes,
-        };
-        let mut linear = Matrix::new();
-        for (i, &exponent) in covariance.exponents.iter().enumerate() {
-            linear.push(
-                factor
-                    .mantissas
-                    .iter()
-                    .map(|it| self.moved(&transition, i, it))
-                    .collect(),
-            );
-            let reach = CURVED_REACH
-                * if exponent.node.is_some() {
-                    1.0
-                } else {
-                    plan.largest[i].sqrt()
-                };
-            for value in moved.odd[i]
-                .iter_mut()
-                .chain(&mut moved.even[i])
-                .chain([&mut moved.shifts[i]])
-            {
-                let mantissa = self.graph.ldexp(*value, exponent.times(-1.0));
-                *value = self.graph.bounded(mantissa, reach);
-            }
-        }
-        let curved = self.curved_covariance(&moved, &linear, points);
-        self.propagate(&mut covariance, &transition, &noise, Some(&curved));
+        self.predict_covariance(&mut covariance, &moved.slopes, &noise, Some(moved.curved));
         (states, covariance)
     }
 
+    /// Per state, its room and its group. Points see curvature, and see through `frozen`.
+    fn rooms_for_points(
+        &mut self,
+        kalman: &Kalman,
+        old: &mut Point,
+        process_noise: &[Value],
+    ) -> (Vec<Room>, Vec<usize>) {
+        let (next, readings) = (self.advance(old), self.readings(old));
+        let (size, noise) = (next.len(), self.measurement_noise(kalman, old));
+        let slopes = [self.jacobian(&next), self.jacobian(&readings)];
+        let mut influences = self.influences([&slopes[0], &slopes[1]], [process_noise, &noise]);
+        let mut links = Vec::new();
+        for (at, &formula) in next.iter().chain(&readings).enumerate() {
+            let dependence = self.graph.dependence(formula, size);
+            for state in (0..size).filter(|&it| dependence[it] == Dependence::Curved) {
+                match influences.transition.get_mut(at) {
+                    Some(row) => row[state] = Range::around_zero(f64::INFINITY),
+                    None => influences.has_curved_readings = true,
+                }
+            }
+            let linked = |&state: &usize| state == at || dependence[state] != Dependence::None;
+            links.push((0..size).filter(linked).collect());
+        }
+        let groups = groups(size, links.into_iter());
+        (self.rooms(kalman, &influences), groups)
+    }
+
     /// Columns that no curved formula needs are dead code, and cost nothing.
-    pub(super) fn cholesky(&mut self, covariance: &Covariance, plan: &CovariancePlan) -> Factor {
+    pub(super) fn cholesky(&mut self, covariance: &mut Covariance) -> Factor {
+        if covariance.sources.is_some() {
+            return self.cholesky_of_factors(covariance);
+        }
         let (size, mut left) = (covariance.size(), covariance.mantissas.clone());
         let largest: Vec<f64> = (0..size)
             .map(|i| self.graph.range(left[i][i]).magnitude())
@@ -198,7 +131,7 @@ impl<'m> Step<'m> {
                 mantissas[k][i] = self.graph.name(entry, name);
                 let deviation = self.graph.ldexp(entry, covariance.exponents[i]);
                 // Its range decides how far past the states' ranges the tables must reach.
-                let most = plan.largest[i].sqrt();
+                let most = covariance.unit(i);
                 let bounds = Range::new(if i == k { 0.0 } else { -most }, most);
                 deviations[k][i] = self.graph.clamp(deviation, bounds, Limit::Exact);
             }
@@ -228,7 +161,7 @@ impl<'m> Step<'m> {
     fn transform(
         &mut self,
         centre: &[Value],
-        factor: &Factor,
+        factor: Factor,
         points: SigmaPoints,
         count: usize,
         formula: Formula<'_, 'm>,
@@ -237,23 +170,18 @@ impl<'m> Step<'m> {
         let size = centre.len();
         let (square, mut at_centre) = (reach_squared(points, size), self.point(centre));
         let zeros = vec![vec![Value::ZERO; size]; count];
-        let mut result = Transformed {
-            means: Vec::new(),
-            slopes: zeros.clone(),
-            odd: zeros.clone(),
-            even: zeros,
-            shifts: Vec::new(),
-        };
+        let (mut means, mut shifts) = (Vec::new(), Vec::new());
+        let (mut slopes, mut odd, mut even) = (zeros.clone(), zeros.clone(), zeros);
         for row in 0..count {
             let middle = formula(self, row, &mut at_centre);
             let dependence = self.graph.dependence(middle, size);
             let curved = |state: usize| dependence[state] == Dependence::Curved;
             for state in (0..size).filter(|&state| !curved(state)) {
-                result.slopes[row][state] = self.graph.derivative(middle, state);
+                slopes[row][state] = self.graph.derivative(middle, state);
             }
             let carried = carries_own && curved(row);
             if carried {
-                result.slopes[row][row] = 1.0.into();
+                slopes[row][row] = 1.0.into();
             }
             for (k, column) in factor.deviations.iter().enumerate() {
                 if (0..size).all(|state| !curved(state) || column[state].is_zero()) {
@@ -277,48 +205,30 @@ impl<'m> Step<'m> {
                     0.5 / square.sqrt(),
                     if carried { column[row] } else { Value::ZERO },
                 );
-                result.odd[row][k] =
+                odd[row][k] =
                     self.graph
                         .sum([above.times(half), below.times(-half), own.times(-1.0)]);
-                result.even[row][k] =
+                even[row][k] =
                     self.graph
                         .sum([above.times(0.5), below.times(0.5), middle.times(-1.0)]);
             }
             let shift = self
                 .graph
-                .sum(result.even[row].iter().map(|even| even.times(1.0 / square)));
-            result.means.push(self.graph.add(middle, shift));
-            result.shifts.push(shift);
+                .sum(even[row].iter().map(|even| even.times(1.0 / square)));
+            means.push(self.graph.add(middle, shift));
+            shifts.push(shift);
         }
-        result
-    }
-
-    /// What the curved parts add to the formulas' covariance. `linear` holds, per formula and
-    /// column, what the linear part does along that column.
-    fn curved_covariance(
-        &mut self,
-        parts: &Transformed,
-        linear: &Matrix,
-        points: SigmaPoints,
-    ) -> Matrix {
-        let (graph, count) = (&mut self.graph, linear.len());
-        let mut covariance = vec![vec![Value::ZERO; count]; count];
-        for (i, j) in (0..count).flat_map(|i| (i..count).map(move |j| (i, j))) {
-            let square = reach_squared(points, linear[i].len());
-            let terms = [
-                graph.dot(&parts.odd[i], &parts.odd[j]),
-                graph.dot(&parts.odd[i], &linear[j]),
-                graph.dot(&linear[i], &parts.odd[j]),
-                graph
-                    .dot(&parts.even[i], &parts.even[j])
-                    .times(1.0 / square),
-                graph
-                    .mul(parts.shifts[i], parts.shifts[j])
-                    .times(points.beta - points.alpha * points.alpha),
-            ];
-            let sum = graph.sum(terms);
-            (covariance[i][j], covariance[j][i]) = (sum, sum);
+        let curved = Curved {
+            points,
+            factor,
+            odd,
+            even,
+            shifts,
+        };
+        Transformed {
+            means,
+            slopes,
+            curved,
         }
-        covariance
     }
 }

@@ -35,16 +35,3 @@ pub fn needless_clamps(graph: &Graph) -> Vec<bool> {
     }
     needless
 }
-
-/// What a slot starts as, once the covariance has no exponents.
-pub fn start(graph: &Graph, slot: usize) -> f64 {
-    let exponent = |of: usize| {
-        let found = graph.slots.iter().find(|it| it.role == Role::Exponent(of));
-        found.map_or(0.0, |it| it.start)
-    };
-    let slot = &graph.slots[slot];
-    match slot.role {
-        Role::Covariance(i, j) => slot.start * libm::exp2(exponent(i) + exponent(j)),
-        _ => slot.start,
-    }
-}

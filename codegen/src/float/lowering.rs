@@ -102,7 +102,7 @@ impl Lowering<'_> {
                 lazy(0)
             }
             // There are no exponents, and the library's sine takes any angle.
-            Op::Ldexp | Op::Wrap | Op::Marker { .. } | Op::Frozen => lazy(0),
+            Op::Ldexp(_) | Op::Octave(_) | Op::Mantissa(_) | Op::Wrap | Op::Marker { .. } | Op::Frozen => lazy(0),
             Op::Settled => self.float(node.args[0]).into(),
             Op::Apply(function) => {
                 let range = self.graph[node.args[0]].range;
@@ -210,7 +210,9 @@ impl Lowering<'_> {
             | Op::Mul
             | Op::Apply(_)
             | Op::Smooth(_)
-            | Op::Ldexp
+            | Op::Ldexp(_)
+            | Op::Octave(_)
+            | Op::Mantissa(_)
             | Op::Wrap
             | Op::Marker { .. }
             | Op::Frozen
@@ -225,12 +227,6 @@ impl Lowering<'_> {
     /// several values share the change, `x * (1 + change)` saves each an add.
     fn sum(&mut self, id: NodeId, weights: &[f64], constant: f64) -> Lazy {
         let graph = self.graph;
-        let source = |mut id: NodeId| {
-            while matches!(graph[id].op, Op::Ldexp) {
-                id = graph[id].args[0];
-            }
-            id
-        };
         let args = graph[id].args.iter().zip(weights);
         let mut terms: Vec<Lazy> = args
             .map(|(arg, &by)| self.values[arg.0].times(by))
@@ -245,7 +241,7 @@ impl Lowering<'_> {
                 continue;
             };
             let decay = [(a, b), (b, a)].into_iter().find_map(|(x, change)| {
-                let own = graph[id].args.iter().position(|&arg| source(arg) == x)?;
+                let own = graph[id].args.iter().position(|&arg| arg == x)?;
                 let is_variance = self.follows_covariance(x);
                 (is_variance && self.uses[change.0] > 1 && !merged[own]).then_some((own, x, change))
             });

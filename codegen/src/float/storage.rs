@@ -1,7 +1,6 @@
 //! The inputs, slots and outputs of a step.
 
 use super::dag::{Id, Kind, Label, single};
-use super::integer_only::start;
 use super::lowering::Lowering;
 use super::program::{Infix, Op, Resampling, Slot, Type};
 use crate::graph::{self, Graph, Range, Role, Sharing};
@@ -25,15 +24,10 @@ fn type_of(slot: &graph::Slot) -> Type {
     }
 }
 
-/// The program's slots, and which of them each of the graph's has become.
-pub fn slots(graph: &Graph) -> (Vec<Slot>, Vec<Option<usize>>) {
-    let mut slots = Vec::new();
-    let keep = |(index, slot): (usize, &graph::Slot)| {
-        if matches!(slot.role, Role::Exponent(_)) {
-            return None;
-        }
+pub fn slots(graph: &Graph) -> Vec<Slot> {
+    let keep = |slot: &graph::Slot| {
         let particles = (graph.particles).filter(|_| slot.sharing == Sharing::PerParticle);
-        slots.push(Slot {
+        Slot {
             name: slot.name.text.clone(),
             doc: slot.name.doc.clone(),
             unit: slot.name.unit.clone(),
@@ -41,14 +35,12 @@ pub fn slots(graph: &Graph) -> (Vec<Slot>, Vec<Option<usize>>) {
             ty: type_of(slot),
             length: particles.map(|it| it.count),
             initial: match type_of(slot) {
-                Type::Float => Op::Float(single(start(graph, index)).to_bits()),
+                Type::Float => Op::Float(single(slot.start).to_bits()),
                 Type::Int | Type::Bool => Op::Int(slot.start as i32),
             },
-        });
-        Some(slots.len() - 1)
+        }
     };
-    let kept = graph.slots.iter().enumerate().map(keep).collect();
-    (slots, kept)
+    graph.slots.iter().map(keep).collect()
 }
 
 impl Lowering<'_> {

@@ -246,18 +246,6 @@ impl Graph {
         self.apply(Function::Sine(quarters), angle)
     }
 
-    pub fn ldexp(&mut self, x: Value, exponent: Value) -> Value {
-        if let Some(exponent) = exponent.constant() {
-            return x.times(libm::exp2(exponent));
-        }
-        if x.is_zero() {
-            return x;
-        }
-        let (x, scale) = self.factored(x);
-        let exponent = self.exact(exponent);
-        self.insert(Op::Ldexp, vec![x, exponent]).times(scale)
-    }
-
     /// `a * b / c * 2^exponent` for a positive `c`, compact rather than fast.
     pub fn ratio(&mut self, operands: [Value; 3], exponent: Value, reach: f64) -> Value {
         if operands[..2].iter().any(|it| it.is_zero()) {

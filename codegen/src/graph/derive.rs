@@ -90,10 +90,13 @@ impl Graph {
                 pending.extend(self.smooth_operands(node));
             }
         }
+        let formula = self.formula;
         for node in needed {
+            self.formula = self[node].formula;
             let slope = self.derive(node, state);
             self.derivatives.insert((node, state), slope);
         }
+        self.formula = formula;
         self.derivatives[&(top, state)].times(value.scale)
     }
 
@@ -105,7 +108,7 @@ impl Graph {
         let args = &self[node].args;
         match self[node].op {
             Op::Select => &args[1..],
-            Op::Ldexp => &args[..1],
+            Op::Ldexp(_) => &args[..1],
             Op::Sum { .. } | Op::Mul | Op::Clamp(..) | Op::Min | Op::Max => args,
             Op::Abs | Op::Apply(_) | Op::Wrap => args,
             _ => &[],
@@ -143,7 +146,7 @@ impl Graph {
             Op::Min => self.slope_of_extreme(Relation::LessOrEqual, &args, &slopes),
             Op::Max => self.slope_of_extreme(Relation::GreaterOrEqual, &args, &slopes),
             Op::Select => self.select(args[0], slopes[0], slopes[1]),
-            Op::Ldexp => self.ldexp(slopes[0], args[1]),
+            Op::Ldexp(_) => self.ldexp(slopes[0], args[1]),
             Op::Abs => {
                 let sign = self.sign(args[0]);
                 self.mul(sign, slopes[0])

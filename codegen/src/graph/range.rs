@@ -10,6 +10,12 @@ pub struct Range {
 }
 
 impl Range {
+    /// All that a floating value can hold.
+    pub const FLOATING: Self = Self {
+        lo: f32::MIN as f64,
+        hi: f32::MAX as f64,
+    };
+
     pub fn new(lo: f64, hi: f64) -> Self {
         Self { lo, hi }
     }
@@ -172,7 +178,12 @@ fn interval(op: &Op, args: &[NodeId], arg: impl Fn(usize) -> Range) -> Range {
         Op::Segment(knots) => Range::new(0.0, knots.len() as f64),
         Op::Cell { columns } => Range::new(0.0, arg(0).hi * *columns as f64 + arg(1).hi),
         Op::Pick(entries) => Range::covering(entries),
-        Op::Ldexp => arg(0).times(Range::new(libm::exp2(arg(1).lo), libm::exp2(arg(1).hi))),
+        Op::Ldexp(reach) => {
+            let factors = Range::new(libm::exp2(arg(1).lo), libm::exp2(arg(1).hi));
+            arg(0).times(factors).clamped(Range::around_zero(*reach))
+        }
+        Op::Octave(octaves) => Range::new(-f64::from(octaves.depth), 0.0),
+        Op::Mantissa(octaves) => octaves.mantissas(),
         Op::Ratio(reach) => Range::around_zero(*reach),
         Op::Marker { .. } | Op::Frozen | Op::Settled => arg(0),
         // These are given their ranges.

@@ -39,6 +39,7 @@ impl Graph {
                 Op::Apply(function) => !function.needs_normalising(self[args[0]].range),
                 op => matches!(op, Op::Sum { .. } | Op::Mul),
             };
+            let gentle = gentle && !self[id].floats;
             let shared =
                 |source: &NodeId| gentle && args.iter().all(|arg| sources[arg.0] == *source);
             sources.push(
@@ -119,12 +120,13 @@ impl Graph {
         let mut new = Self {
             slots: self.slots.clone(),
             particles: self.particles,
+            warnings: self.warnings.clone(),
             ..Self::default()
         };
         let mut mapped = vec![Value::ZERO; self.nodes.len()];
         for id in self.ids().filter(|id| uses[id.0] > 0) {
             let node = &self[id];
-            new.part = node.part;
+            (new.part, new.formula, new.floats) = (node.part, node.formula, node.floats);
             let value = replace(&mut new, id, &mapped).unwrap_or_else(|| {
                 let args: Vec<Value> = node.args.iter().map(|arg| mapped[arg.0]).collect();
                 new.build(node, &args)
@@ -186,7 +188,8 @@ impl Graph {
                 args.get(3).copied().unwrap_or(Value::ZERO),
                 *reach,
             ),
-            Op::Ldexp => self.ldexp(args[0], args[1]),
+            Op::Ldexp(reach) => self.ldexp_within(args[0], args[1], *reach),
+            Op::Octave(_) | Op::Mantissa(_) => self.applied(node.op.clone(), args[0], node.range),
             Op::Marker { .. } | Op::Frozen => args[0],
             Op::Settled => self.settled(args[0]),
         }

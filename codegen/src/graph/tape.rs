@@ -3,7 +3,7 @@
 //! The macro runs this in an unoptimised build, where iterators cost many times what they loop
 //! over. Hence the `while` loops and plain slices.
 
-use super::{Graph, Limit, Op};
+use super::{Function, Graph, Limit, Op};
 use crate::program::Flag;
 use qestim_dsl::model::Particles;
 
@@ -88,7 +88,9 @@ impl<'a> Tape<'a> {
                 Op::Segment(knots) => knots.partition_point(|&knot| knot <= a) as f64,
                 Op::Cell { columns } => a * *columns as f64 + b,
                 Op::Pick(entries) => entries[a as usize],
-                Op::Ldexp => a * power_of_two(b),
+                Op::Ldexp(_) => a * power_of_two(b),
+                Op::Octave(octaves) => octaves.of(a),
+                Op::Mantissa(octaves) => a.max(octaves.least()) * octaves.gain(a),
                 Op::Ratio(_) => a * b * ratio_gain(values, &operands[first..end]),
                 Op::Generator => Particles::next(a as i32).into(),
                 Op::Draw => [0, 5, 10]
@@ -134,6 +136,9 @@ impl<'a> Tape<'a> {
                 }
                 Op::Abs => slopes[first] = if a < 0.0 { -1.0 } else { 1.0 },
                 Op::Select => (slopes[first + 1], slopes[first + 2]) = (a, 1.0 - a),
+                Op::Apply(Function::Power(exponent)) if a > 0.0 => {
+                    slopes[first] = exponent * value / a;
+                }
                 Op::Apply(function) => {
                     let nudge = 1e-6 * a.abs() + 1e-9 * nodes[operands[first]].range.width();
                     slopes[first] = (function.at(a + nudge) - value) / nudge;
@@ -142,7 +147,8 @@ impl<'a> Tape<'a> {
                     let nudge = 1e-7 * nodes[operands[first]].range.width();
                     slopes[first] = (curve.at(a + nudge) - value) / nudge;
                 }
-                Op::Ldexp => slopes[first] = power_of_two(b),
+                Op::Ldexp(_) => slopes[first] = power_of_two(b),
+                Op::Mantissa(octaves) => slopes[first] = octaves.gain(a),
                 Op::Ratio(_) => {
                     let gain = ratio_gain(values, &operands[first..end]);
                     slopes[first] = values[operands[first + 1]] * gain;
@@ -168,6 +174,6 @@ fn ratio_gain(values: &[f64], operands: &[usize]) -> f64 {
     operands.get(3).map_or(1.0, |&it| power_of_two(values[it])) / values[operands[2]]
 }
 
-fn power_of_two(exponent: f64) -> f64 {
+pub(super) fn power_of_two(exponent: f64) -> f64 {
     f64::from_bits(((1023.0 + exponent) as u64) << 52)
 }

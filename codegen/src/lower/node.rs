@@ -6,12 +6,14 @@ use super::sum::{Goal, Term};
 use super::{Lowered, Lowering};
 use crate::graph::{Limit, NodeId, Op};
 use crate::program::Binary;
-use crate::ssa::Reg;
 
 impl Lowering<'_> {
     pub(super) fn lower_node(&mut self, id: NodeId) -> Lowered {
         let (node, goal) = (&self.graph[id], self.goal(id));
         let args = &node.args;
+        if let Some(lowered) = self.lower_floating(id) {
+            return lowered;
+        }
         let number = match &node.op {
             Op::Input(input) => self.inputs[*input].into(),
             Op::Slot(slot) => return Lowered::Slot(*slot),
@@ -90,7 +92,8 @@ impl Lowering<'_> {
                 .into()
             }
             Op::Apply(function) => {
-                let (x, domain) = (self.fixed(args[0]), self.graph[args[0]].range);
+                let x = self.fixed(args[0]);
+                let domain = self.domain(args[0], x);
                 if function.needs_normalising(domain) {
                     self.root(function, x, domain, goal, self.weights.relative[id.0])
                 } else {
@@ -99,7 +102,7 @@ impl Lowering<'_> {
             }
             Op::Smooth(curve) => {
                 let x = self.fixed(args[0]);
-                self.table(&|x| curve.at(x), x, self.graph[args[0]].range, goal)
+                self.table(&|x| curve.at(x), x, self.domain(args[0], x), goal)
             }
             Op::Wrap => {
                 let turns = self.number(args[0]);
@@ -127,10 +130,20 @@ impl Lowering<'_> {
                 self.particle_operation(id).into()
             }
             Op::Ratio(reach) => self.ratio(args, *reach).into(),
-            Op::Ldexp => self.ldexp(args[0], args[1]).into(),
+            Op::Ldexp(reach) => self.ldexp(id, *reach),
+            Op::Octave(octaves) => self.normalised(args[0], octaves).1.into(),
+            Op::Mantissa(octaves) => self.normalised(args[0], octaves).0.into(),
             Op::Marker { .. } | Op::Frozen | Op::Settled => self.number(args[0]),
         };
         Lowered::Number(number)
+    }
+
+    /// What a function of node `id` must cover. A mantissa's octave is known only once it is `x`.
+    fn domain(&self, id: NodeId, x: Fixed) -> crate::graph::Range {
+        match self.graph[id].op {
+            Op::Mantissa(_) => self.range(x),
+            _ => self.graph[id].range,
+        }
     }
 
     fn lower_sum(&mut self, id: NodeId, coefficients: &[f64], constant: f64) -> Number {
@@ -226,29 +239,5 @@ impl Lowering<'_> {
                 row: self.reg(index),
             }),
         })
-    }
-
-    /// The value is held for its largest exponent, and shifted down from there.
-    fn ldexp(&mut self, value: NodeId, exponent: NodeId) -> Fixed {
-        let x = match self.number(value) {
-            Number::Known(known) => {
-                let lsb =
-                    super::fixed::finest_lsb(self.classes[value.0], known.range().magnitude(), 1);
-                self.quantised(&known, lsb)
-            }
-            Number::Parts(_) => self.fixed(value),
-        };
-        let x = self.filled(x);
-        let (whole, goal) = (self.number(exponent), self.goal(exponent));
-        let whole: Reg = self.at_lsb(whole, 1.0, goal).reg;
-        let top = self.ssa[whole].bounds.hi;
-        let largest = self.ssa.int(top);
-        let down = self.ssa.binary(Binary::Sub, largest, whole);
-        let down = self.ssa.with(Binary::Min, down, 31);
-        self.ssa.label(down, crate::ssa::Label::StepTo("shift"));
-        Fixed {
-            reg: self.ssa.binary(Binary::Shr, x.reg, down),
-            lsb: libm::ldexp(x.lsb, top as i32),
-        }
     }
 }

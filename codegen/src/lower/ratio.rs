@@ -13,7 +13,8 @@ use crate::ssa::{Bounds, Instruction, Label};
 pub const NORMALISED: usize = 0;
 const QUOTIENT: usize = 1;
 const TIMES_QUOTIENT: usize = 2;
-pub const HELPERS: usize = 3;
+pub const SHIFTED: usize = 3;
+pub const HELPERS: usize = 4;
 
 /// The magnitude at which a result is cut off.
 const LIMIT: i64 = 1 << 29;
@@ -40,7 +41,7 @@ impl Lowering<'_> {
 }
 
 pub fn helpers() -> Vec<Helper> {
-    vec![normalised(), quotient(), times_quotient()]
+    vec![normalised(), quotient(), times_quotient(), super::shift::shifted()]
 }
 
 impl Function {

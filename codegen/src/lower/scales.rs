@@ -90,7 +90,8 @@ impl Solver {
 pub fn classes(graph: &Graph, weights: &Weights) -> Vec<f64> {
     let mut solver = Solver(vec![None; graph.nodes.len()]);
     let mut wishes = Vec::new();
-    for id in graph.ids() {
+    // A floating value takes on a scale only where it returns to a fixed format.
+    for id in graph.ids().filter(|&id| !graph[id].floats) {
         if let Some(equation) = given(graph, id) {
             solver.meet(&equation);
         }
@@ -127,7 +128,8 @@ fn given(graph: &Graph, id: NodeId) -> Option<Linear> {
         )),
         Op::Clamp(..)
         | Op::Abs
-        | Op::Ldexp
+        | Op::Ldexp(_)
+        | Op::Mantissa(_)
         | Op::Settled
         | Op::Total
         | Op::Greatest
@@ -151,7 +153,7 @@ fn wished(graph: &Graph, weights: &Weights, id: NodeId) -> Vec<(f64, Linear)> {
             .iter()
             .map(|&it| (f64::INFINITY, Linear::is(it, 1.0)))
             .collect(),
-        Op::Ldexp => vec![(f64::INFINITY, Linear::is(node.args[1], 1.0))],
+        Op::Ldexp(_) => vec![(f64::INFINITY, Linear::is(node.args[1], 1.0))],
         Op::Sum {
             weights: coefficients,
             constant,

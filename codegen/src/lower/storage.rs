@@ -67,7 +67,7 @@ impl Lowering<'_> {
     /// The finest lsb of a slot, and the coarsest that its start value and its users allow.
     pub(super) fn slot_lsb_range(&self, index: usize) -> (f64, f64) {
         let (slot, node) = (&self.graph.slots[index], self.slot_node(index));
-        if slot.role.is_whole() {
+        if slot.role.is_whole() || slot.role.floats() {
             return (1.0, 1.0);
         }
         let class = node.map_or(1.0, |node| self.classes[node.0]);
@@ -88,7 +88,7 @@ impl Lowering<'_> {
     pub(super) fn declare_slots(&mut self, lsbs: &[f64]) {
         for (slot, &lsb) in self.graph.slots.iter().zip(lsbs) {
             let [min, max, initial] =
-                [slot.range.lo, slot.range.hi, slot.start].map(|it| nearest_count(it, lsb) as i32);
+                [slot.range.lo, slot.range.hi, slot.start].map(|it| slot.role.count(it, lsb));
             let mut bounds = Bounds::new(min.into(), max.into());
             if matches!(slot.role, Role::Covariance(..)) {
                 bounds = bounds.coarse();
@@ -162,11 +162,15 @@ impl Lowering<'_> {
     pub(super) fn store_slots(&mut self, id: NodeId) {
         for index in (0..self.graph.slots.len()).filter(|&it| self.graph.slots[it].next == Some(id))
         {
-            let number = self.number(id);
+            let number = match self.graph.slots[index].role.floats() {
+                true => Fixed { reg: self.real(id), lsb: 1.0 }.into(),
+                false => self.number(id),
+            };
             self.stored_lsbs[index] = self.coarsest_lsb(&number, self.classes[id.0], f64::INFINITY);
             let Slot { min, max, lsb, .. } = self.slots[index];
             let x = self.at_lsb(number, lsb, self.goal(id));
             let decays = matches!(self.graph[id].op, Op::Sum { .. })
+                && !self.graph[id].floats
                 && self.graph.slots[index].range.contains(self.graph[id].range)
                 && self.slots[index].storage == Storage::I32;
             let reg = if decays && self.trust_decay && !self.in_loop(index) {

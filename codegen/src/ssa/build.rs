@@ -246,7 +246,9 @@ impl Ssa {
 
     /// The normalised value, and the count of steps.
     pub fn normalise(&mut self, a: Reg, ladder: Ladder) -> (Reg, Reg) {
-        let bounds = Bounds::new(1 << (ladder.top - ladder.step), (1 << ladder.top) - 1);
+        // A value that is already longer stays as it is.
+        let most = self[a].bounds.hi.max((1 << ladder.top) - 1);
+        let bounds = Bounds::new(1 << (ladder.top - ladder.step), most);
         let mantissa = self.push(Instruction::Normalise(a, ladder), bounds);
         let steps = self.push(
             Instruction::Steps(mantissa),

@@ -5,7 +5,7 @@ use crate::lower::ratio;
 use crate::phrase::{
     Function, between, choice, magnitude, of, op, product, read, set, signed, with,
 };
-use crate::program::Binary::{Add, Equal, Greater, Less, Mask, Max, Min, Mul, Shl, Shr, Sub};
+use crate::program::Binary::{Add, Equal, Greater, Less, Mask, Max, Min, Mul, Or, Shl, Shr, Sub};
 use crate::program::{Expr, Helper, LocalId};
 use std::f64::consts::{FRAC_1_SQRT_2, LN_2, LOG2_E, TAU};
 
@@ -23,6 +23,7 @@ pub enum Operation {
     Add,
     Mul,
     Reciprocal,
+    InverseRoot,
     RelaxNearZero,
     Exp,
     Relax,
@@ -46,6 +47,7 @@ pub fn helpers() -> Vec<Helper> {
         add,
         mul,
         reciprocal,
+        inverse_root,
         relax_near_zero,
         exp,
         relax,
@@ -87,6 +89,14 @@ fn factorial(n: i32) -> f64 {
     (1..=n).map(f64::from).product()
 }
 
+/// A real's magnitude, from its exponent field less one and its mantissa with one more bit.
+fn packed(f: &mut Function, field: LocalId, doubled: Expr) -> LocalId {
+    let rounded = with(Shr, with(Add, with(Min, doubled, (1 << 25) - 1), 1), 1);
+    let exponent = with(Shl, between(read(field), 0, 253), FRACTION_BITS);
+    let bits = with(Min, op(Add, exponent, rounded), LARGEST);
+    f.bind("bits", choice(of(Greater, field, 253), Expr::Int(LARGEST), bits))
+}
+
 fn make() -> Helper {
     let mut f = Function::default();
     let (count, shift) = (f.local("count"), f.local("shift"));
@@ -94,23 +104,8 @@ fn make() -> Helper {
     let field = op(Sub, between(read(shift), -1024, 1024), of(Mask, top, 31));
     // Less one, which the mantissa's leading bit adds again.
     let field = f.bind("field", with(Add, field, BIAS + 7 - 1));
-    let rounded = with(Shr, with(Add, of(Shr, top, 6), 1), 1);
-    let bits = op(
-        Add,
-        with(Shl, between(read(field), 0, 253), FRACTION_BITS),
-        rounded,
-    );
-    let bits = choice(
-        of(Greater, field, 253),
-        Expr::Int(LARGEST),
-        with(Min, bits, LARGEST),
-    );
-    let bits = f.bind("bits", bits);
-    let vanishes = op(
-        crate::program::Binary::Or,
-        of(Equal, count, 0),
-        of(Less, field, 0),
-    );
+    let bits = packed(&mut f, field, of(Shr, top, 6));
+    let vanishes = op(Or, of(Equal, count, 0), of(Less, field, 0));
     let doc = "count * 2^shift as a real: the bits of an IEEE single's magnitude, negated if it is negative.";
     f.finish(
         "real",
@@ -166,33 +161,32 @@ fn whole() -> Helper {
     f.finish("real_whole", doc, 2, signed(size, x))
 }
 
+/// The mantissa of a real's magnitude, which must not be zero.
+fn leading(size: LocalId) -> Expr {
+    with(Add, of(Mask, size, (1 << FRACTION_BITS) - 1), 1 << FRACTION_BITS)
+}
+
 fn add() -> Helper {
     let mut f = Function::default();
     let operands = [f.local("a"), f.local("b")];
-    let [a, b] = operands;
-    let exponents = [
-        f.bind("a_exponent", exponent_of(a)),
-        f.bind("b_exponent", exponent_of(b)),
-    ];
-    let larger = f.bind("larger", op(Max, read(exponents[0]), read(exponents[1])));
+    let sizes = operands.map(|it| f.bind("size", magnitude(it)));
+    let larger = with(Shr, op(Max, read(sizes[0]), read(sizes[1])), FRACTION_BITS);
+    let larger = f.bind("larger", larger);
     let [a, b] = [0, 1].map(|at| {
-        let down = between(op(Sub, read(larger), read(exponents[at])), 0, 31);
-        f.bind(
-            "aligned",
-            op(Shr, with(Shl, mantissa_of(operands[at]), 6), down),
-        )
+        let down = op(Sub, read(larger), of(Shr, sizes[at], FRACTION_BITS));
+        let bits = op(Shr, with(Shl, leading(sizes[at]), 6), between(down, 0, 31));
+        let bits = f.bind("bits", choice(of(Equal, sizes[at], 0), Expr::Int(0), bits));
+        f.bind("aligned", signed(bits, operands[at]))
     });
-    let sum = Operation::Make.call([op(Add, read(a), read(b)), of(Sub, larger, 6)]);
+    let sum = Operation::Make.call([op(Add, read(a), read(b)), of(Sub, larger, BIAS + 6)]);
     f.finish("real_add", "", 2, sum)
 }
 
 fn mul() -> Helper {
     let mut f = Function::default();
     let (a, b) = (f.local("a"), f.local("b"));
-    let (left, right) = (
-        f.bind("left", mantissa_of(a)),
-        f.bind("right", mantissa_of(b)),
-    );
+    let sizes = [a, b].map(|it| f.bind("size", magnitude(it)));
+    let [left, right] = sizes.map(|it| f.bind("bits", leading(it)));
     let high = |x| of(Shr, x, 12);
     let low = |x| of(Mask, x, 0xFFF);
     let middle = op(
@@ -209,9 +203,18 @@ fn mul() -> Helper {
         with(Shl, op(Mul, high(left), high(right)), 6),
         of(Shr, middle, 6),
     );
+    // The product of two mantissas has 29 or 30 bits here, so one test normalises it.
     let top = f.bind("top", top);
-    let shift = with(Add, op(Add, exponent_of(a), exponent_of(b)), 18);
-    f.finish("real_mul", "", 2, Operation::Make.call([read(top), shift]))
+    let carry = f.bind("carry", of(Shr, top, 29));
+    let [a_field, b_field] = sizes.map(|it| of(Shr, it, FRACTION_BITS));
+    let field = op(Add, op(Add, a_field, b_field), of(Sub, carry, 128));
+    let field = f.bind("field", field);
+    let doubled = op(Shr, read(top), of(Add, carry, 4));
+    let vanishes = of(Less, field, 0);
+    let vanishes = op(Or, with(Equal, op(Min, read(sizes[0]), read(sizes[1])), 0), vanishes);
+    let bits = packed(&mut f, field, doubled);
+    let bits = f.bind("product", choice(vanishes, Expr::Int(0), signed(bits, a)));
+    f.finish("real_mul", "", 2, signed(bits, b))
 }
 
 fn reciprocal() -> Helper {
@@ -228,6 +231,19 @@ fn reciprocal() -> Helper {
     f.push(set(guess, (real(guess) * miss + real(guess)).expr()));
     f.close_loop(newton, 3);
     f.finish("real_reciprocal", "", 1, signed(guess, x))
+}
+
+fn inverse_root() -> Helper {
+    let mut f = Function::default();
+    let x = f.local("x");
+    let size = f.bind("size", between(read(x), 1 << FRACTION_BITS, 0x7E00_0000));
+    // Halving and mirroring the bits gives a guess within 4 %.
+    let guess = f.bind("guess", op(Sub, Expr::Int(0x5F37_59DF), of(Shr, size, 1)));
+    let newton = f.open_loop("turn");
+    let miss = Real::from(1.0) - real(size) * real(guess) * real(guess);
+    f.push(set(guess, (real(guess) * miss * 0.5 + real(guess)).expr()));
+    f.close_loop(newton, 3);
+    f.finish("real_inverse_root", "Of a positive value.", 1, read(guess))
 }
 
 fn relax_near_zero() -> Helper {
@@ -373,6 +389,8 @@ mod tests {
             assert_bits(sum, a + b, a + b, 23);
             assert_bits(on(Operation::Mul, [a, b]).0, a * b, a * b, 23);
             assert_bits(on(Operation::Reciprocal, [a]).0, 1.0 / a, 1.0 / a, 22);
+            let root = 1.0 / a.abs().sqrt();
+            assert_bits(on(Operation::InverseRoot, [a.abs()]).0, root, root, 22);
         }
 
         #[test]

@@ -107,6 +107,11 @@ impl Real {
         self.apply(Operation::Reciprocal, f64::recip)
     }
 
+    /// Of a positive value.
+    pub fn inverse_root(self) -> Self {
+        self.apply(Operation::InverseRoot, |x| 1.0 / x.sqrt())
+    }
+
     pub fn exp(self) -> Self {
         self.apply(Operation::Exp, libm::exp)
     }

@@ -104,21 +104,13 @@ impl Subject<'_> {
         let given = writer.take(parameters);
         let in_si = |at: usize| Real::of_count(read(given[at]), counts.lsb, Expr::Int(0));
         let value = writer.keep(name, in_si(0) + (counts.zero - own.origin));
-        let mut row = writer.kept_entries();
-        row.retain(|&(i, j)| i == slot || j == slot);
-        let variance = (!row.is_empty()).then(|| {
+        let variance = writer.kept_entries().contains(&(slot, slot)).then(|| {
             let sigma = writer.keep("deviation", in_si(1));
             writer.keep("variance", sigma.clone() * sigma)
         });
         let store = |writer: &mut super::writer::Writer| {
             writer.store(slot, value);
-            for (i, j) in row {
-                match (&variance, writer.slot_with(Role::Covariance(i, j))) {
-                    (Some(variance), _) if i == j => writer.store_entry(i, j, variance.clone()),
-                    (_, Some(entry)) => writer.store_count(entry, Expr::Int(0)),
-                    _ => {}
-                }
-            }
+            variance.inspect(|it| writer.store_variance(slot, it));
         };
         match own.role {
             Role::State(_) => writer.per_particle(store),

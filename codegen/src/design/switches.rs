@@ -1,0 +1,122 @@
+//! What it costs if the two arithmetics take a decision differently.
+//!
+//! Where a value that depends on the estimate passes a threshold or a knot, any rounding decides
+//! now and then on which side it falls. So the step is found in which it lies on the very edge,
+//! and the run goes on from both sides.
+
+use super::Scenario;
+use crate::graph::{Graph, NodeId, Op, Tape};
+use qestim_dsl::Span;
+
+/// The most edges that are tried per decision, and per run.
+const MOST_EDGES: usize = 24;
+const EDGES_PER_RUN: usize = 2;
+/// The nodes times steps that all the tries may take.
+const EFFORT: usize = 30_000_000;
+/// How long the two sides are followed.
+const STEPS: usize = 200;
+const HALVINGS: usize = 36;
+
+/// How far the outputs part where one decision goes either way.
+pub struct Jump {
+    pub formula: Span,
+    /// Per output, in counts.
+    pub counts: Vec<f64>,
+}
+
+/// What a step starts from.
+#[derive(Clone)]
+struct Moment {
+    slots: Vec<f64>,
+    inputs: Vec<f64>,
+}
+
+pub fn jumps(graph: &Graph, scenarios: &[Scenario]) -> Vec<Jump> {
+    let decisions = decisions(graph);
+    let each = EFFORT / (2 * STEPS * graph.nodes.len() * decisions.len()).max(1);
+    let mut left = vec![each.clamp(2, MOST_EDGES); decisions.len()];
+    let jump = |&(_, formula): &(NodeId, Span)| Jump {
+        formula,
+        counts: vec![0.0; graph.outputs.len()],
+    };
+    let mut jumps: Vec<Jump> = decisions.iter().map(jump).collect();
+    for scenario in scenarios.iter().filter(|_| !decisions.is_empty()) {
+        let (mut tape, mut tried) = (scenario.tape(graph), vec![0; decisions.len()]);
+        let mut last: Option<(Moment, Vec<f64>)> = None;
+        for (step, inputs) in scenario.inputs.iter().enumerate() {
+            let now = Moment {
+                slots: tape.slots.clone(),
+                inputs: inputs.clone(),
+            };
+            tape.step(inputs);
+            let taken: Vec<f64> = decisions.iter().map(|it| tape.values[it.0.0]).collect();
+            for (at, &(id, _)) in decisions.iter().enumerate() {
+                let Some((before, _)) = last.as_ref().filter(|it| it.1[at] != taken[at]) else {
+                    continue;
+                };
+                if left[at] > 0 && tried[at] < EDGES_PER_RUN {
+                    (left[at], tried[at]) = (left[at] - 1, tried[at] + 1);
+                    if let Some(sides) = edge(graph, id, before, &now) {
+                        part(graph, sides, &scenario.inputs[step + 1..], &mut jumps[at].counts);
+                    }
+                }
+            }
+            last = Some((now, taken));
+        }
+    }
+    jumps
+}
+
+/// The spec's own decisions on values that rounding reaches.
+fn decisions(graph: &Graph) -> Vec<(NodeId, Span)> {
+    let (mut is_estimated, mut decisions) = (Vec::<bool>::new(), Vec::new());
+    for id in graph.ids() {
+        let node = &graph[id];
+        let follows = node.args.iter().any(|arg| is_estimated[arg.0]);
+        let is_kept = matches!(node.op, Op::Slot(slot) if !graph.slots[slot].role.is_whole());
+        is_estimated.push(follows || is_kept);
+        let decides = matches!(node.op, Op::Compare(..) | Op::Sign | Op::Segment(_) | Op::Clamped);
+        decisions.extend(node.formula.filter(|_| decides && follows).map(|it| (id, it)));
+    }
+    decisions
+}
+
+/// A step taken from each side of the edge between two moments. `None` if there is no edge,
+/// because what is decided on leaps across.
+fn edge<'g>(graph: &'g Graph, id: NodeId, from: &Moment, to: &Moment) -> Option<[Tape<'g>; 2]> {
+    let mut sides = [Tape::new(graph), Tape::new(graph)];
+    let step = |tape: &mut Tape, share: f64| {
+        let blend = |a: f64, b: f64| a + share * (b - a);
+        for (at, slot) in graph.slots.iter().enumerate() {
+            tape.slots[at] = match slot.role.is_whole() {
+                true => to.slots[at],
+                false => blend(from.slots[at], to.slots[at]),
+            };
+        }
+        let inputs = from.inputs.iter().zip(&to.inputs);
+        tape.step(&inputs.map(|(&a, &b)| blend(a, b)).collect::<Vec<f64>>());
+        tape.values[id.0]
+    };
+    let (mut shares, first) = ([0.0f64, 1.0], step(&mut sides[0], 0.0));
+    for _ in 0..HALVINGS {
+        let middle = shares[0].midpoint(shares[1]);
+        shares[usize::from(step(&mut sides[0], middle) != first)] = middle;
+    }
+    let taken = [0, 1].map(|at| step(&mut sides[at], shares[at]));
+    let operand = graph[id].args[0];
+    let [a, b] = [0, 1].map(|at| sides[at].values[operand.0]);
+    let is_edge = taken[0] != taken[1] && (a - b).abs() < 1e-9 * graph[operand].range.width();
+    is_edge.then_some(sides)
+}
+
+/// Runs both sides on, and raises `most` to how far each output parts.
+fn part(graph: &Graph, mut sides: [Tape; 2], inputs: &[Vec<f64>], most: &mut [f64]) {
+    let mut inputs = inputs.iter().take(STEPS);
+    loop {
+        for (output, most) in most.iter_mut().enumerate().take(graph.outputs.len()) {
+            *most = most.max((sides[0].output(output) - sides[1].output(output)).abs());
+        }
+        let Some(inputs) = inputs.next() else { return };
+        sides.iter_mut().for_each(|side| side.step(inputs));
+    }
+}

@@ -1,0 +1,391 @@
+//! Makes up runs from the spec alone. Its own model is driven hard and gently, across the range of
+//! every state, and through what a long life holds. The simulated system answers its inputs
+//! somewhat more or less than the model does, and its sensors have noise and a slow bias.
+//!
+//! A month of steps is too slow for a build, so a run starts from the states and the covariance
+//! that such a time would leave.
+
+use super::ageing::aged;
+use super::matrix::Matrix;
+use super::random::Random;
+use super::signal::Signal;
+use super::{Scenario, Story};
+use crate::expand::{Linearisation, linearised, plant};
+use crate::graph::{Graph, Range, Tape};
+use qestim_dsl::model::{Calibration, Estimator, Period};
+use qestim_dsl::{Diagnostic, Model};
+
+const SHORT_STEPS: usize = 32;
+/// How much of their ranges the driving inputs use, run by run.
+const EFFORTS: [f64; 5] = [0.3, 0.03, 1.0, 0.1, 0.003];
+/// The share of its level that an input is taken to have held before a run.
+const SUSTAINED: f64 = 0.5;
+/// The share of its range by which a state that an observer corrects may start wrong.
+const OBSERVER_DOUBT: f64 = 0.35;
+/// The share by which the system's answer to an input may differ from the model's.
+const MODEL_ERROR: f64 = 0.2;
+const DAY: f64 = 86_400.0;
+/// In seconds, run by run: how long a rest has lasted, and a spell without readings.
+const RESTS: [f64; 2] = [28.0 * DAY, 365.0 * DAY];
+const OUTAGES: [f64; 3] = [600.0, DAY, 28.0 * DAY];
+/// Use changes what the readings show, so it ages a covariance for only 2 to so many steps.
+const USE_DOUBLINGS: [usize; 3] = [12, 8, 16];
+/// Past 2 to this many steps, the rounding of `f64` itself would pass for growth or decay.
+const MOST_DOUBLINGS: f64 = 34.0;
+
+/// The runs on which formats are chosen. The longest take `steps`.
+pub fn design_runs(model: &Model, steps: usize) -> Result<Vec<Scenario>, Vec<Diagnostic>> {
+    runs(model, 1, &cast(steps))
+}
+
+/// Other runs, which only try the result. Some are far longer, for errors that build up.
+pub fn trial_runs(model: &Model, steps: usize) -> Result<Vec<Scenario>, Vec<Diagnostic>> {
+    let longer = [
+        (Story::Restless, 1, 2 * steps),
+        (Story::UnderWay, 1, 4 * steps),
+        (Story::Trickle, 1, 4 * steps),
+    ];
+    runs(model, 2, &[&cast(steps)[..], &longer].concat())
+}
+
+/// Each story, how many runs tell it, and their length.
+fn cast(steps: usize) -> [(Story, usize, usize); 11] {
+    [
+        (Story::WrongStart, 4, steps),
+        (Story::UnderWay, 3, steps),
+        (Story::WrongStart, 10, SHORT_STEPS),
+        (Story::UnderWay, 10, SHORT_STEPS),
+        (Story::Patchy, 3, steps),
+        (Story::Patchy, 6, SHORT_STEPS),
+        (Story::Rest, 2, steps),
+        (Story::Rest, 6, SHORT_STEPS),
+        (Story::Trickle, 1, steps),
+        (Story::Pinned, 2, steps / 4),
+        (Story::Outage, 6, 2 * SHORT_STEPS),
+    ]
+}
+
+fn runs(
+    model: &Model,
+    seed: u64,
+    cast: &[(Story, usize, usize)],
+) -> Result<Vec<Scenario>, Vec<Diagnostic>> {
+    let mut world = World {
+        model,
+        plant: &plant(model)?,
+        linearised: &linearised(model)?,
+        calibrations: Vec::new(),
+        random: Random(seed),
+    };
+    let has_optional = model.measurements.iter().any(|it| it.missing.is_some());
+    let mut scenarios = Vec::new();
+    for &(story, count, steps) in cast {
+        if has_optional || !matches!(story, Story::Patchy | Story::Outage) {
+            for at in 0..count {
+                let place = (at as f64 + world.random.share()) / count as f64;
+                scenarios.push(world.scenario(story, scenarios.len(), place, steps));
+            }
+        }
+    }
+    Ok(scenarios)
+}
+
+struct World<'a> {
+    model: &'a Model,
+    plant: &'a Graph,
+    linearised: &'a Graph,
+    /// Those of the run at hand, in counts.
+    calibrations: Vec<f64>,
+    random: Random,
+}
+
+/// What is wrong with a sensor, or with the model of it, in counts.
+#[derive(Default)]
+struct Sensor {
+    noise: f64,
+    bias: f64,
+    bias_reach: f64,
+}
+
+impl<'a> World<'a> {
+    /// `place` is where in its range the first state that does not decay lies.
+    fn scenario(&mut self, story: Story, run: usize, place: f64, steps: usize) -> Scenario {
+        let model = self.model;
+        self.calibrate(run);
+        let (mut signals, mut awake) = self.signals(story, run);
+        let mut row: Vec<f64> = signals.iter().map(|it| it.level(SUSTAINED)).collect();
+        // The marks of missing readings come last, and stay 0.
+        row.resize(model.inputs.len(), 0.0);
+        let mut start: Vec<f64> = model.states.iter().map(|state| state.start).collect();
+        let mut truth = self.true_start(&start, &row, place);
+        let is_new = story == Story::WrongStart || (story == Story::Patchy && run.is_multiple_of(2));
+        if is_new {
+            self.disturb(&mut truth, &start);
+        } else {
+            self.settle(&mut truth, &row, story == Story::Pinned);
+            start.clone_from(&truth);
+        }
+        let mut plant = self.tape_at(self.plant, &truth);
+        plant.step(&row);
+        self.sense(&plant, &mut self.faultless_sensors(), &mut row);
+        let local = self.near(&truth, &row);
+        let mut sensors = self.sensors(&local, run);
+        let covariance = (!is_new).then(|| self.covariance(story, run, &local, &row)).flatten();
+        if let (Story::Rest | Story::Outage, Some(covariance)) = (story, &covariance) {
+            self.stray(&mut truth, covariance);
+        }
+
+        let gains: Vec<f64> = (0..row.len()).map(|it| self.gain(it)).collect();
+        let mut plant = self.tape_at(self.plant, &truth);
+        let mut inputs = Vec::with_capacity(steps);
+        for step in 0..steps {
+            if story == Story::Rest && step == steps / 2 {
+                signals = std::mem::take(&mut awake);
+            }
+            self.drive(&mut plant, &mut signals, &gains, &mut row);
+            self.sense(&plant, &mut sensors, &mut row);
+            inputs.push(row.clone());
+        }
+        if story == Story::Patchy {
+            self.drop_out(run, &mut inputs);
+        }
+        Scenario {
+            story,
+            start,
+            covariance,
+            calibrations: self.calibrations.clone(),
+            inputs,
+        }
+    }
+
+    /// Those with which a run starts, and those of ordinary use.
+    fn signals(&mut self, story: Story, run: usize) -> (Vec<Signal>, Vec<Signal>) {
+        let (model, effort) = (self.model, EFFORTS[run % EFFORTS.len()]);
+        let inputs = model.inputs.iter().enumerate();
+        let pair = |(index, input)| {
+            let is_period = model.period == Period::Irregular(index);
+            let usual = Signal::new(input, is_period, effort, &mut self.random);
+            let first = match story {
+                _ if is_period && story != Story::Restless => Signal { ..usual },
+                Story::Rest => usual.steady(input, 0.0),
+                Story::Trickle => usual.steady(input, 4.0 * self.random.signed()),
+                Story::Pinned => usual.steady(input, usual.level(1.0)),
+                Story::Restless => Signal {
+                    restlessness: 1.0,
+                    ..usual
+                },
+                _ => Signal { ..usual },
+            };
+            (first, usual)
+        };
+        inputs.filter(|it| !model.is_mark(it.0)).map(pair).unzip()
+    }
+
+    /// What the system makes of one count of an input. Time, and a unit's offset, are not in doubt.
+    fn gain(&mut self, input: usize) -> f64 {
+        let own = &self.model.inputs[input];
+        let is_effort = own.counts.zero == 0.0 && (own.min..=own.max).contains(&0);
+        let is_effort = is_effort && self.model.period != Period::Irregular(input);
+        1.0 + f64::from(is_effort) * MODEL_ERROR * self.random.signed()
+    }
+
+    /// That of a Kalman filter to which `story` has happened near this point.
+    fn covariance(&self, story: Story, run: usize, local: &Linearisation, row: &[f64]) -> Option<Matrix> {
+        let Estimator::Kalman(kalman) = &self.model.estimator else {
+            return None;
+        };
+        let period = match self.model.period {
+            Period::Fixed(seconds) => seconds,
+            Period::Irregular(at) => row[at].max(1.0) * self.model.inputs[at].counts.lsb,
+        };
+        let doublings = |time: f64| libm::log2(time / period).clamp(4.0, MOST_DOUBLINGS) as usize;
+        let age = match story {
+            Story::Rest | Story::Trickle | Story::Pinned => doublings(RESTS[run % RESTS.len()]),
+            _ => USE_DOUBLINGS[run % USE_DOUBLINGS.len()],
+        };
+        let (start, measurements) = (Matrix::diagonal(&kalman.initial_variance), &self.model.measurements);
+        let used = aged(kalman, local, &vec![true; measurements.len()], (&start, age))?;
+        if story != Story::Outage {
+            return Some(used);
+        }
+        let taken: Vec<bool> = measurements.iter().map(|it| it.missing.is_none()).collect();
+        aged(kalman, local, &taken, (&used, doublings(OUTAGES[run % OUTAGES.len()])))
+    }
+
+    /// Moves the truth from the estimate as the covariance expects, as far as the ranges allow.
+    fn stray(&mut self, truth: &mut [f64], covariance: &Matrix) {
+        let (Matrix(factors), mut moves) = (covariance.factors(), vec![0.0; truth.len()]);
+        for k in 0..truth.len() {
+            let draw = factors[k][k].sqrt() * self.random.noise();
+            moves[k] += draw;
+            (k + 1..truth.len()).for_each(|i| moves[i] += factors[i][k] * draw);
+        }
+        let mut share = 1.0f64;
+        for ((&x, by), state) in truth.iter().zip(&moves).zip(&self.model.states) {
+            share = share.min(((x + by).clamp(state.min, state.max) - x) / by);
+        }
+        (truth.iter_mut().zip(moves)).for_each(|(x, by)| *x += share * by);
+    }
+
+    /// States that decay by themselves start as declared, and the others anywhere in range.
+    fn true_start(&mut self, declared: &[f64], inputs: &[f64], mut share: f64) -> Vec<f64> {
+        let local = self.near(declared, inputs);
+        let start = |(i, state): (usize, &qestim_dsl::model::State)| {
+            if local.transition[i][i].abs() < 1.0 - 1e-12 {
+                return state.start;
+            }
+            let start = Range::new(state.min, state.max).at(share);
+            share = self.random.share();
+            start
+        };
+        self.model.states.iter().enumerate().map(start).collect()
+    }
+
+    /// A state that the estimator corrects may start wrong even if it decays, for that can be slow.
+    fn disturb(&mut self, truth: &mut [f64], declared: &[f64]) {
+        for (i, state) in self.model.states.iter().enumerate() {
+            let range = Range::new(state.min, state.max);
+            let doubt = match &self.model.estimator {
+                Estimator::Kalman(kalman) => 2.0 * kalman.initial_variance[i].sqrt(),
+                Estimator::Observer(it) if it.corrections[i].is_some() => {
+                    OBSERVER_DOUBT * range.width()
+                }
+                _ => 0.0,
+            };
+            if truth[i] == declared[i] {
+                truth[i] = range.nearest(declared[i] + doubt * self.random.signed());
+            }
+        }
+    }
+
+    /// Both ends come with a wrong start and without one; then come mixed ends, and the inside.
+    fn calibrate(&mut self, run: usize) {
+        let count = |calibration: &Calibration| {
+            let range = Range::new(calibration.min.into(), calibration.max.into());
+            match run % 8 {
+                0 | 3 => range.lo,
+                1 | 2 => range.hi,
+                4 | 5 => range.at(self.random.share().round()),
+                6 => range.at(self.random.share()).round(),
+                _ => calibration.start.into(),
+            }
+        };
+        self.calibrations = self.model.calibrations.iter().map(count).collect();
+    }
+
+    fn tape_at(&self, graph: &'a Graph, states: &[f64]) -> Tape<'a> {
+        let start = Scenario {
+            story: Story::UnderWay,
+            start: states.to_vec(),
+            covariance: None,
+            calibrations: self.calibrations.clone(),
+            inputs: Vec::new(),
+        };
+        start.tape(graph)
+    }
+
+    fn near(&self, states: &[f64], inputs: &[f64]) -> Linearisation {
+        Linearisation::at(self.model, self.tape_at(self.linearised, states), inputs)
+    }
+
+    /// Moves each state that decays to where `inputs` take it. With `to_limits`, the others go as
+    /// far as they are driven too.
+    fn settle(&self, states: &mut [f64], inputs: &[f64], to_limits: bool) {
+        // A state may follow another that has yet to settle.
+        for _ in 0..2 {
+            let local = self.near(states, inputs);
+            let mut plant = self.tape_at(self.plant, states);
+            let before = plant.slots.clone();
+            plant.step(inputs);
+            for (i, (x, state)) in states.iter_mut().zip(&self.model.states).enumerate() {
+                let (kept, moved) = (local.transition[i][i], plant.slots[i] - before[i]);
+                if kept.abs() < 1.0 - 1e-12 {
+                    *x = (*x + moved / (1.0 - kept)).clamp(state.min, state.max);
+                } else if to_limits && moved != 0.0 {
+                    *x = if moved > 0.0 { state.max } else { state.min };
+                }
+            }
+        }
+    }
+
+    fn faultless_sensors(&self) -> Vec<Sensor> {
+        self.model.measurements.iter().map(|_| Sensor::default()).collect()
+    }
+
+    fn sensors(&mut self, local: &Linearisation, run: usize) -> Vec<Sensor> {
+        let sensor = |(at, &variance): (usize, &f64)| {
+            let input = &self.model.inputs[self.model.measurements[at].input];
+            let width = f64::from(input.max) - f64::from(input.min);
+            let stated = variance.sqrt() / input.counts.lsb;
+            let deviation = if variance > 0.0 {
+                stated
+            } else {
+                width / 250.0
+            };
+            Sensor {
+                noise: deviation * [0.5, 0.05, 1.0][run % 3],
+                bias: 0.0,
+                bias_reach: 2.0 * deviation * self.random.share(),
+            }
+        };
+        local
+            .measurement_noise
+            .iter()
+            .enumerate()
+            .map(sensor)
+            .collect()
+    }
+
+    /// Marks optional readings as missing: now and then, in spells, or for the last two thirds.
+    fn drop_out(&mut self, run: usize, rows: &mut [Vec<f64>]) {
+        let steps = rows.len();
+        for mark in self.model.measurements.iter().filter_map(|it| it.missing) {
+            let mut is_missing = run.is_multiple_of(2);
+            for (step, row) in rows.iter_mut().enumerate() {
+                is_missing = match run % 3 {
+                    0 => self.random.share() < 0.3,
+                    1 => is_missing != (self.random.share() < 6.0 / steps as f64),
+                    _ => 3 * step > steps,
+                };
+                row[mark] = f64::from(is_missing);
+            }
+        }
+    }
+
+    /// One step of the plant. The inputs turn round when they have run a state into its limit.
+    fn drive(&mut self, plant: &mut Tape, signals: &mut [Signal], gains: &[f64], row: &mut [f64]) {
+        for (index, signal) in signals.iter_mut().enumerate() {
+            if self.model.measurements.iter().all(|it| it.input != index) {
+                row[index] = signal.next(&mut self.random);
+            }
+        }
+        let felt = (row.iter().zip(gains).zip(&self.model.inputs))
+            .map(|((count, gain), it)| (count * gain).clamp(it.min.into(), it.max.into()));
+        plant.step(&felt.collect::<Vec<f64>>());
+        let states = self
+            .plant
+            .slots
+            .iter()
+            .zip(&plant.slots)
+            .take(self.model.states.len());
+        let pinned = states.filter(|(slot, x)| **x <= slot.range.lo || **x >= slot.range.hi);
+        if pinned.count() > 0 && self.random.share() < 0.2 {
+            signals
+                .iter_mut()
+                .for_each(|signal| signal.deviation *= -1.0);
+        }
+    }
+
+    fn sense(&mut self, plant: &Tape, sensors: &mut [Sensor], row: &mut [f64]) {
+        for (at, sensor) in sensors.iter_mut().enumerate() {
+            if self.random.share() < 0.005 {
+                sensor.bias = sensor.bias_reach * self.random.signed();
+            }
+            let index = self.model.measurements[at].input;
+            let input = &self.model.inputs[index];
+            let exact = (plant.output(at) - input.counts.zero) / input.counts.lsb;
+            let read = exact + sensor.bias + sensor.noise * self.random.noise();
+            row[index] = Range::new(input.min.into(), input.max.into()).nearest(read.round());
+        }
+    }
+}

@@ -1,0 +1,125 @@
+//! Values with exponents: powers of two that move a value through its format, and floating nodes.
+
+use super::tape::power_of_two;
+use super::{Graph, Limit, NodeId, Op, Range, Relation, Value};
+
+/// How many bits below its largest a value is followed. Integers have few more.
+const DEEPEST_BITS: u32 = 26;
+
+/// A scale of steps below `top`. A program may count one step fewer than the graph does, because
+/// its steps are those of its own integer format.
+#[derive(Clone, Copy, Debug)]
+pub struct Octaves {
+    pub top: f64,
+    /// Bits per step: 2 where a root is to be taken.
+    pub step: u32,
+    /// The most steps.
+    pub depth: u32,
+}
+
+impl Octaves {
+    /// Smaller values count as this.
+    pub fn least(&self) -> f64 {
+        self.top * power_of_two(-f64::from(self.step * (self.depth + 1)))
+    }
+
+    pub(super) fn of(&self, x: f64) -> f64 {
+        let bits = libm::frexp(x.max(self.least()) / self.top).1;
+        let steps = (f64::from(bits) / f64::from(self.step)).ceil();
+        steps.clamp(-f64::from(self.depth), 0.0)
+    }
+
+    pub(super) fn gain(&self, x: f64) -> f64 {
+        power_of_two(-f64::from(self.step) * self.of(x))
+    }
+
+    pub(super) fn mantissas(&self) -> Range {
+        Range::new(self.top / f64::from(2 << self.step), self.top)
+    }
+}
+
+/// `mantissa * 2^(step * octave)`
+#[derive(Clone, Copy)]
+pub struct Normalised {
+    pub mantissa: Value,
+    pub octave: Value,
+}
+
+impl Graph {
+    pub fn ldexp(&mut self, x: Value, exponent: Value) -> Value {
+        self.ldexp_within(x, exponent, f64::INFINITY)
+    }
+
+    /// `x * 2^exponent`, which is of no interest beyond `reach`. Its format need not hold more.
+    pub fn ldexp_within(&mut self, x: Value, exponent: Value, reach: f64) -> Value {
+        if let Some(exponent) = exponent.constant() {
+            return x.times(libm::exp2(exponent));
+        }
+        if x.is_zero() {
+            return x;
+        }
+        let (x, scale) = self.factored(x);
+        let exponent = self.exact(exponent);
+        self.insert(Op::Ldexp(reach / scale.abs()), vec![x, exponent])
+            .times(scale)
+    }
+
+    /// `x` with a mantissa that lies near the largest magnitude of `x`, whatever its own is.
+    pub fn normalised(&mut self, x: Value, step: u32) -> Normalised {
+        let range = self.range(x);
+        if 8.0 * range.least_magnitude() >= range.magnitude() {
+            return Normalised {
+                mantissa: x,
+                octave: Value::ZERO,
+            };
+        }
+        let size = self.abs(x);
+        let mut parts = self.normalised_below(size, step, range.magnitude());
+        if range.lo < 0.0 {
+            let negative = self.compare(Relation::Less, x, Value::ZERO);
+            let (node, scale) = self.factored(parts.mantissa);
+            let arms = [-1.0, 1.0].map(|sign| Value::from(node).times(sign));
+            parts.mantissa = self.select(negative, arms[0], arms[1]).times(scale);
+        }
+        parts
+    }
+
+    /// The same for an `x` that is not negative, with a mantissa that does not pass `top`.
+    pub fn normalised_below(&mut self, x: Value, step: u32, top: f64) -> Normalised {
+        let span = libm::log2(top / self.range(x).lo.max(0.0)).min(DEEPEST_BITS.into());
+        let (mut node, mut scale) = self.factored(x);
+        if scale < 0.0 {
+            (node, scale) = (self.exact(x), 1.0);
+        }
+        let octaves = Octaves {
+            top: top / scale,
+            step,
+            depth: (span as u32 / step).max(1),
+        };
+        Normalised {
+            mantissa: self.insert(Op::Mantissa(octaves), vec![node]).times(scale),
+            octave: self.insert(Op::Octave(octaves), vec![node]),
+        }
+    }
+
+    pub(super) fn would_float(&self, op: &Op, args: &[NodeId]) -> bool {
+        let follows = args.iter().any(|&arg| self[arg].floats);
+        match op {
+            Op::Slot(slot) | Op::Reloaded { slot, .. } => self.slots[*slot].role.floats(),
+            Op::Mul | Op::Apply(_) => follows || self.floats,
+            // A known bound is what lets a floating value return to a fixed format.
+            Op::Clamp(_, Limit::Known) => false,
+            Op::Sum { .. } | Op::Clamp(..) | Op::Min | Op::Max | Op::Abs | Op::Select => follows,
+            Op::Marker { .. } | Op::Frozen | Op::Settled => follows,
+            Op::Input(_) | Op::Clamped | Op::Sign | Op::Compare(..) => false,
+            Op::And | Op::Or | Op::Not | Op::Smooth(_) | Op::Wrap => false,
+            Op::Segment(_) | Op::Cell { .. } | Op::Pick(_) => false,
+            Op::Ldexp(_) | Op::Octave(_) | Op::Mantissa(_) | Op::Ratio(_) => false,
+            Op::Generator | Op::Draw | Op::Total | Op::Greatest => false,
+        }
+    }
+
+    pub fn is_floating(&self, value: Value) -> bool {
+        value.node.is_some_and(|node| self[node].floats)
+    }
+}

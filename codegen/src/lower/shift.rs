@@ -1,0 +1,129 @@
+//! Shifts by amounts that are known only as the program runs.
+
+use super::Lowering;
+use super::fixed::{FLOOR_ERROR, Fixed, Number, finest_lsb, octaves};
+use super::ratio::SHIFTED;
+use crate::graph::{NodeId, Octaves};
+use crate::phrase::{Function, between, of, op, read, set, when, with};
+use crate::program::Binary::{Greater, Less, Mask, Max, Min, Shl, Shr, Sub};
+use crate::program::{Expr, Helper};
+use crate::ssa::{Bounds, Instruction, Label, Ladder, MOST, Reg};
+
+/// Where it pays, a value that is shifted far down keeps so many more bits in a second piece.
+const LOW_BITS: i64 = 12;
+/// The instructions that this takes.
+const LOW_INSTRUCTIONS: f64 = 12.0;
+
+impl Lowering<'_> {
+    /// The value is held for its largest exponent, or for `reach` if that is less.
+    pub(super) fn ldexp(&mut self, id: NodeId, reach: f64) -> Number {
+        let [value, exponent] = [0, 1].map(|at| self.graph[id].args[at]);
+        let x = match self.number(value) {
+            Number::Known(known) => {
+                let lsb = finest_lsb(self.classes[value.0], known.range().magnitude(), 1);
+                self.quantised(&known, lsb)
+            }
+            Number::Parts(_) => self.fixed(value),
+        };
+        let x = self.filled(x);
+        let (whole, goal) = (self.number(exponent), self.goal(exponent));
+        let whole = self.at_lsb(whole, 1.0, goal).reg;
+        let mut top = self.ssa[whole].bounds.hi;
+        if reach.is_finite() {
+            top = top.min(octaves(finest_lsb(x.lsb, reach, 0) / x.lsb).into());
+        }
+        let largest = self.ssa.int(top);
+        let down = self.ssa.binary(Sub, largest, whole);
+        let high = Fixed {
+            reg: self.shifted_down(x.reg, down),
+            lsb: libm::ldexp(x.lsb, top as i32),
+        };
+        let lost = self.error_price(self.weights.nodes[id.0].steady * high.lsb * FLOOR_ERROR);
+        let may_pay = self.usage.in_pieces[id.0] && self.ssa[down].bounds.hi > LOW_BITS;
+        if may_pay && lost > self.code_price(LOW_INSTRUCTIONS * self.profile.add) {
+            return Number::Parts(vec![high, self.low_piece(x.reg, down, high.lsb)]);
+        }
+        high.into()
+    }
+
+    /// `x / 2^down`. Only a helper can shift up, for it must test for room.
+    fn shifted_down(&mut self, x: Reg, down: Reg) -> Reg {
+        let may_rise = self.ssa[down].bounds.lo < 0;
+        let call = |this: &mut Self| {
+            let call = Instruction::Call(SHIFTED, vec![x, down]);
+            this.ssa.push(call, Bounds::ANY)
+        };
+        if may_rise && self.ssa.seldom {
+            return call(self);
+        }
+        let amount = self.ssa.clamp(down, Bounds::new(0, 31), None);
+        self.ssa.label(amount, Label::StepTo("shift"));
+        let lowered = self.ssa.binary(Shr, x, amount);
+        if !may_rise {
+            return lowered;
+        }
+        let (raised, rises) = (call(self), self.ssa.compare_with(Less, down, 0));
+        self.ssa.select(rises, raised, lowered)
+    }
+
+    /// The bits that the shift drops. After a short shift, half a count stands in for them.
+    fn low_piece(&mut self, x: Reg, down: Reg, lsb: f64) -> Fixed {
+        let short = self.ssa.compare_with(Less, down, LOW_BITS);
+        let amount = self.ssa.with(Sub, down, LOW_BITS);
+        let amount = self.ssa.clamp(amount, Bounds::new(0, 31), None);
+        let bits = self.ssa.binary(Shr, x, amount);
+        let bits = self.ssa.low_bits(bits, LOW_BITS as u32);
+        let half = self.ssa.int(1 << (LOW_BITS - 1));
+        Fixed {
+            reg: self.ssa.select(short, half, bits),
+            lsb: libm::ldexp(lsb, -LOW_BITS as i32),
+        }
+    }
+
+    /// The mantissa and the octave of a node.
+    pub(super) fn normalised(&mut self, id: NodeId, octaves: &Octaves) -> (Fixed, Fixed) {
+        let x = self.fixed(id);
+        let x = self.filled(x);
+        let (step, top) = (octaves.step, libm::log2(octaves.top / x.lsb) + 1e-9);
+        let excess = (top as i32 - 31).max(0);
+        let x = self.shifted(x, libm::ldexp(x.lsb, excess), false);
+        let top = (top as u32).clamp(step, 31);
+        let ladder = Ladder {
+            top,
+            step,
+            most_steps: octaves.depth.min(top / step - 1),
+            counts_down: false,
+        };
+        let least = 1 << (top - step * (ladder.most_steps + 1));
+        let positive = self.ssa.with(Max, x.reg, least);
+        let (reg, steps) = self.ssa.normalise(positive, ladder);
+        let octave = Fixed {
+            reg: self.ssa.neg(steps),
+            lsb: 1.0,
+        };
+        (Fixed { reg, ..x }, octave)
+    }
+}
+
+pub fn shifted() -> Helper {
+    let mut f = Function::default();
+    let (value, down) = (f.local("value"), f.local("down"));
+    let result = f.bind(
+        "result",
+        op(Shr, read(value), between(read(down), 0, 31)),
+    );
+    let up = op(Sub, Expr::Int(0), between(read(down), -31, 0));
+    let up = f.bind("up", up);
+    for stride in [16, 8, 4, 2, 1] {
+        let room = MOST >> stride;
+        let held = with(Min, of(Max, result, -room), room);
+        let due = with(Greater, of(Mask, up, stride), 0);
+        f.push(when(
+            due,
+            vec![set(result, with(Shl, held, stride))],
+            Vec::new(),
+        ));
+    }
+    let doc = "value / 2^down, cut off where a negative shift would take it past 32 bits.";
+    f.finish("shifted", doc, 2, read(result))
+}
