@@ -1,11 +1,36 @@
 //! Numbers as people read them.
 
-pub use qestim_dsl::{Scale, number, rounded};
+use qestim_codegen::ValueReport;
+use qestim_dsl::Model;
+use qestim_dsl::model::Output;
+pub use qestim_dsl::{Scale, number};
 
 pub fn with_unit(value: f64, unit: &str) -> String {
     format!("{} {unit}", number(value, 9)).trim_end().to_owned()
 }
 
-pub fn range(min: f64, max: f64, unit: &str) -> String {
-    format!("{} .. {}", number(min, 5), with_unit(rounded(max, 5), unit))
+/// For an output's values. Beside an `lsb` in `degC`, a `within` in `K` is only a difference.
+pub fn scale_of_output<'m>(model: &'m Model, output: &'m Output) -> Scale<'m> {
+    match output.counts.zero == 0.0 {
+        true => Scale::of(model, output),
+        false => Scale::in_text(&output.counts.written, &output.unit),
+    }
+}
+
+/// For a value of the step: the unit of its declaration, or else of its formula.
+pub fn scale_of_value<'m>(model: &'m Model, value: &'m ValueReport) -> Scale<'m> {
+    let states = model.states.iter().map(|it| (&it.name, it.span));
+    let parameters = model.parameters.iter().map(|it| (&it.name, it.span));
+    let calibrations = model.calibrations.iter().map(|it| (&it.name, it.span));
+    let mut declared = states.chain(parameters).chain(calibrations);
+    let is_stage = |rest| ["", "_next", "_predicted", "_corrected"].contains(&rest);
+    let is_of = |name: &str| value.name.strip_prefix(name).is_some_and(is_stage);
+    if let Some((_, span)) = declared.find(|it| is_of(it.0)) {
+        return Scale::at(model, span, &value.unit);
+    }
+    match &value.unit[..] {
+        // A variance has no unit here, and nothing says whether a temperature is a difference.
+        "" | "K" => Scale::si(&value.unit),
+        unit => Scale::at(model, value.span, unit),
+    }
 }

@@ -3,7 +3,7 @@
 use crate::args::{Goal, Source};
 use crate::console;
 use crate::failure::Failure;
-use crate::figures::with_unit;
+use crate::figures::Scale;
 use crate::progress::during;
 use qestim_codegen::{Compiled, FloatProgram, Mcu, Options};
 use qestim_dsl::{Diagnostic, Diagnostics, Model, parse_quantity, parse_unit};
@@ -92,10 +92,11 @@ impl Spec {
 
     /// The index counts the states, and then the calibrations.
     fn start_value(&self, setting: &str) -> Result<(usize, f64), String> {
-        let states = (self.model.states.iter()).map(|it| (&it.name[..], &it.unit, it.min, it.max));
+        let states =
+            (self.model.states.iter()).map(|it| (&it.name[..], &it.unit, it.min, it.max, it.span));
         let calibrations = self.model.calibrations.iter().map(|it| {
             let [min, max] = [it.min, it.max].map(|count| it.counts.to_si(count));
-            (&it.name[..], &it.unit, min, max)
+            (&it.name[..], &it.unit, min, max, it.span)
         });
         let settable: Vec<_> = states.chain(calibrations).collect();
         let (name, text) =
@@ -108,12 +109,9 @@ impl Spec {
                 names.join(", ")
             ));
         };
-        let (_, own_unit, min, max) = settable[index];
-        let range = format!(
-            "{} .. {}",
-            with_unit(min, own_unit),
-            with_unit(max, own_unit)
-        );
+        let (_, own_unit, min, max, span) = settable[index];
+        let scale = Scale::at(&self.model, span, own_unit);
+        let range = [min, max].map(|end| scale.show_value(end, 9)).join(" .. ");
         let value = match text.parse::<f64>() {
             Ok(si) => si,
             Err(_) => {

@@ -58,6 +58,11 @@ impl<'m> Scale<'m> {
         })
     }
 
+    /// That of a name which [`Self::unit`] gave.
+    pub fn named(unit: &'m str) -> Self {
+        Self::new(unit, parse_unit(unit).unwrap_or(Unit::ONE))
+    }
+
     pub fn si(unit: &'m str) -> Self {
         Self::new(unit, Unit::ONE)
     }
@@ -96,9 +101,14 @@ impl<'m> Scale<'m> {
 
     /// The same as a spec must write it, such as `2 [mm/s]`. Advice uses this.
     pub fn as_literal(&self, difference: f64) -> String {
+        self.literal(self.difference(difference), 3)
+    }
+
+    /// A reading in this unit, as a spec must write it.
+    pub(crate) fn literal(&self, reading: f64, digits: usize) -> String {
         match self.unit.is_empty() || is_unit_name(self.unit) {
-            true => self.show(difference),
-            false => join(self.difference(difference), 3, &format!("[{}]", self.unit)),
+            true => join(reading, digits, self.unit),
+            false => join(reading, digits, &format!("[{}]", self.unit)),
         }
     }
 

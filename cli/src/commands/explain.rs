@@ -4,7 +4,7 @@ use crate::args::Inspect;
 use crate::console;
 use crate::estimate::{self, state_bytes, table_bytes, total_cycles};
 use crate::failure::Failure;
-use crate::figures::{Scale, range, rounded, with_unit};
+use crate::figures::{Scale, scale_of_output, scale_of_value};
 use crate::spec::Spec;
 use qestim_codegen::Compiled;
 use qestim_codegen::program::Port;
@@ -23,25 +23,26 @@ pub fn explain(args: &Inspect) -> Result<(), Failure> {
 
 fn as_text(model: &Model, compiled: &Compiled) -> String {
     let program = &compiled.program;
-    let port_range = |port: &Port| {
+    let port_range = |port: &Port, scale: Scale| {
         let (min, max) = (port.counts.to_si(port.min), port.counts.to_si(port.max));
-        range(min, max, &port.unit)
+        scale.show_range(min, max, 5)
     };
     let mut inputs = Table::new(["input", "range", "lsb"]);
-    for port in &program.inputs {
+    for (port, input) in program.inputs.iter().zip(&model.inputs) {
         inputs.push([
             port.name.clone(),
-            port_range(port),
+            port_range(port, Scale::at(model, input.span, &input.unit)),
             port.counts.written.clone(),
         ]);
     }
     let mut values = Table::new(["value", "range", "lsb", "bits", "cycles", "method", "from"]);
     for value in &compiled.values {
         let (file, line) = model.sources.locate(value.span);
+        let scale = scale_of_value(model, value);
         values.push([
             value.name.clone(),
-            range(value.min, value.max, &value.unit),
-            with_unit(rounded(value.lsb, 3), &value.unit),
+            scale.show_range(value.min, value.max, 5),
+            scale.show(value.lsb),
             value.bits.to_string(),
             format!("{:.0}", value.cycles),
             value.method.clone(),
@@ -55,7 +56,7 @@ fn as_text(model: &Model, compiled: &Compiled) -> String {
         let scale = Scale::of(model, output);
         outputs.push([
             port.name.clone(),
-            port_range(port),
+            port_range(port, scale_of_output(model, output)),
             port.counts.written.clone(),
             scale.show(output.within),
             gap.map_or("no such runs".to_owned(), |gap| scale.show(gap)),
@@ -82,11 +83,12 @@ fn calibrations(model: &Model) -> String {
     let mut table = Table::new(["calibration", "range", "lsb", "starts at"]);
     for it in &model.calibrations {
         let [min, max, start] = [it.min, it.max, it.start].map(|count| it.counts.to_si(count));
+        let scale = Scale::at(model, it.span, &it.unit);
         table.push([
             it.name.clone(),
-            range(min, max, &it.unit),
+            scale.show_range(min, max, 5),
             it.counts.written.clone(),
-            with_unit(rounded(start, 5), &it.unit),
+            scale.show_value(start, 5),
         ]);
     }
     table.render()
@@ -109,14 +111,15 @@ fn smallest_inputs(model: &Model, compiled: &Compiled) -> String {
         let (input, state) = (&model.inputs[smallest.input], &model.states[smallest.state]);
         let least = |count: i32| match count {
             1 => input.counts.written.clone(),
-            _ => with_unit(input.counts.to_si(count), &input.unit),
+            _ => Scale::in_text(&input.counts.written, &input.unit)
+                .show_value(input.counts.to_si(count), 9),
         };
-        let change = |change: f64| with_unit(rounded(change, 3), &state.unit);
+        let change = |change: f64| Scale::at(model, state.span, &state.unit).show(change);
         table.push([
             state.name.clone(),
             input.name.clone(),
             smallest.least.map_or("none".to_owned(), least),
-            with_unit(smallest.period, "s"),
+            Scale::at(model, model.span, "s").show_value(smallest.period, 9),
             smallest.change.map(change).unwrap_or_default(),
         ]);
     }

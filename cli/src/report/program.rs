@@ -1,7 +1,7 @@
 //! What a page says of a compiled spec: its formats, its cost and its text.
 
 use crate::estimate;
-use crate::figures::{number, range, rounded, with_unit};
+use crate::figures::{number, scale_of_value};
 use crate::trials::Trial;
 use qestim_codegen::Compiled;
 use qestim_dsl::{Model, Span};
@@ -38,15 +38,16 @@ pub fn formats(model: &Model, compiled: &Compiled, trials: &[Trial]) -> Section 
             .iter()
             .filter_map(|it| *it.curves.as_ref()?.used.get(at)?);
         let used = runs.reduce(|a, b| [a[0].min(b[0]), a[1].max(b[1])]);
+        let scale = scale_of_value(model, value);
         let (seen, share, mark) = match used {
             Some([from, to]) => {
                 // Whole counts, which leaves a zero no rounding error.
                 let count = |share: f64| {
                     ((value.min + share * (value.max - value.min)) / value.lsb).round()
                 };
-                let [low, high] = [from, to].map(|share| rounded(count(share) * value.lsb, 3));
+                let [low, high] = [from, to].map(|share| count(share) * value.lsb);
                 (
-                    range(low, high, &value.unit),
+                    scale.show_range(low, high, 3),
                     format!("{} %", number(100.0 * (to - from), 2)),
                     Mark::Part(from, to),
                 )
@@ -58,8 +59,8 @@ pub fn formats(model: &Model, compiled: &Compiled, trials: &[Trial]) -> Section 
             [
                 value.name.clone(),
                 format!("{file}:{line}"),
-                range(rounded(value.min, 3), rounded(value.max, 3), &value.unit),
-                with_unit(rounded(value.lsb, 3), &value.unit),
+                scale.show_range(value.min, value.max, 3),
+                scale.show(value.lsb),
                 value.bits.to_string(),
                 seen,
                 share,

@@ -121,9 +121,9 @@ fn plots(model: &Model, curves: &Curves, truth: &str) -> Vec<Plot> {
         let gap = plot().line("fixed point minus float", Pen::Colour(0), it.gap.clone());
         plots.push(gap.band(tolerance, scale.difference(output.within)));
     }
-    for (measurement, series) in model.measurements.iter().zip(&curves.residuals) {
+    for (measurement, (scale, series)) in model.measurements.iter().zip(&curves.residuals) {
         let input = &model.inputs[measurement.input];
-        let title = Scale::si(&input.unit).label(&format!("Residual of {}", input.name));
+        let title = scale.label(&format!("Residual of {}", input.name));
         plots.push(Plot::over_time(title).line(
             "the reading minus the model's value at the estimate",
             Pen::Colour(2),

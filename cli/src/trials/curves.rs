@@ -17,8 +17,8 @@ pub struct OutputCurves {
 
 pub struct Curves<'m> {
     pub outputs: Vec<(Scale<'m>, OutputCurves)>,
-    /// Per measurement, the reading minus what it should be at the estimate, in SI units.
-    pub residuals: Vec<Series>,
+    /// Per measurement, the reading minus what it should be at the estimate.
+    pub residuals: Vec<(Scale<'m>, Series)>,
     /// Per value, between which shares of its range it lay.
     pub used: Vec<Option<[f64; 2]>>,
 }
@@ -31,7 +31,9 @@ impl<'m> Curves<'m> {
                 .iter()
                 .map(|it| (Scale::of(model, it), OutputCurves::default()))
                 .collect(),
-            residuals: vec![Series::default(); model.measurements.len()],
+            residuals: (model.measurements.iter().map(|it| &model.inputs[it.input]))
+                .map(|it| (Scale::at(model, it.span, &it.unit), Series::default()))
+                .collect(),
             used: Vec::new(),
         }
     }
@@ -56,7 +58,7 @@ impl<'m> Curves<'m> {
                     .push(moment.elapsed, scale.difference(fixed[at] - truth));
             }
         }
-        for (at, series) in self.residuals.iter_mut().enumerate() {
+        for (at, (scale, series)) in self.residuals.iter_mut().enumerate() {
             let measurement = &model.measurements[at];
             if measurement
                 .missing
@@ -64,7 +66,7 @@ impl<'m> Curves<'m> {
             {
                 series.push(
                     moment.elapsed,
-                    sample.inputs[measurement.input] - predicted[at],
+                    scale.difference(sample.inputs[measurement.input] - predicted[at]),
                 );
             }
         }

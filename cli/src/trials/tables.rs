@@ -1,7 +1,7 @@
 //! A trial's figures, as people read them.
 
 use super::{Input, Trial};
-use crate::figures::{Scale, number, rounded, with_unit};
+use crate::figures::{Scale, number};
 use qestim_dsl::Model;
 use qestim_dsl::model::Calibration;
 use qestim_lab::Episode;
@@ -17,10 +17,13 @@ impl Trial<'_> {
                 Some(life) => format!("a simulated life in {} (seed {seed})", life.name()),
             },
         };
-        for Calibration { name, unit, .. } in &model.calibrations {
+        for Calibration {
+            name, unit, span, ..
+        } in &model.calibrations
+        {
             source += &format!(
                 ", {name} = {}",
-                with_unit(rounded(self.calibrations[name], 6), unit)
+                Scale::at(model, *span, unit).show_value(self.calibrations[name], 6)
             );
         }
         format!(

@@ -189,6 +189,70 @@ fn verify_with_no_log_simulates_by_seed() {
 }
 
 #[test]
+fn verify_with_no_log_runs_two_lives_unless_steps_are_given() {
+    let folder = Folder::new();
+    let lengths = |line: &str| {
+        let json = folder.json(line);
+        let runs = json["runs"].as_array().unwrap().iter();
+        let length = |run: &Value| format!("{} {} {}", run["input"], run["life"], run["steps"]);
+        runs.map(length)
+            .collect::<Vec<_>>()
+            .join(", ")
+            .replace('"', "")
+    };
+    assert_eq!(
+        lengths("verify tank.est --json --steps 700"),
+        "simulated null 700"
+    );
+    folder.write("hourly.est", &TANK.replace("every 1 s", "every 1 h"));
+    assert_eq!(
+        lengths("verify hourly.est --json"),
+        "simulated null 20000, simulated storage 672, simulated service 672"
+    );
+    folder.write("quick.est", &TANK.replace("every 1 s", "every 10 ms"));
+    assert_eq!(
+        lengths("verify quick.est --json"),
+        "simulated null 20000, simulated storage 2500000, simulated service 2500000"
+    );
+}
+
+#[test]
+fn messages_give_figures_in_the_unit_of_the_spec() {
+    let folder = Folder::new();
+    folder.write(
+        "oven.est",
+        "estimator oven every 20 ms;
+        input power in 0 kW .. 2 kW lsb 1 W;
+        calibration duty in 10 % .. 100 % lsb 1 % = 50 %;
+        state t in -20 degC .. 250 degC = 25 degC;
+        der(t) = duty * power / 500 [J/K];
+        output t lsb 0.01 degC within 0.1 K;",
+    );
+    let explained = folder.expect(0, "explain oven.est").stdout;
+    for figure in ["0 .. 2 kW", "10 .. 100 %", "-20 .. 250 degC", "20 ms"] {
+        assert_holds(&explained, figure);
+    }
+    assert!(!explained.contains("523.15"), "{explained}");
+    let verified = folder.expect(0, "verify oven.est --steps 50").stdout;
+    assert_holds(&verified, "duty = 50 %:");
+    let refused = folder.expect(2, "verify oven.est --set t=300degC").stderr;
+    assert_holds(&refused, "`t` lies in -20 degC .. 250 degC");
+    folder.write("log.csv", "time (s),power (W),t (degC)\n0.02,0,900\n");
+    assert_holds(
+        &folder.expect(1, "verify oven.est log.csv").stderr,
+        "reads as 900 degC, far outside its range -20 .. 250 degC",
+    );
+    for (old, new, figure) in [
+        ("= 25 degC", "= 300 degC", "from -20 degC to 250 degC"),
+        ("0 kW .. 2 kW", "3 kW .. 2 kW", "from 3 kW to 2 kW"),
+        ("lsb 1 W", "lsb 1e-9 mW", "an `lsb` of `0.001 mW` or more"),
+    ] {
+        folder.write("bad.est", &folder.read("oven.est").replace(old, new));
+        assert_holds(&folder.expect(1, "check bad.est").stderr, figure);
+    }
+}
+
+#[test]
 fn verify_fails_where_rounding_is_amplified() {
     // The map is chaotic at one input alone, which the compiler's design runs do not meet.
     let folder = Folder::new();
@@ -231,7 +295,10 @@ fn explain_states_the_smallest_input_that_counts() {
     let text = folder.expect(0, "explain EKF").stdout;
     let mut table = text.lines().skip_while(|it| !it.contains("smallest input"));
     let row: Vec<&str> = table.nth(1).unwrap().split_whitespace().collect();
-    assert_eq!(row, ["soc", "current", "1", "mA", "1", "s", "1.36e-7"]);
+    assert_eq!(
+        row,
+        ["soc", "current", "1", "mA", "1", "s", "0.0000136", "%"]
+    );
     let json = &folder.json("explain EKF --json")["smallest_inputs"][0];
     assert_eq!(
         (&json["state"], &json["input"]),

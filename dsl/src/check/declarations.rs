@@ -1,14 +1,13 @@
 //! Inputs, states, outputs, `let` and the period.
 
 use super::fold::nearly_equal;
-use super::mismatch::quantity;
 use super::names::{Declaration, Meaning};
 use super::value::{Constant, Measure, Value};
 use super::{Checked, Checker, Reported, all};
 use crate::model::{Counts, Dynamics, Expr, Input, Label, Output, Period, State};
 use crate::syntax::ast::{self, Item, ItemKind};
 use crate::units::{Dimension, ZERO_CELSIUS};
-use crate::{Diagnostic, Span, limits, suggest};
+use crate::{Diagnostic, Scale, Span, limits, suggest};
 
 pub struct Bounds {
     pub low: f64,
@@ -135,7 +134,10 @@ impl<'a> Checker<'a> {
             let reach = (bounds.low - counts.zero)
                 .abs()
                 .max((bounds.high - counts.zero).abs());
-            let finest = libm::exp10(libm::log10(reach / f64::from(i32::MAX)).ceil());
+            let unit = dimension.to_string();
+            let scale = Scale::in_text(self.sources.text(lsb.span), &unit);
+            let finest = scale.difference(reach) / f64::from(i32::MAX);
+            let finest = libm::exp10(libm::log10(finest).ceil());
             return Err(self.report(
                 Diagnostic::error(format!(
                     "the range of `{name}` does not fit a 32-bit integer at this `lsb`"
@@ -147,7 +149,7 @@ impl<'a> Checker<'a> {
                 )
                 .help(format!(
                     "narrow the range, or use an `lsb` of `{}` or more",
-                    quantity(finest, dimension)
+                    scale.literal(finest, 6)
                 )),
             ));
         }
@@ -220,8 +222,11 @@ impl<'a> Checker<'a> {
         } else {
             "start inside the range, or widen it".to_owned()
         };
+        let unit = dimension.to_string();
+        let scale = Scale::written(self.sources.text(bounds.measure.span), &unit)
+            .unwrap_or_else(|| Scale::in_text(self.sources.text(start.measure.span), &unit));
         let [value, low, high] =
-            [start.value, bounds.low, bounds.high].map(|value| quantity(value, dimension));
+            [start.value, bounds.low, bounds.high].map(|it| scale.literal(scale.value(it), 6));
         Err(self.report(
             Diagnostic::error(format!("`{name}` starts outside its range"))
                 .label(start.measure.span, format!("this is {value}"))
@@ -293,7 +298,9 @@ impl<'a> Checker<'a> {
             ..low.measure
         };
         if low.value >= high.value {
-            let [from, to] = [low, high].map(|end| quantity(end.value, measure.dimension));
+            let unit = measure.dimension.to_string();
+            let scale = Scale::in_text(self.sources.text(measure.span), &unit);
+            let [from, to] = [low, high].map(|end| scale.literal(scale.value(end.value), 6));
             return Err(self.report(
                 Diagnostic::error("a range must rise")
                     .label(measure.span, format!("this goes from {from} to {to}"))

@@ -2,7 +2,7 @@
 
 use crate::Sample;
 use qestim_dsl::model::Expr;
-use qestim_dsl::{Model, Unit, parse_unit};
+use qestim_dsl::{Model, Scale, Unit, parse_unit};
 use qestim_logs::{LogError, Reader, Row};
 
 /// A cause and its cure.
@@ -22,7 +22,14 @@ struct Column {
     name: String,
     unit: Unit,
     /// The range of the state that this column is the truth of.
-    range: Option<(f64, f64)>,
+    range: Option<Range>,
+}
+
+struct Range {
+    min: f64,
+    max: f64,
+    /// That in which the spec writes the state.
+    unit: String,
 }
 
 impl Columns {
@@ -60,7 +67,12 @@ impl Columns {
             let output = &model.outputs[index];
             if let Some(mut column) = column(field, &output.name, &output.unit)? {
                 if let Expr::State(state) = model.node(output.value).expr {
-                    column.range = Some((model.states[state].min, model.states[state].max));
+                    let state = &model.states[state];
+                    column.range = Some(Range {
+                        min: state.min,
+                        max: state.max,
+                        unit: Scale::at(model, state.span, &state.unit).unit().to_owned(),
+                    });
                 }
                 columns.truths.push((index, column));
             }
@@ -112,14 +124,23 @@ impl Column {
             return Ok(None);
         }
         let (name, value) = (&self.name, self.number(row)?);
-        match self.range {
+        match &self.range {
             // A real system may stray a little from its range; a whole range away is a wrong unit.
-            Some((min, max)) if (value - value.clamp(min, max)).abs() > max - min => Err((
-                format!("the true `{name}` reads as {value}, far outside its range {min} .. {max}"),
-                format!(
-                    "check the unit in the header; a percentage needs `{name} (%)` or `--unit {name}=%`"
-                ),
-            )),
+            Some(Range { min, max, unit })
+                if (value - value.clamp(*min, *max)).abs() > max - min =>
+            {
+                let scale = Scale::named(unit);
+                Err((
+                    format!(
+                        "the true `{name}` reads as {}, far outside its range {}",
+                        scale.show_value(value, 9),
+                        scale.show_range(*min, *max, 9)
+                    ),
+                    format!(
+                        "check the unit in the header; a percentage needs `{name} (%)` or `--unit {name}=%`"
+                    ),
+                ))
+            }
             _ => Ok(Some(value)),
         }
     }

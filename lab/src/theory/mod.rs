@@ -19,12 +19,3 @@ pub fn theory_warnings(model: &Model) -> Vec<Diagnostic> {
     warnings.extend(stability::warnings(model, &mut lineariser));
     warnings
 }
-
-fn show(value: f64, unit: &str) -> String {
-    let rounded: f64 = format!("{value:.2e}").parse().unwrap_or(value);
-    let number = match rounded == 0.0 || (1e-5..1e9).contains(&rounded.abs()) {
-        true => format!("{}", rounded + 0.0),
-        false => format!("{rounded:e}"),
-    };
-    format!("{number} {unit}").trim_end().to_owned()
-}

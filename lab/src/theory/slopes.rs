@@ -1,9 +1,8 @@
 //! Finds where no measurement tells which way a state is off.
 
 use super::linearise::{Lineariser, Point};
-use super::show;
 use qestim_dsl::model::Estimator;
-use qestim_dsl::{Diagnostic, Model};
+use qestim_dsl::{Diagnostic, Model, Scale, number};
 
 const INTERVALS: usize = 400;
 /// A slope below this share of its mean size has all but vanished.
@@ -87,7 +86,8 @@ fn judge(model: &Model, index: usize, sweeps: &[Sweep]) -> Option<Diagnostic> {
         "the slope of `{}` by `{}`",
         model.inputs[measurement.input].name, state.name
     );
-    let place = |at| show(position(model, index, at), &state.unit);
+    let scale = Scale::at(model, state.span, &state.unit);
+    let place = |at| scale.show_value(position(model, index, at), 3);
     let turns: Vec<_> = blind
         .iter()
         .filter(|&&at| first.turns(at))
@@ -125,9 +125,9 @@ fn judge(model: &Model, index: usize, sweeps: &[Sweep]) -> Option<Diagnostic> {
         state.name,
         list(&stretches)
     );
-    let share = show(100.0 * least / first.mean, "%");
+    let share = number(100.0 * least / first.mean, 3);
     Some(Diagnostic::warning(message)
-        .label(measurement.span, format!("it falls to {share} of its mean"))
+        .label(measurement.span, format!("it falls to {share} % of its mean"))
         .help("there the estimate rests on the model alone, and a small error in the reading means a large one in the state"))
 }
 

@@ -1,11 +1,10 @@
 //! Finds where one step enlarges an estimate's error, and which correction is to blame.
 
 use super::linearise::{Linear, Lineariser, Point, range};
-use super::show;
 use crate::random::Random;
 use nalgebra::{DMatrix, Schur};
 use qestim_dsl::model::{Dynamics, Estimator, Observer};
-use qestim_dsl::{Diagnostic, Model};
+use qestim_dsl::{Diagnostic, Model, Scale, number};
 
 const POINTS: usize = 200;
 /// The errors to try, as fractions of each measurement's range. A switching law is unstable for
@@ -98,14 +97,16 @@ fn simplify(
         let value = std::mem::replace(&mut point.inputs[index], rest.inputs[index]);
         if !holds(&point) {
             point.inputs[index] = value;
-            names.push(format!("{} = {}", input.name, show(value, &input.unit)));
+            let shown = Scale::at(model, input.span, &input.unit).show_value(value, 3);
+            names.push(format!("{} = {shown}", input.name));
         }
     }
     for (index, state) in model.states.iter().enumerate() {
         let value = std::mem::replace(&mut point.states[index], rest.states[index]);
         if !holds(&point) {
             point.states[index] = value;
-            names.push(format!("{} = {}", state.name, show(value, &state.unit)));
+            let shown = Scale::at(model, state.span, &state.unit).show_value(value, 3);
+            names.push(format!("{} = {shown}", state.name));
         }
     }
     match names.is_empty() {
@@ -195,7 +196,8 @@ impl Search<'_, '_> {
             simplify(model, point, |it| self.unstable_loop(it, size).is_some());
         if self.unstable_loop(&point, ERROR_SIZES[0]).is_none() {
             let errors: Vec<_> = (model.measurements.iter().zip(self.errors(size)))
-                .map(|(it, error)| show(error, &model.inputs[it.input].unit))
+                .map(|(it, error)| (&model.inputs[it.input], error))
+                .map(|(input, error)| Scale::at(model, input.span, &input.unit).show(error))
                 .collect();
             place += &format!(", for an error of {}", errors.join(" and "));
         }
@@ -244,10 +246,16 @@ impl Search<'_, '_> {
         );
         let help = match factors {
             (Some(factor), _) => {
-                format!("there it is stable at {} times this gain", show(factor, ""))
+                format!(
+                    "there it is stable at {} times this gain",
+                    number(factor, 3)
+                )
             }
             (_, Some(factor)) => {
-                format!("there it is stable at {} times all gains", show(factor, ""))
+                format!(
+                    "there it is stable at {} times all gains",
+                    number(factor, 3)
+                )
             }
             _ => "lower the gains, and check their signs".to_owned(),
         };
