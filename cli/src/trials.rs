@@ -203,9 +203,14 @@ pub fn verdict(model: &Model, trials: &[Trial]) -> Result<(), Failure> {
             failed.join(", ")
         )));
     }
+    let is_life = |trial: &Trial| matches!(trial.input, Input::Simulated { life: Some(_), .. });
+    let look = match trials.iter().all(|it| it.report.passed || is_life(it)) {
+        true => "only a long life shows it, and `qestim verify --report` plots where",
+        false => "compare `qestim run` with `qestim run --arith f64`",
+    };
     Err(Failure::Work(format!(
         "fixed point is further from the float reference than `within` allows for {}\n  \
-         help: compare `qestim run` with `qestim run --arith f64`; an estimator that switches or \
+         help: {look}; an estimator that switches or \
          diverges amplifies any rounding, and needs a wider `within`, which `--nudge` helps to choose",
         failed.join(", ")
     )))

@@ -55,3 +55,23 @@ fn a_wide_within_does_not_hide_a_worse_estimator() {
     assert!(report.gap.max < report.within);
     assert!(!report.rmse_gap.unwrap().passed && !report.passed);
 }
+
+#[test]
+fn a_fine_nudge_moves_only_a_law_that_amplifies_it() {
+    // An input this coarse makes the usual nudge move even a smooth law past its tolerance.
+    let moved = |law: &str, nudge: fn(&mut Verifier, u64)| {
+        let mut model = model(law);
+        let program = compile(&model, &Options::default()).unwrap().program;
+        model.outputs[0].within = 1e-6;
+        let mut verifier = Verifier::new(&model, &program).unwrap();
+        nudge(&mut verifier, 1);
+        let report = verifier.run(&mut Simulation::new(&model, 1, 5000).unwrap());
+        report.unwrap().outputs[0].nudged.unwrap().max
+    };
+    assert!(moved(SMOOTH, |it, seed| it.set_nudge(seed)) > 1e-6);
+    assert!(moved(SMOOTH, |it, seed| it.set_fine_nudge(seed)) < 0.25e-6);
+    let compares = "e / 10 s + 0.002 [1/s] * sign(flow)";
+    assert!(moved(compares, |it, seed| it.set_fine_nudge(seed)) < 0.25e-6);
+    let chatters = "0.02 [1/s] * sin(1e3 * e)";
+    assert!(moved(chatters, |it, seed| it.set_fine_nudge(seed)) > 1e-3);
+}

@@ -1,7 +1,7 @@
 //! Simulated input must be repeatable, legal, and varied enough to test an estimator.
 
 use qestim_dsl::Model;
-use qestim_lab::{Runner, Sample, Samples, Simulation};
+use qestim_lab::{Horizon, Life, Runner, Sample, Samples, Simulation};
 use std::path::Path;
 
 const EXAMPLES: [&str; 4] = ["adaptive_gain", "ekf", "hg2_ekf", "tracker"];
@@ -78,4 +78,60 @@ fn each_example_recovers_from_its_wrong_start() {
 fn a_variance_has_no_truth() {
     let sample = &simulate(&example("hg2_ekf"), 1, 1)[0];
     assert!(matches!(sample.truth[..], [Some(_), None]));
+}
+
+const CART: &str = "estimator cart every 10 s;
+    input speed in -1 [m/s] .. 1 [m/s] lsb 0.1 [mm/s];
+    input fix in -1100 m .. 1100 m lsb 1 cm optional;
+    output x lsb 1 mm within 5 cm;
+    state x in -1000 m .. 1000 m = 0 m;
+    der(x) = speed;
+    predict fix = x;
+    ekf { P0(x) = (900 m)^2; Q(x) = (1 mm)^2; R(fix) = (2 m)^2; }";
+
+fn live(text: &str, life: Life, horizon: Horizon) -> Vec<Sample> {
+    let model = qestim_dsl::load_text("cart.est", text, Path::new(".")).unwrap();
+    let mut simulation = Simulation::over(&model, Some(life), 1, horizon).unwrap();
+    std::iter::from_fn(|| simulation.next_sample().unwrap().cloned()).collect()
+}
+
+/// In days.
+fn longest(samples: &[Sample], holds: impl Fn(&Sample) -> bool) -> f64 {
+    let stretches = samples.split(|it| !holds(it));
+    let seconds = stretches.map(|it| it.iter().map(|sample| sample.interval).sum());
+    seconds.fold(0.0, f64::max) / 86_400.0
+}
+
+#[test]
+fn a_life_in_storage_rests_for_weeks_and_is_then_used() {
+    let samples = live(CART, Life::Storage, Horizon::LIFE);
+    assert_eq!(samples.len(), 28 * 8640);
+    assert!(longest(&samples, |it| it.inputs[0] == 0.0) > 27.0);
+    let last_day = &samples[27 * 8640..];
+    assert!(last_day.iter().any(|it| it.inputs[0].abs() > 0.5));
+}
+
+#[test]
+fn a_life_in_service_has_outages_tiny_inputs_limits_and_model_error() {
+    let samples = live(CART, Life::Service, Horizon::LIFE);
+    let truth = |sample: &Sample| sample.truth[0].unwrap();
+    assert!(longest(&samples, |it| it.inputs[2] == 1.0) > 5.0);
+    for sign in [-1.0, 1.0] {
+        let is_tiny = |it: &Sample| (5e-5..1.1e-3).contains(&(sign * it.inputs[0]));
+        assert!(longest(&samples, is_tiny) > 3.0);
+        assert!(longest(&samples, |it| sign * truth(it) > 999.0) > 1.0);
+    }
+    let [before, after] = [&samples[10_000], &samples[10_001]];
+    let gain = (truth(after) - truth(before)) / (10.0 * after.inputs[0]);
+    assert!((0.001..0.25).contains(&(gain - 1.0).abs()), "{gain}");
+}
+
+#[test]
+fn a_life_ends_at_its_steps_or_its_days_whichever_come_first() {
+    let short = live(CART, Life::Service, Horizon::of_steps(777));
+    assert_eq!(short.len(), 777);
+    let irregular = CART.replace("every 10 s", "every 1 min .. 60 min lsb 1 s");
+    let samples = live(&irregular, Life::Service, Horizon::LIFE);
+    let beyond = samples[samples.len() - 1].time - 28.0 * 86_400.0;
+    assert!((0.0..3600.0).contains(&beyond), "{beyond}");
 }

@@ -153,7 +153,11 @@ fn a_datasheet_keeps_its_points_and_says_what_is_guessed() {
         assert_near(&found["ocv"][at][1], voltage, 1e-5);
     }
     assert!(found["thin"][0].as_str().unwrap().contains("typical"));
-    assert!(call(&folder, "verify cell.est").status.success());
+    assert!(
+        call(&folder, "verify cell.est --steps 20000")
+            .status
+            .success()
+    );
 }
 
 #[test]

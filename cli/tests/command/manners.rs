@@ -102,7 +102,7 @@ fn only_a_terminal_gets_colour_and_progress() {
     assert_holds(&shown, "\x1b[1;32mok");
     assert_holds(&shown, "% verifying");
     assert!(!on_terminal("1").contains("\x1b[1;32m"));
-    assert_eq!(folder.expect(0, "verify tank.est").stderr, "");
+    assert_eq!(folder.expect(0, "verify tank.est --steps 20000").stderr, "");
 }
 
 #[test]

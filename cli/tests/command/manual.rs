@@ -120,6 +120,11 @@ fn the_walk_from_published_files_ends_in_firmware() {
     folder.link(&Path::new(&data).join("panasonic-18650pf/original"), "logs");
     assert_eq!(folder.follow("docs/fitting.md", |_| true), 4);
     assert_holds(&folder.read("generated/gauge.c"), "gauge_step");
+    folder.shell("qestim verify gauge.est logs/*.mat --json > verified.json");
+    let verified: serde_json::Value = serde_json::from_str(&folder.read("verified.json")).unwrap();
+    let runs = verified["runs"].as_array().unwrap();
+    assert_eq!(runs.len(), 10);
+    assert!(runs.iter().all(|it| it["repaired_steps"] == 0), "{runs:#?}");
 }
 
 /// A part of a spec takes the place of what it declares anew in the README's spec.
@@ -150,7 +155,7 @@ fn the_manuals_specs_compile_and_are_formatted() {
         let is_whole = spec.lines().any(|it| it.starts_with("estimator "));
         folder.write("whole.est", &if is_whole { spec } else { completed(&spec) });
         assert_eq!(folder.expect(0, "check whole.est").stderr, "");
-        folder.expect(0, "verify whole.est");
+        folder.expect(0, "verify whole.est --steps 20000");
     }
 }
 

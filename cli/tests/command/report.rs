@@ -97,8 +97,8 @@ fn a_verification_gives_its_verdict_its_formats_and_the_hash_of_the_code() {
             .trim_start_matches([' ', '*']),
     );
     assert_eq!(
-        folder.json("verify EKF --json --report page.html"),
-        folder.json("verify EKF --json")
+        folder.json("verify EKF --steps 20000 --json --report page.html"),
+        folder.json("verify EKF --steps 20000 --json")
     );
 }
 
