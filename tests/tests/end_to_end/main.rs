@@ -10,6 +10,7 @@ mod generated;
 mod identification;
 mod in_service;
 mod language;
+mod lives;
 mod measured;
 mod random_specs;
 mod reference;
