@@ -16,6 +16,7 @@ pub mod model;
 mod render;
 mod scale;
 mod sources;
+mod spline;
 mod suggest;
 mod syntax;
 mod tunable;

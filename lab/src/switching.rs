@@ -37,7 +37,7 @@ fn estimated(model: &Model) -> Vec<bool> {
     let mut estimated: Vec<bool> = Vec::with_capacity(model.nodes.len());
     for node in &model.nodes {
         estimated.push(match &node.expr {
-            Expr::Const(_) | Expr::Input(_) | Expr::Calibration(_) => false,
+            Expr::Const(_) | Expr::Input(_) | Expr::Calibration(_) | Expr::Asleep => false,
             expr => {
                 let operands = expr.operands();
                 operands.is_empty() || operands.iter().any(|operand| estimated[operand.0])
