@@ -4,6 +4,7 @@
 #![doc(hidden)]
 
 mod accessor;
+mod accuracy;
 mod checker;
 mod compile;
 mod design;
@@ -16,6 +17,7 @@ mod options;
 mod phrase;
 pub mod program;
 mod refusal;
+mod search;
 mod ssa;
 mod upkeep;
 mod watch;
@@ -27,6 +29,7 @@ pub use float::{FloatProgram, compile_f32};
 pub use machine::Machine;
 pub use options::{Mcu, Optimize, Options};
 pub use program::Program;
+pub use search::{Outcome, Record, Round};
 pub use watch::Watched;
 
 use qestim_dsl::{Diagnostic, Span};
@@ -40,9 +43,9 @@ pub struct Compiled {
     pub values: Vec<ValueReport>,
     /// The lines of the spec that cost cycles, the dearest first.
     pub lines: Vec<LineReport>,
-    /// Per output, the largest gap to floating point in the design runs, in SI units. Empty
-    /// for a particle filter, which has no such runs.
+    /// Per output, the largest gap to the reference in the trials, in SI units.
     pub design_gaps: Vec<f64>,
+    pub search: Record,
     /// For each state that adds up an input. Empty for a particle filter.
     pub smallest_inputs: Vec<SmallestInput>,
 }

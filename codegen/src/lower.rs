@@ -211,6 +211,7 @@ impl<'a> Lowering<'a> {
             values,
             lines,
             design_gaps: Vec::new(),
+            search: Default::default(),
             smallest_inputs: Vec::new(),
         }
     }

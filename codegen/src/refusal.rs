@@ -1,8 +1,10 @@
 //! What the compiler says when a spec cannot become sound integer code.
 
 use crate::graph::Range;
-use qestim_dsl::model::{Estimator, Family, Output};
-use qestim_dsl::{Diagnostic, Model, Span};
+use qestim_dsl::model::Output;
+use qestim_dsl::{Diagnostic, Model, Scale, Span};
+
+const TOO_LONG: &str = "a step has more than";
 
 /// `value` to three significant digits.
 pub fn figure(value: f64) -> String {
@@ -50,7 +52,7 @@ pub fn too_large(span: Span) -> Diagnostic {
 }
 
 pub fn too_long(span: Span, most: usize) -> Diagnostic {
-    Diagnostic::error(format!("a step has more than {most} operations"))
+    Diagnostic::error(format!("{TOO_LONG} {most} operations"))
         .label(
             span,
             "counted with its filter and its derivatives written out",
@@ -58,20 +60,21 @@ pub fn too_long(span: Span, most: usize) -> Diagnostic {
         .help("use fewer states, put weak couplings under `frozen`, or split the estimator in two")
 }
 
-pub fn output_too_wide(output: &Output, range: Range) -> Diagnostic {
-    let reach = range.shifted(-output.counts.zero).magnitude();
-    let finest = quantity(1.01 * reach / f64::from(i32::MAX), &output.unit);
+pub fn output_too_wide(model: &Model, output: &Output, range: Range) -> Diagnostic {
+    let (reach, scale) = (range.shifted(-output.counts.zero).magnitude(), Scale::of(model, output));
+    let finest = scale.as_literal(1.01 * reach / f64::from(i32::MAX));
+    let anywhere = format!("this can be anything in {}", scale.show_range(range.lo, range.hi, 3));
     let (name, lsb) = (&output.name, &output.counts.written);
     Diagnostic::error(format!("`{name}` does not fit an `i32` at an lsb of {lsb}"))
-        .label(output.span, anywhere_in(range))
+        .label(output.span, anywhere)
         .help(format!(
             "use an lsb of at least {finest}, or bound the formula with `clamp`"
         ))
 }
 
-pub fn within_below_lsb(output: &Output) -> Diagnostic {
+pub fn within_below_lsb(model: &Model, output: &Output) -> Diagnostic {
     let (name, lsb) = (&output.name, &output.counts.written);
-    let half = quantity(output.counts.lsb / 2.0, &output.unit);
+    let half = Scale::of(model, output).show(output.counts.lsb / 2.0);
     Diagnostic::error(format!("`{name}` cannot be kept within this tolerance"))
         .label(
             output.within_span,
@@ -80,45 +83,31 @@ pub fn within_below_lsb(output: &Output) -> Diagnostic {
         .help("use a finer `lsb`, or a `within` of at least one `lsb`")
 }
 
-/// The finest arithmetic left a gap of `gap` in `failed` of `runs` design runs.
-pub fn within_missed(
-    model: &Model,
-    output: &Output,
-    gap: f64,
-    failed: usize,
-    runs: usize,
-) -> Diagnostic {
-    let (name, seen) = (&output.name, quantity(gap, &output.unit));
-    let label = format!(
-        "the gap to floating point passed this in {failed} of {runs} simulated runs, and reached {seen}"
-    );
-    let cure = format!(
-        "loosen `within` to {}, or narrow the ranges of the inputs and states: each halving wins a bit",
-        quantity(2.0 * gap, &output.unit)
-    );
-    let has_close_points = matches!(
-        &model.estimator,
-        Estimator::Kalman(it) if matches!(it.family, Family::SigmaPoint(it) if it.alpha < 0.5)
-    );
-    let cure = if has_close_points {
-        format!("raise `alpha` towards 1, for close points cost many bits; or {cure}")
-    } else if gap > 100.0 * output.within {
-        format!(
-            "{cure}. So large a gap often comes from a slope with a pole, such as that of `sqrt(x)` at 0: keep `x` clear of it"
+/// The ceilings let `output`, which reads a variance, reach `range`.
+pub fn variance_too_wide(model: &Model, output: &Output, range: Range) -> Diagnostic {
+    let scale = Scale::of(model, output);
+    let (name, most) = (&output.name, scale.show(output.counts.lsb * f64::from(i32::MAX)));
+    Diagnostic::warning(format!("`{name}` stops at {most}, and then leaves its tolerance"))
+        .label(
+            output.span,
+            format!("without good readings it can grow to {}", scale.show(range.magnitude())),
         )
-    } else {
-        cure
+        .help("use a coarser `lsb`, or give the variance a ceiling with `P(x) <= ...`")
+}
+
+/// `errors` are what the formulas gave with the points as far out as the ceilings let them go.
+pub fn points_reach_a_pole(model: &Model, errors: &[Diagnostic]) -> Diagnostic {
+    let (span, fault) = match errors.first().map(|it| (it.labels.first(), &it.message)) {
+        Some((Some(label), message)) => (label.0, message.as_str()),
+        _ => (model.span, "a formula has no value"),
     };
-    let finding = if 4 * failed >= runs {
-        Diagnostic::error(format!(
-            "32-bit arithmetic cannot keep `{name}` within this tolerance"
-        ))
-    } else {
-        Diagnostic::warning(format!(
-            "`{name}` may leave this tolerance under harsh input"
-        ))
-    };
-    finding.label(output.within_span, label).help(cure)
+    Diagnostic::warning("the variances cannot follow the reference to their ceilings, so the tolerances may not hold")
+        .label(span, format!("with the sigma points that far out, {fault}"))
+        .help("give the states lower ceilings with `P(x) <= ...`, or bound the operand with `clamp`")
+}
+
+pub fn is_too_long(errors: &[Diagnostic]) -> bool {
+    errors.iter().any(|it| it.message.starts_with(TOO_LONG))
 }
 
 pub fn unproven(span: Span, violation: &crate::Violation) -> Diagnostic {

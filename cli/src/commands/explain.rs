@@ -4,9 +4,10 @@ use crate::args::Inspect;
 use crate::console;
 use crate::estimate::{self, state_bytes, table_bytes, total_cycles};
 use crate::failure::Failure;
-use crate::figures::{Scale, range, rounded, with_unit};
+use crate::figures::{Scale, scale_of_output, scale_of_value};
+use crate::figures::rounded;
 use crate::spec::Spec;
-use qestim_codegen::Compiled;
+use qestim_codegen::{Compiled, Outcome, Record};
 use qestim_codegen::program::Port;
 use qestim_dsl::Model;
 use qestim_report::Table;
@@ -23,42 +24,43 @@ pub fn explain(args: &Inspect) -> Result<(), Failure> {
 
 fn as_text(model: &Model, compiled: &Compiled) -> String {
     let program = &compiled.program;
-    let port_range = |port: &Port| {
+    let port_range = |port: &Port, scale: Scale| {
         let (min, max) = (port.counts.to_si(port.min), port.counts.to_si(port.max));
-        range(min, max, &port.unit)
+        scale.show_range(min, max, 5)
     };
     let mut inputs = Table::new(["input", "range", "lsb"]);
-    for port in &program.inputs {
+    for (port, input) in program.inputs.iter().zip(&model.inputs) {
         inputs.push([
             port.name.clone(),
-            port_range(port),
+            port_range(port, Scale::at(model, input.span, &input.unit)),
             port.counts.written.clone(),
         ]);
     }
     let mut values = Table::new(["value", "range", "lsb", "bits", "cycles", "method", "from"]);
     for value in &compiled.values {
         let (file, line) = model.sources.locate(value.span);
+        let scale = scale_of_value(model, value);
         values.push([
             value.name.clone(),
-            range(value.min, value.max, &value.unit),
-            with_unit(rounded(value.lsb, 3), &value.unit),
+            scale.show_range(value.min, value.max, 5),
+            scale.show(value.lsb),
             value.bits.to_string(),
             format!("{:.0}", value.cycles),
             value.method.clone(),
             format!("{file}:{line}"),
         ]);
     }
-    let mut outputs = Table::new(["output", "range", "lsb", "within", "gap in the design runs"]);
+    let mut outputs = Table::new(["output", "range", "lsb", "within", "gap in the trials"]);
     for ((port, output), gap) in
-        (program.outputs.iter().zip(&model.outputs)).zip(design_gaps(compiled))
+        (program.outputs.iter().zip(&model.outputs)).zip(&compiled.design_gaps)
     {
         let scale = Scale::of(model, output);
         outputs.push([
             port.name.clone(),
-            port_range(port),
+            port_range(port, scale_of_output(model, output)),
             port.counts.written.clone(),
             scale.show(output.within),
-            gap.map_or("no such runs".to_owned(), |gap| scale.show(gap)),
+            scale.show(*gap),
         ]);
     }
     let mut text = estimate::summary(compiled);
@@ -67,6 +69,7 @@ fn as_text(model: &Model, compiled: &Compiled) -> String {
         calibrations(model),
         values.render(),
         outputs.render(),
+        search(&compiled.search),
         smallest_inputs(model, compiled),
         estimate::lines(model, compiled).render(),
     ] {
@@ -75,26 +78,62 @@ fn as_text(model: &Model, compiled: &Compiled) -> String {
         }
     }
     text + "\n\nRanges are proven; that of a value inside the step may have a constant offset taken off.\n\
-        Cycles are estimates, and the design runs are simulated."
+        Cycles are estimates, and the trials are simulated."
 }
 
 fn calibrations(model: &Model) -> String {
     let mut table = Table::new(["calibration", "range", "lsb", "starts at"]);
     for it in &model.calibrations {
         let [min, max, start] = [it.min, it.max, it.start].map(|count| it.counts.to_si(count));
+        let scale = Scale::at(model, it.span, &it.unit);
         table.push([
             it.name.clone(),
-            range(min, max, &it.unit),
+            scale.show_range(min, max, 5),
             it.counts.written.clone(),
-            with_unit(rounded(start, 5), &it.unit),
+            scale.show_value(start, 5),
         ]);
     }
     table.render()
 }
 
-/// Per output. A particle filter has none.
-fn design_gaps(compiled: &Compiled) -> impl Iterator<Item = Option<f64>> {
-    (0..compiled.program.outputs.len()).map(|output| compiled.design_gaps.get(output).copied())
+fn search(record: &Record) -> String {
+    let mut table = Table::new(["form tried", "error budget, lsb", "cycles", "in the trials"]);
+    for round in &record.rounds {
+        table.push([
+            round.description.clone(),
+            rounded(round.budget, 3).to_string(),
+            format!("{:.0}", round.cycles),
+            round.outcome.text().to_owned(),
+        ]);
+    }
+    let (taken, most) = (&record.rounds[record.taken], rounded(record.most_budget, 3));
+    format!(
+        "Form: {}. {}\nThe tolerances allow an error budget of {most} lsb. A program must pass {} trials.\n\n{}",
+        taken.description,
+        record.reason,
+        record.trials,
+        table.render()
+    )
+}
+
+fn search_as_json(record: &Record) -> Value {
+    let rounds = record.rounds.iter().map(|round| {
+        json!({
+            "form": round.form,
+            "budget": round.budget,
+            "cycles": round.cycles,
+            "passed": round.outcome == Outcome::Passed,
+            "outcome": round.outcome.text(),
+        })
+    });
+    json!({
+        "form": record.rounds[record.taken].form,
+        "reason": record.reason,
+        "most_budget": record.most_budget,
+        "trials": record.trials,
+        "rounds": rounds.collect::<Value>(),
+        "taken": record.taken,
+    })
 }
 
 fn smallest_inputs(model: &Model, compiled: &Compiled) -> String {
@@ -109,14 +148,15 @@ fn smallest_inputs(model: &Model, compiled: &Compiled) -> String {
         let (input, state) = (&model.inputs[smallest.input], &model.states[smallest.state]);
         let least = |count: i32| match count {
             1 => input.counts.written.clone(),
-            _ => with_unit(input.counts.to_si(count), &input.unit),
+            _ => Scale::in_text(&input.counts.written, &input.unit)
+                .show_value(input.counts.to_si(count), 9),
         };
-        let change = |change: f64| with_unit(rounded(change, 3), &state.unit);
+        let change = |change: f64| Scale::at(model, state.span, &state.unit).show(change);
         table.push([
             state.name.clone(),
             input.name.clone(),
             smallest.least.map_or("none".to_owned(), least),
-            with_unit(smallest.period, "s"),
+            Scale::at(model, model.span, "s").show_value(smallest.period, 9),
             smallest.change.map(change).unwrap_or_default(),
         ]);
     }
@@ -135,7 +175,7 @@ fn as_json(model: &Model, compiled: &Compiled) -> Value {
             "zero": port.counts.zero,
         })
     };
-    let outputs = (program.outputs.iter().zip(design_gaps(compiled))).map(|(output, gap)| {
+    let outputs = (program.outputs.iter().zip(&compiled.design_gaps)).map(|(output, gap)| {
         let mut fields = port(output);
         fields["within"] = json!(output.within);
         fields["design_gap"] = json!(gap);
@@ -198,6 +238,7 @@ fn as_json(model: &Model, compiled: &Compiled) -> Value {
         "values": values.collect::<Value>(),
         "outputs": outputs.collect::<Value>(),
         "smallest_inputs": smallest_inputs.collect::<Value>(),
+        "search": search_as_json(&compiled.search),
         "cycles": total_cycles(compiled),
         "lines": lines.collect::<Value>(),
     })

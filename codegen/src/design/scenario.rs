@@ -3,6 +3,7 @@
 use super::matrix::Matrix;
 use crate::expand::exponent_of;
 use crate::graph::{Graph, Role, Slot, Tape};
+use qestim_dsl::Model;
 
 /// What part of a product's life a run stands for.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -72,6 +73,14 @@ impl Scenario {
             _ => slot.start,
         };
         graph.slots.iter().map(start).collect()
+    }
+
+    /// The state whose first deviation is the largest share of its range, if that is most of it.
+    pub(super) fn unobserved(&self, model: &Model) -> Option<usize> {
+        let Matrix(covariance) = self.covariance.as_ref()?;
+        let share = |i: usize| covariance[i][i].sqrt() / (model.states[i].max - model.states[i].min);
+        let unsure = (0..covariance.len()).filter(|&i| share(i) > 0.5);
+        unsure.max_by(|&a, &b| share(a).total_cmp(&share(b)))
     }
 
     pub fn tape<'a>(&self, graph: &'a Graph) -> Tape<'a> {

@@ -41,6 +41,8 @@ pub struct Gap {
     pub is_inherent: bool,
     /// Whether the run raised `COVARIANCE_REPAIRED`, which the reference never needs.
     pub was_repaired: bool,
+    /// A state that the run began to know less about than its range says.
+    pub unobserved: Option<usize>,
 }
 
 impl<'a> Trials<'a> {
@@ -93,6 +95,7 @@ impl<'a> Trials<'a> {
                     counts,
                     is_inherent: counts > allowed[output] && COMPARABLE * counts <= self.jumps(run)[output],
                     was_repaired: status & Flag::CovarianceRepaired as u32 != 0,
+                    unobserved: run.scenario.unobserved(self.model),
                 };
                 fails |= gap.fails(allowed);
                 gaps.push(gap);

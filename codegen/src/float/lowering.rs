@@ -17,8 +17,6 @@ pub struct Lowering<'a> {
     pub model: &'a Model,
     pub graph: &'a Graph,
     pub dag: Dag,
-    /// Per slot of the graph, the program's, if it keeps one.
-    pub slots: Vec<Option<usize>>,
     /// Per node so far.
     pub values: Vec<Lazy>,
     pub inputs: Vec<Id>,
@@ -30,12 +28,11 @@ pub struct Lowering<'a> {
 }
 
 pub fn lower(model: &Model, options: &Options, graph: &Graph) -> FloatProgram {
-    let (mut slots, kept) = storage::slots(graph);
+    let mut slots = storage::slots(graph);
     let mut lowering = Lowering {
         model,
         graph,
         dag: Dag::default(),
-        slots: kept,
         values: Vec::new(),
         inputs: Vec::new(),
         tables: Vec::new(),

@@ -76,19 +76,18 @@ impl Lowering<'_> {
         }
     }
 
-    pub fn read(&mut self, index: usize, pass: usize) -> Id {
-        let (own, ty) = (&self.graph.slots[index], type_of(&self.graph.slots[index]));
-        match (self.slots[index], own.sharing) {
-            (None, _) => self.dag.float(0.0),
-            (Some(slot), Sharing::Single) => self.dag.read(slot, ty),
-            (Some(slot), _) => self.dag.push(Kind::InPass { slot, pass }, &[], ty),
+    pub fn read(&mut self, slot: usize, pass: usize) -> Id {
+        let own = &self.graph.slots[slot];
+        match own.sharing {
+            Sharing::Single => self.dag.read(slot, type_of(own)),
+            _ => (self.dag).push(Kind::InPass { slot, pass }, &[], type_of(own)),
         }
     }
 
     pub fn stores(&mut self) -> Vec<Store> {
         let mut stores = Vec::new();
-        for (index, own) in self.graph.slots.iter().enumerate() {
-            let (Some(slot), Some(next)) = (self.slots[index], own.next) else {
+        for (slot, own) in self.graph.slots.iter().enumerate() {
+            let Some(next) = own.next else {
                 continue;
             };
             let value = self.typed(next);
@@ -96,7 +95,7 @@ impl Lowering<'_> {
                 Type::Float => self.dag.as_float(value),
                 _ => (self.dag).as_int(value, own.range.lo as i32, own.range.hi as i32),
             };
-            if value != self.read(index, 0) {
+            if value != self.read(slot, 0) {
                 self.dag.name(value, format!("{}_new", own.name.text));
                 let in_loop = own.sharing != Sharing::Single;
                 stores.push(Store {
@@ -153,11 +152,8 @@ impl Lowering<'_> {
     pub fn resampling(&self, slots: &mut Vec<Slot>) -> Option<Resampling> {
         let particles = self.graph.particles?;
         let those = |wanted: fn(&graph::Slot) -> bool| -> Vec<usize> {
-            let pairs = self.graph.slots.iter().zip(&self.slots);
-            pairs
-                .filter(|it| wanted(it.0))
-                .filter_map(|it| *it.1)
-                .collect()
+            let all = &self.graph.slots;
+            (0..all.len()).filter(|&it| wanted(&all[it])).collect()
         };
         slots.push(Slot {
             name: "resampling_generator".to_owned(),

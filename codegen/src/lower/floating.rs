@@ -217,7 +217,7 @@ impl Lowering<'_> {
 
     fn call(&mut self, operation: Operation, operands: &[Reg]) -> Reg {
         let call = Instruction::Call(operation as usize, operands.to_vec());
-        let most = LARGEST.into();
+        let most = i64::from(LARGEST);
         self.ssa.push(call, Bounds::new(-most, most))
     }
 }

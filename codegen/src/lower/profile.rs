@@ -88,6 +88,7 @@ impl Profile {
             Instruction::Int(_) => self.constant,
             Instruction::Input(_) | Instruction::Slot(_) => self.load,
             Instruction::Reduce(..) => self.add,
+            Instruction::Call(super::ratio::SHIFTED, _) => 10.0 * self.add + 7.0 * self.branch,
             Instruction::Call(..) => {
                 50.0 * self.add + 25.0 * self.shift + 5.0 * self.multiply + 10.0 * self.branch
             }

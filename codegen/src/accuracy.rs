@@ -1,0 +1,144 @@
+//! What the compiler says where an output may leave its tolerance: the place, the cause, the cure.
+
+use crate::design::{Gap, Jump, Story};
+use crate::graph::Graph;
+use crate::search::tolerance;
+use qestim_dsl::model::{Estimator, Expr, Family};
+use qestim_dsl::{Diagnostic, Model, Scale, Span};
+
+/// A decision that moves an output by more than its tolerance if it goes the other way.
+pub struct Switch {
+    formula: Span,
+    output: usize,
+    counts: f64,
+}
+
+/// One for each formula, with the output that it moves by the most tolerances.
+pub fn costly_switches(model: &Model, jumps: &[Jump]) -> Vec<Switch> {
+    let each = jumps.iter().flat_map(|jump| {
+        let switch = |(output, &counts): (usize, &f64)| Switch {
+            formula: jump.formula,
+            output,
+            counts,
+        };
+        jump.counts.iter().enumerate().map(switch)
+    });
+    let share = |it: &Switch| it.counts / (tolerance(&model.outputs[it.output]) + 0.5);
+    let mut all: Vec<Switch> = each.filter(|it| share(it) > 1.0).collect();
+    all.sort_by(|a, b| share(b).total_cmp(&share(a)));
+    let mut switches: Vec<Switch> = Vec::new();
+    for switch in all {
+        if switches.iter().all(|it| it.formula != switch.formula) {
+            switches.push(switch);
+        }
+    }
+    switches
+}
+
+/// `gaps` are those of the program that was taken, in so many `runs`.
+pub fn findings(model: &Model, graph: &Graph, gaps: &[Gap], runs: usize, switches: Vec<Switch>) -> Vec<Diagnostic> {
+    let mut findings: Vec<Diagnostic> = switches.iter().map(|it| switch(model, graph, it)).collect();
+    for (at, output) in model.outputs.iter().enumerate() {
+        let is_miss = |it: &&Gap| it.output == at && it.counts > tolerance(output) + 0.5;
+        let misses: Vec<&Gap> = gaps.iter().filter(is_miss).collect();
+        let own = misses.iter().filter(|it| !it.is_inherent).count();
+        if let Some(worst) = misses.iter().max_by(|a, b| a.counts.total_cmp(&b.counts))
+            && (switches.is_empty() || 4 * own >= runs)
+        {
+            findings.push(miss(model, graph, worst, (misses.len(), runs), 4 * own >= runs));
+        }
+    }
+    findings.extend(gaps.iter().find(|it| it.was_repaired).map(|it| repaired(model, it.story)));
+    findings
+}
+
+/// Advice to loosen a tolerance past `counts`, unless it would then allow almost anything.
+fn loosening(model: &Model, graph: &Graph, at: usize, counts: f64) -> Option<String> {
+    let output = &model.outputs[at];
+    let needed = 2.0 * counts * output.counts.lsb;
+    let literal = Scale::of(model, output).as_literal(needed);
+    let width = graph[graph.outputs[at]].range.width() * output.counts.lsb;
+    (needed < width / 4.0).then(|| format!("loosen `within` to {literal}"))
+}
+
+fn switch(model: &Model, graph: &Graph, switch: &Switch) -> Diagnostic {
+    let output = &model.outputs[switch.output];
+    let size = Scale::of(model, output).show(switch.counts * output.counts.lsb);
+    let is_gate = (model.measurements.iter()).any(|it| it.gate.is_some_and(|it| it.span == switch.formula));
+    let node = model.nodes.iter().rfind(|it| it.span == switch.formula);
+    let (what, cure) = match node.map(|it| &it.expr) {
+        _ if is_gate => (
+            "a reading on the edge of this gate",
+            "let `R` grow with the error in place of the gate",
+        ),
+        Some(Expr::Table { .. }) => (
+            "a value on a knot of this table",
+            "use `spline`, whose slope has no jumps, or put the table's operand under `frozen`",
+        ),
+        _ => (
+            "a value on the edge of this switch",
+            "make the formula and its slope continuous there, as with `tanh` for a step",
+        ),
+    };
+    let loosen = loosening(model, graph, switch.output, switch.counts);
+    let cure = loosen.map_or(cure.to_owned(), |loosen| format!("{cure}; or {loosen}"));
+    let name = &output.name;
+    Diagnostic::warning(format!("`{name}` can leave its tolerance at any precision"))
+        .label(
+            switch.formula,
+            format!("rounding decides on which side {what} falls, and that moved `{name}` by {size} in a simulated run"),
+        )
+        .label(output.within_span, "the tolerance")
+        .help(cure)
+}
+
+fn miss(model: &Model, graph: &Graph, worst: &Gap, (failed, runs): (usize, usize), is_common: bool) -> Diagnostic {
+    let output = &model.outputs[worst.output];
+    let (name, when) = (&output.name, worst.story.when());
+    let size = Scale::of(model, output).show(worst.counts * output.counts.lsb);
+    let label = format!(
+        "the gap to floating point passed this in {failed} of {runs} simulated runs, and reached {size} {when}"
+    );
+    let mut finding = match is_common {
+        true => Diagnostic::error(format!("32-bit arithmetic cannot keep `{name}` within this tolerance")),
+        false => Diagnostic::warning(format!("`{name}` may leave this tolerance")),
+    };
+    finding = finding.label(output.within_span, label);
+    let mut cures = Vec::new();
+    if let Some(state) = worst.unobserved {
+        let state = &model.states[state];
+        let own = &state.name;
+        finding = finding.label(state.span, format!("the readings then say next to nothing about `{own}`"));
+        cures.push(format!("measure `{own}`, or limit its doubt with `P({own}) <= ...`"));
+    }
+    if let Estimator::Kalman(kalman) = &model.estimator {
+        match kalman.family {
+            Family::SigmaPoint(it) if it.alpha < 0.5 => {
+                cures.push("raise `alpha` towards 1, for close points cost many bits".to_owned());
+            }
+            Family::Particle(_) if worst.is_inherent => {
+                finding = finding.label(kalman.span, "resampling amplifies any difference");
+                cures.push("use `ckf`, which draws nothing".to_owned());
+            }
+            _ => {}
+        }
+    }
+    if cures.is_empty() {
+        cures.push(match worst.is_inherent {
+            true => "floating point moves as far when its inputs are nudged, so lower the gains or smooth the model",
+            false => "narrow the ranges of the inputs and states: each halving wins a bit",
+        }.to_owned());
+    }
+    cures.extend(loosening(model, graph, worst.output, worst.counts));
+    finding.help(cures.join("; or "))
+}
+
+fn repaired(model: &Model, story: Story) -> Diagnostic {
+    let span = match &model.estimator {
+        Estimator::Kalman(kalman) => kalman.span,
+        _ => model.span,
+    };
+    Diagnostic::warning("the covariance may need repair, and the outputs then leave their tolerances")
+        .label(span, format!("a simulated run raised `COVARIANCE_REPAIRED` {}", story.when()))
+        .help("keep the variances in a narrower span: lower `P0`, raise `Q` or `R`, or add ceilings such as `P(x) <= ...`")
+}

@@ -1,0 +1,119 @@
+//! The search for the cheapest program that keeps every output within its tolerance.
+//!
+//! A candidate is a form of the covariance and an error budget. The candidates and their costs do
+//! not depend on any `within`: it only says which budgets are allowed, and which gaps pass. The
+//! cheapest allowed candidate that passes the trials wins, so a looser `within` is never dearer.
+
+mod forms;
+mod ladder;
+mod record;
+
+pub use record::{Outcome, Record, Round};
+
+use crate::design::{Gap, Scenario, Trials};
+use crate::expand::CovariancePlan;
+use crate::graph::Graph;
+use crate::{Compiled, Options, refusal};
+use ladder::Ladder;
+use qestim_dsl::model::Output;
+use qestim_dsl::{Diagnostic, Model};
+use std::rc::Rc;
+
+/// The share of its tolerance that a trial may use: real lives are longer, and differ.
+const MARGIN: f64 = 0.5;
+/// The share of the tolerance that the budget may be where a switch can cost more than all of it.
+/// The two arithmetics then decide differently about as often as they are far apart.
+const SWITCH_SHARE: f64 = 1.0 / 64.0;
+
+pub struct Search<'a> {
+    pub model: &'a Model,
+    pub options: &'a Options,
+    /// Formats are chosen on these.
+    pub runs: &'a [Scenario],
+    pub trials: &'a Trials<'a>,
+    pub has_costly_switch: bool,
+}
+
+pub struct Found {
+    pub compiled: Compiled,
+    /// What it was lowered from.
+    pub graph: Rc<Graph>,
+    /// Per trial and output.
+    pub gaps: Vec<Gap>,
+}
+
+/// The counts by which arithmetic may move an output, once its own rounding is paid for.
+pub fn tolerance(output: &Output) -> f64 {
+    (output.within / output.counts.lsb - 0.5).max(0.01)
+}
+
+impl Search<'_> {
+    /// `plain` is the step with one format per entry. If no candidate passes, it gives the closest.
+    pub fn run(&self, plain: Graph, plan: &CovariancePlan) -> Result<Found, Vec<Diagnostic>> {
+        let tolerances = || self.model.outputs.iter().map(tolerance);
+        let allowed: Vec<f64> = tolerances().map(|it| MARGIN * it + 0.5).collect();
+        let share = if self.has_costly_switch { SWITCH_SHARE } else { 1.0 };
+        let most_budget = share * tolerances().fold(f64::INFINITY, f64::min);
+        let forms = forms::Forms::new(self.model, plain, plan, self.runs);
+        let mut record = Record::new(self.model, most_budget, &forms);
+        let (mut closest, mut unproven): (Option<(f64, Found, usize)>, _) = (None, None);
+        for tier in forms.tiers(self.model) {
+            let ladders: Vec<Ladder> = tier.iter().map(|it| Ladder::new(self, &it.graph)).collect();
+            let rungs = |(at, ladder): (usize, &Ladder)| {
+                ladder.rungs(most_budget).into_iter().map(move |it| (at, it))
+            };
+            let mut candidates: Vec<_> = ladders.iter().enumerate().flat_map(rungs).collect();
+            candidates.sort_by(|a, b| a.1.cost.total_cmp(&b.1.cost));
+            for (at, rung) in candidates {
+                let (form, graph) = (&tier[at].form, Rc::clone(&tier[at].graph));
+                let compiled = match ladders[at].proven(&rung) {
+                    Ok(compiled) => compiled,
+                    Err(violation) => {
+                        record.note(form, &rung, Outcome::Unproven);
+                        unproven = Some(violation);
+                        continue;
+                    }
+                };
+                let gaps = (self.trials).run(&graph, &compiled.program, &allowed, !rung.is_finest);
+                let outcome = Outcome::of(self.model, &gaps, &allowed);
+                record.note(form, &rung, outcome.clone());
+                let (round, excess) = (record.rounds.len() - 1, excess(&gaps, &allowed));
+                let found = Found {
+                    compiled,
+                    graph,
+                    gaps,
+                };
+                if outcome == Outcome::Passed {
+                    return Ok(self.conclude(found, record, round));
+                }
+                // A dearer form must halve the gap: at the limit of 32 bits, less is luck.
+                if rung.is_finest && closest.as_ref().is_none_or(|it| 2.0 * excess < it.0) {
+                    closest = Some((excess, found, round));
+                }
+            }
+        }
+        let (_, found, round) = closest.ok_or_else(|| {
+            Vec::from_iter(unproven.map(|it| refusal::unproven(self.model.span, &it)))
+        })?;
+        Ok(self.conclude(found, record, round))
+    }
+
+    fn conclude(&self, mut found: Found, record: Record, taken: usize) -> Found {
+        let worst = |(at, output): (usize, &Output)| {
+            let gaps = found.gaps.iter().filter(|it| it.output == at);
+            gaps.fold(0.0, |most, it| it.counts.max(most)) * output.counts.lsb
+        };
+        found.compiled.design_gaps = self.model.outputs.iter().enumerate().map(worst).collect();
+        found.compiled.search = record.concluded(taken, self.trials.count());
+        found
+    }
+}
+
+/// The largest gap that precision could close, over what is allowed. A repair is worse than any.
+fn excess(gaps: &[Gap], allowed: &[f64]) -> f64 {
+    let of = |gap: &Gap| match gap.was_repaired {
+        true => f64::MAX,
+        false => gap.counts / allowed[gap.output],
+    };
+    (gaps.iter().filter(|it| it.fails(allowed)).map(of)).fold(0.0, f64::max)
+}
