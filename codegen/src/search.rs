@@ -70,6 +70,7 @@ impl Search<'_> {
                     Ok(compiled) => compiled,
                     Err(violation) => {
                         record.note(form, &rung, Outcome::Unproven);
+                        if std::env::var("QDEBUG").is_ok() { eprintln!("{violation}"); } // DEBUG
                         unproven = Some(violation);
                         continue;
                     }

@@ -5,11 +5,10 @@ use crate::console;
 use crate::estimate::{self, state_bytes, table_bytes, total_cycles};
 use crate::failure::Failure;
 use crate::figures::{Scale, scale_of_output, scale_of_value};
-use crate::figures::rounded;
 use crate::spec::Spec;
 use qestim_codegen::{Compiled, Outcome, Record};
 use qestim_codegen::program::Port;
-use qestim_dsl::Model;
+use qestim_dsl::{Model, rounded};
 use qestim_report::Table;
 use serde_json::{Value, json};
 

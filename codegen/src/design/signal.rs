@@ -8,10 +8,11 @@ use qestim_dsl::model::Input;
 const ONE_SIDED_LEAN: f64 = 0.75;
 
 /// An input that holds a level for a while, and then jumps to another.
+#[derive(Clone, Copy)]
 pub struct Signal {
     pub range: Range,
     pub centre: f64,
-    reach: f64,
+    pub reach: f64,
     pub deviation: f64,
     /// The chance of a jump in one step.
     pub restlessness: f64,

@@ -106,6 +106,10 @@ fn edge<'g>(graph: &'g Graph, id: NodeId, from: &Moment, to: &Moment) -> Option<
     let operand = graph[id].args[0];
     let [a, b] = [0, 1].map(|at| sides[at].values[operand.0]);
     let is_edge = taken[0] != taken[1] && (a - b).abs() < 1e-9 * graph[operand].range.width();
+    // Another decision may have the same edge, so both sides start from one point.
+    sides[1].forced = (id.0, taken[1]);
+    step(&mut sides[1], shares[0]);
+    sides[1].forced = Tape::NOTHING_FORCED;
     is_edge.then_some(sides)
 }
 

@@ -100,6 +100,7 @@ impl<'a> Trials<'a> {
                 fails |= gap.fails(allowed);
                 gaps.push(gap);
             }
+            if fails && std::env::var("QDEBUG").is_ok() { super::debug::dump(at, graph, program, &run.scenario, &run.expected, allowed, self.jumps(run)); } // DEBUG
             if fails && stop_early {
                 self.hardest.set(at);
                 break;

@@ -166,7 +166,7 @@ impl<'a> World<'a> {
             let is_period = model.period == Period::Irregular(index);
             let usual = Signal::new(input, is_period, effort, &mut self.random);
             let first = match story {
-                _ if is_period && story != Story::Restless => Signal { ..usual },
+                _ if is_period && story != Story::Restless => usual,
                 Story::Rest => usual.steady(input, 0.0),
                 Story::Trickle => usual.steady(input, 4.0 * self.random.signed()),
                 Story::Pinned => usual.steady(input, usual.level(1.0)),
@@ -174,7 +174,7 @@ impl<'a> World<'a> {
                     restlessness: 1.0,
                     ..usual
                 },
-                _ => Signal { ..usual },
+                _ => usual,
             };
             (first, usual)
         };

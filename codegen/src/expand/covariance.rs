@@ -7,7 +7,7 @@ use super::Step;
 use super::factored::Sources;
 use super::form::Form;
 use super::room::Room;
-use crate::graph::{Limit, Name, Range, Relation, Role, Value};
+use crate::graph::{Graph, Limit, Name, Range, Relation, Role, Value};
 use crate::program::Flag;
 
 /// How far a standard deviation is followed below its largest, in octaves.
@@ -29,6 +29,8 @@ pub(super) struct Covariance {
     pub rooms: Vec<Room>,
     /// Set in the factored form.
     pub sources: Option<Sources>,
+    /// In that form, what the last correction gave each state beyond what its format holds.
+    pub overshoots: Vec<Value>,
     pub entry_slots: Vec<(usize, usize, usize)>,
     pub exponent_slots: Vec<(usize, usize)>,
 }
@@ -101,6 +103,7 @@ impl Step<'_> {
             exponents: vec![Value::ZERO; size],
             rooms,
             sources: form.is_factored().then(Sources::default),
+            overshoots: vec![Value::ZERO; size],
             entry_slots: Vec::new(),
             exponent_slots: Vec::new(),
         };
@@ -234,21 +237,26 @@ impl Step<'_> {
     /// the correlations, the sizes of the variances are a covariance again.
     fn repair(&mut self, covariance: &mut Covariance) {
         let (graph, entries) = (&mut self.graph, covariance.entries());
-        let negative = |&(i, _): &(usize, usize)| {
-            let least = -ROUNDING * covariance.rooms[i].largest;
-            graph.compare(Relation::Less, covariance.mantissas[i][i], least.into())
+        let any_below = |graph: &mut Graph, share: f64| {
+            let below = |&(i, _): &(usize, usize)| {
+                let least = share * covariance.rooms[i].largest;
+                graph.compare(Relation::Less, covariance.mantissas[i][i], least.into())
+            };
+            let below: Vec<Value> = entries.iter().filter(|(i, j)| i == j).map(below).collect();
+            graph.any(&below)
         };
-        let variances = entries.iter().filter(|(i, j)| i == j);
-        let negative: Vec<Value> = variances.map(negative).collect();
-        let broken = graph.any(&negative);
-        graph.raise(Flag::CovarianceRepaired, broken);
-        let (part, mut repaired) = (graph.part, covariance.clone());
+        // A sign is the cheapest test, and spares most steps the other.
+        let (negative, part) = (any_below(graph, 0.0), graph.part);
         graph.begin_rare("A variance is negative: drop the correlations");
+        let beyond_rounding = any_below(graph, -ROUNDING);
+        let mut repaired = covariance.clone();
         for &(i, j) in &entries {
             let size = (i == j).then(|| graph.abs(covariance.mantissas[i][i]));
             repaired.set(i, j, size.unwrap_or(Value::ZERO));
         }
         graph.part = part;
+        let broken = graph.and(negative, beyond_rounding);
+        graph.raise(Flag::CovarianceRepaired, broken);
         for (i, j) in entries {
             let entry = graph.select(broken, repaired.mantissas[i][j], covariance.mantissas[i][j]);
             covariance.set(i, j, entry);

@@ -11,7 +11,7 @@ use super::covariance::{Covariance, Matrix};
 use super::kalman::{Evidence, Judge, OVERSHOOT, Surprise, Update};
 use super::room::Beyond;
 use super::curved::{Curved, Factor};
-use crate::graph::{Graph, Relation, Value};
+use crate::graph::{Graph, Limit, Range, Relation, Value};
 use crate::program::Flag;
 
 /// A smaller variance counts as none. Its reciprocal still fits a floating value.
@@ -137,7 +137,7 @@ impl Sources {
 }
 
 /// 0 for a variance that vanishes.
-fn reciprocal(graph: &mut Graph, variance: Value) -> Value {
+pub(super) fn reciprocal(graph: &mut Graph, variance: Value) -> Value {
     let vanishes = graph.compare(Relation::LessOrEqual, variance, VANISHING.into());
     let positive = graph.at_least(variance, VANISHING);
     let reciprocal = graph.power(positive, -1.0);
@@ -259,7 +259,9 @@ impl Step<'_> {
         }
         for (i, change) in update.changes.iter_mut().enumerate() {
             let reach = OVERSHOOT * self.graph.slots[covariance.first + i].range.width();
-            *change = self.graph.bounded(*change, reach);
+            let held = (self.graph).clamp(*change, Range::around_zero(reach), Limit::Exact);
+            covariance.overshoots[i] = self.graph.sub(*change, held);
+            *change = self.graph.fixed(held);
         }
         all.rows.drain(..count);
         covariance.sources = Some(all);

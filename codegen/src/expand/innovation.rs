@@ -17,6 +17,9 @@ pub(super) struct Innovation {
     pub noise: Vec<Value>,
     /// Per measurement and state.
     pub cross: Matrix,
+    /// Per measurement that reads one uncertain state through a slope alone: that state, and the
+    /// slope as it acts on mantissas.
+    pub direct: Vec<Option<(usize, Row)>>,
 }
 
 impl Step<'_> {
@@ -63,7 +66,7 @@ impl Step<'_> {
         let graph = &mut self.graph;
         let along = |cross: &Vec<Value>| rows.iter().map(|row| row.times(graph, cross)).collect();
         let mut spread: Matrix = cross.iter().map(along).collect();
-        if let Some(curved) = curved {
+        if let Some(curved) = &curved {
             let more = [curved.covariance(graph, &rows), curved.with_states(graph)];
             for (sums, more) in [&mut spread, &mut cross].into_iter().zip(more) {
                 for (sum, more) in sums.iter_mut().flatten().zip(more.into_iter().flatten()) {
@@ -71,7 +74,12 @@ impl Step<'_> {
                 }
             }
         }
+        let direct = |(at, row): (usize, Row)| {
+            let is_bent = curved.as_ref().is_some_and(|it| it.is_bent(at));
+            (row.slopes.len() == 1 && !is_bent).then(|| (row.slopes[0].0, row))
+        };
         Innovation {
+            direct: rows.into_iter().enumerate().map(direct).collect(),
             exponents,
             spread,
             noise: noises,

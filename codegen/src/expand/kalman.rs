@@ -1,17 +1,20 @@
 //! What all Kalman filters share: the noises, and the correction from a joint covariance.
 
-use super::covariance::{Covariance, Matrix};
+use super::covariance::{Covariance, LEAST_VARIANCE, Matrix};
 use super::innovation::Innovation;
 use super::screen::Verdict;
 use super::curved::Curved;
 use super::{Point, Step};
-use crate::graph::{Name, Value};
+use crate::graph::{Name, Relation, Value};
 use crate::refusal;
 use qestim_dsl::model::{ExprId, Kalman};
 
 /// A correction is cut off at this many times its state's range. It must reach well past the
 /// limits, because how far it overshoots decides how the other states move.
 pub(super) const OVERSHOOT: f64 = 12.0;
+
+/// A correction that leaves less than one part in so many of a variance loses too many bits.
+const FAR_SURER: f64 = 4.0;
 
 /// What the measurements have to say.
 pub(super) struct Evidence {
@@ -153,6 +156,16 @@ impl Step<'_> {
         let deviation = |i: usize| graph.range(covariance.mantissas[i][i]).magnitude().sqrt();
         let deviations: Vec<f64> = (0..covariance.size()).map(deviation).collect();
         for taken in 0..errors.len() {
+            // For a reading of one state, starting afresh is cheaper than elimination.
+            if let Some((k, row)) = innovation.direct[taken].as_ref().filter(|_| taken > 0) {
+                let graph = &mut self.graph;
+                let columns = covariance.mantissas.iter();
+                innovation.cross[taken] = columns.map(|it| row.times(graph, it)).collect();
+                innovation.spread[taken][taken] = row.times(graph, &innovation.cross[taken]);
+                if let Some(slope) = evidence.slopes[taken][*k].constant() {
+                    errors[taken] = graph.sub(evidence.errors[taken], update.changes[*k].times(slope));
+                }
+            }
             let own = self.standardise(evidence, &innovation, taken, errors[taken]);
             let graph = &mut self.graph;
             let most = 1.0 / graph.range(evidence.noise[taken]).lo.sqrt();
@@ -180,9 +193,14 @@ impl Step<'_> {
                 let change = self.graph.bounded(change, reach);
                 *total = self.graph.add(*total, change);
             }
+            let before = covariance.mantissas.clone();
             for (i, j) in covariance.entries() {
                 let explained = self.graph.mul(column[i], column[j]);
                 covariance.set(i, j, self.graph.sub(covariance.mantissas[i][j], explained));
+            }
+            if let Some((k, _)) = innovation.direct[taken] && covariance.has_exponent(k) {
+                let parts = [innovation.spread[taken][taken], innovation.noise[taken]];
+                self.keep_what_is_left(covariance, (k, &before[k]), parts, verdict.left_out);
             }
             self.eliminate(&mut innovation, &mut errors, taken, &own, &column);
         }
@@ -191,6 +209,33 @@ impl Step<'_> {
             self.graph.name(covariance.mantissas[i][j], name);
         }
         update
+    }
+
+    /// Where a reading of state `k` alone is far surer than the state, `P - z z'` cancels. What is
+    /// left of that state's `row` is then taken as its share `noise / (spread + noise)`.
+    fn keep_what_is_left(
+        &mut self,
+        covariance: &mut Covariance,
+        (k, row): (usize, &[Value]),
+        [spread, noise]: [Value; 2],
+        left_out: Value,
+    ) {
+        let (part, graph) = (self.graph.part, &mut self.graph);
+        let is_surer = graph.compare(Relation::Greater, spread.times(1.0 / FAR_SURER), noise);
+        let is_taken = graph.not(left_out);
+        let cancels = graph.and(is_surer, is_taken);
+        graph.begin_rare("A reading is far surer than its state");
+        let variance = graph.add(spread, noise);
+        let variance = graph.at_least(variance, graph.range(variance).hi * LEAST_VARIANCE);
+        let left = |(j, &entry): (usize, &Value)| {
+            let reach = covariance.unit(k) * covariance.unit(j);
+            graph.ratio([entry, noise, variance], Value::ZERO, reach / FAR_SURER)
+        };
+        let left: Vec<Value> = row.iter().enumerate().map(left).collect();
+        graph.part = part;
+        for (j, left) in left.into_iter().enumerate() {
+            covariance.set(k, j, graph.select(cancels, left, covariance.mantissas[k][j]));
+        }
     }
 
     fn standardise(

@@ -3,6 +3,8 @@
 
 use super::Step;
 use super::covariance::{Covariance, LEAST_VARIANCE};
+use super::factored::reciprocal;
+use super::kalman::OVERSHOOT;
 use crate::graph::{Limit, Value};
 
 impl Step<'_> {
@@ -23,8 +25,10 @@ impl Step<'_> {
         self.graph
             .begin_rare("A state has left its range: the others follow it back");
         let mut moved = states.to_vec();
-        for &i in &linked {
-            self.pull_back(i, &mut moved, covariance);
+        if covariance.sources.is_some() {
+            self.pull_back_floating(&linked, &mut moved, covariance);
+        } else {
+            (linked.iter()).for_each(|&i| self.pull_back(i, &mut moved, covariance));
         }
         for &i in &linked {
             moved[i] = self.clamp_state(first + i, moved[i], Limit::Exact);
@@ -34,6 +38,31 @@ impl Step<'_> {
             held[i] = self.name_state(first + i, chosen, self.state_name(first + i, "new"));
         }
         held
+    }
+
+    /// The same pulls, of any size. Only the moves float, so the states keep their own low bits.
+    fn pull_back_floating(&mut self, linked: &[usize], states: &mut [Value], covariance: &Covariance) {
+        let (graph, mut moves) = (&mut self.graph, covariance.overshoots.clone());
+        for &i in linked {
+            let slot = &graph.slots[covariance.first + i];
+            let range = slot.range.shifted(slot.origin);
+            let [to_lowest, to_highest] = [range.lo, range.hi].map(|end| graph.settled(states[i].times(-1.0).plus(end)));
+            let raised = graph.max(moves[i], to_lowest);
+            let inside = graph.min(raised, to_highest);
+            let excess = graph.sub(moves[i], inside);
+            let per_variance = reciprocal(graph, covariance.mantissas[i][i]);
+            let share = graph.mul(excess, per_variance);
+            for &j in linked.iter().filter(|&&j| j != i) {
+                let pull = graph.mul(covariance.mantissas[j][i], share);
+                moves[j] = graph.sub(moves[j], pull);
+            }
+            moves[i] = inside;
+        }
+        for &i in linked {
+            let reach = (OVERSHOOT + 2.0) * graph.slots[covariance.first + i].range.width();
+            let held = graph.bounded(moves[i], reach);
+            states[i] = graph.add(states[i], held);
+        }
     }
 
     /// Moves every state `j` by `-d * P[j][i] / P[i][i]`, where state `i` lies `d` outside.
@@ -46,10 +75,7 @@ impl Step<'_> {
         self.graph
             .name(excess, self.state_name(first + i, "excess"));
         let variance = covariance.mantissas[i][i];
-        let least = match self.graph.is_floating(variance) {
-            true => f32::MIN_POSITIVE.into(),
-            false => self.graph.range(variance).hi * LEAST_VARIANCE,
-        };
+        let least = self.graph.range(variance).hi * LEAST_VARIANCE;
         let variance = self.graph.at_least(variance, least);
 
         let mut moved = states.to_vec();

@@ -5,6 +5,7 @@
 
 use super::Step;
 use super::covariance::Matrix;
+use super::form::Form;
 use crate::graph::{Range, Value};
 use qestim_dsl::model::Kalman;
 
@@ -66,7 +67,7 @@ impl Step<'_> {
             let closer = libm::ldexp(ceiling, -2 * self.plan.octaves_closer);
             let first = kalman.initial_variance[i] + influences.process_noise[i].magnitude();
             let mut likely = closer.max(HEADROOM * first);
-            if !self.plan.form.is_factored() {
+            if self.plan.form != Form::Floating {
                 likely = likely.min(HEADROOM * measured[i]);
             }
             let (largest, beyond) = if likely < ceiling.min(HEADROOM * proven[i]) {

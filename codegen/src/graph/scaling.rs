@@ -119,6 +119,16 @@ impl Graph {
         }
     }
 
+    /// A floating value, in a fixed format for its range.
+    pub fn fixed(&mut self, value: Value) -> Value {
+        if !self.is_floating(value) {
+            return value;
+        }
+        let (node, scale) = self.factored(value);
+        let known = Op::Clamp(self[node].range, Limit::Known);
+        self.insert(known, vec![node]).times(scale)
+    }
+
     pub fn is_floating(&self, value: Value) -> bool {
         value.node.is_some_and(|node| self[node].floats)
     }

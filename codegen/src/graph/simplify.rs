@@ -2,7 +2,7 @@
 //! one value, and merges sums.
 
 use super::function::CurveStep;
-use super::{Curve, Graph, NodeId, Op, Value};
+use super::{Curve, Graph, Limit, NodeId, Op, Value};
 use std::collections::BTreeSet;
 use std::rc::Rc;
 
@@ -159,6 +159,10 @@ impl Graph {
                 // Once its factors are fused, they no longer show that they move together.
                 let product = self.mul(args[0], args[1]);
                 self.narrowed(product, node.range)
+            }
+            Op::Clamp(bounds, Limit::Known) => {
+                let known = self.clamp(args[0], *bounds, Limit::Known);
+                self.fixed(known)
             }
             Op::Clamp(bounds, limit) => self.clamp(args[0], *bounds, *limit),
             Op::Clamped => self.has_clamped(args[0], args[1]),

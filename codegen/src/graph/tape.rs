@@ -15,9 +15,13 @@ pub struct Tape<'a> {
     pub first_edge: Vec<usize>,
     pub values: Vec<f64>,
     pub slots: Vec<f64>,
+    /// A node, and the value that it is given in place of its own.
+    pub forced: (usize, f64),
 }
 
 impl<'a> Tape<'a> {
+    pub const NOTHING_FORCED: (usize, f64) = (usize::MAX, 0.0);
+
     pub fn new(graph: &'a Graph) -> Self {
         let (mut operands, mut first_edge) = (Vec::new(), vec![0]);
         for node in &graph.nodes {
@@ -30,6 +34,7 @@ impl<'a> Tape<'a> {
             first_edge,
             values: vec![0.0; graph.nodes.len()],
             slots: graph.slots.iter().map(|slot| slot.start).collect(),
+            forced: Self::NOTHING_FORCED,
         }
     }
 
@@ -56,6 +61,7 @@ impl<'a> Tape<'a> {
                 0.0
             };
             values[id] = match &nodes[id].op {
+                _ if id == self.forced.0 => self.forced.1,
                 Op::Sum { weights, constant } => {
                     let (mut sum, mut edge, weights) = (*constant, first, weights.as_slice());
                     while edge < end {

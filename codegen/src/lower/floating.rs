@@ -79,17 +79,10 @@ impl Lowering<'_> {
                 let reg = self.ssa.clamp(x, Bounds::new(-1, 1), None);
                 return Some(Lowered::Number(Fixed { reg, lsb: 1.0 }.into()));
             }
-            Op::Ratio(_) => {
-                let [a, b, c] = [0, 1, 2].map(|at| self.real(args[at]));
-                let reciprocal = self.call(Operation::Reciprocal, &[c]);
-                let quotient = self.call(Operation::Mul, &[b, reciprocal]);
-                let ratio = self.call(Operation::Mul, &[a, quotient]);
-                return Some(Lowered::Number(self.counted(ratio, graph[id].range, id)));
-            }
             // These take their operands in a fixed format.
             Op::Input(_) | Op::And | Op::Or | Op::Not | Op::Smooth(_) | Op::Wrap => return None,
             Op::Segment(_) | Op::Cell { .. } | Op::Pick(_) => return None,
-            Op::Ldexp(_) | Op::Octave(_) | Op::Mantissa(_) => return None,
+            Op::Ldexp(_) | Op::Octave(_) | Op::Mantissa(_) | Op::Ratio(_) => return None,
             Op::Generator | Op::Draw | Op::Reloaded { .. } | Op::Total | Op::Greatest => {
                 return None;
             }

@@ -44,7 +44,9 @@ impl Schedule {
             first_user: vec![usize::MAX; count],
         };
         let body = schedule.new_block(None, 0);
-        for &root in ssa.stores.iter().map(|store| &store.1).chain(&ssa.kept) {
+        let (kept_in_loop, kept): (Vec<&Reg>, Vec<&Reg>) =
+            ssa.kept.iter().partition(|&&reg| ssa[reg].pass.is_some());
+        for &root in ssa.stores.iter().map(|store| &store.1).chain(kept) {
             schedule.note_use(root, body, usize::MAX);
         }
         // Loop `n` is branch `n`.
@@ -60,8 +62,8 @@ impl Schedule {
         }
         let loop_of =
             |schedule: &Self, reg: Reg| schedule.branches[ssa[reg].pass.unwrap_or(0)].arms[0];
-        for store in &ssa.loop_stores {
-            schedule.note_use(store.value, loop_of(&schedule, store.value), usize::MAX);
+        for &root in (ssa.loop_stores.iter().map(|store| &store.value)).chain(kept_in_loop) {
+            schedule.note_use(root, loop_of(&schedule, root), usize::MAX);
         }
         for reg in (0..count).rev().map(Reg) {
             let Some(mut block) = schedule.block_of[reg.0] else {
