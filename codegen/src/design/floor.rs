@@ -22,7 +22,7 @@ const UNSEEN_FACTOR: f64 = 1.0 / 256.0;
 const FACTOR: f64 = 1.0;
 const FINEST_FACTOR: f64 = 1.0 / 4096.0;
 
-/// Mean magnitudes over the runs.
+/// Mean magnitudes over the runs. Those of a shift's slope are geometric, so that two cancel.
 pub(super) struct Typical {
     pub values: Vec<f64>,
     /// Per node and operand.
@@ -65,6 +65,8 @@ impl Weights {
                     (Op::Select, 0) | (Op::Pick(_) | Op::Cell { .. } | Op::Clamped | Op::Octave(_), _) => {
                         (0.0, 0.0)
                     }
+                    // The estimator's own tests choose between ways to the same result.
+                    (Op::Compare(..), _) if node.formula.is_none() => (0.0, 0.0),
                     (Op::Compare(..) | Op::Sign | Op::Segment(_), _) => {
                         ((SWITCH_OPERAND / graph[arg].range.width()).min(EXACT), 0.0)
                     }

@@ -57,8 +57,11 @@ impl Scenario {
     pub fn slots(&self, graph: &Graph) -> Vec<f64> {
         let with = |role: Role| graph.slots.iter().find(|slot| slot.role == role);
         let exponent = |state: usize, covariance: &Matrix| {
-            let mantissa = with(Role::Exponent(state)).and(with(Role::Covariance(state, state)));
-            mantissa.map_or(0.0, |it| exponent_of(covariance.0[state][state], it.range.hi))
+            let slots = with(Role::Exponent(state)).zip(with(Role::Covariance(state, state)));
+            slots.map_or(0.0, |(exponent, mantissa)| {
+                let own = exponent_of(covariance.0[state][state], mantissa.range.hi);
+                exponent.range.nearest(own)
+            })
         };
         let (size, factors) = (self.start.len(), self.covariance.as_ref().map(Matrix::factors));
         let start = |slot: &Slot| match (slot.role, self.covariance.as_ref().zip(factors.as_ref())) {

@@ -197,9 +197,20 @@ impl<'a> Survey<'a> {
         };
         for step in samples {
             average(&mut self.typical, &recording.factors[step]);
-            average(&mut self.typical_slopes, &recording.slopes[step]);
+            let mut slopes = recording.slopes[step].clone();
+            for edge in 0..edges {
+                if self.is_shift(edge) {
+                    let slope = std::mem::take(&mut slopes[edge]).max(1e-30);
+                    self.typical_slopes[edge] += share * libm::log2(slope);
+                }
+            }
+            average(&mut self.typical_slopes, &slopes);
         }
         recording
+    }
+
+    fn is_shift(&self, edge: usize) -> bool {
+        matches!(self.graph.nodes[self.users[edge]].op, Op::Ldexp(_) | Op::Mantissa(_))
     }
 
     /// The step in which an output is largest, and so most likely to magnify errors.
@@ -364,7 +375,12 @@ impl<'a> Survey<'a> {
         sum
     }
 
-    fn finish(self) -> Sensitivities {
+    fn finish(mut self) -> Sensitivities {
+        for edge in 0..self.users.len() {
+            if self.is_shift(edge) {
+                self.typical_slopes[edge] = libm::exp2(self.typical_slopes[edge]);
+            }
+        }
         let (nodes, edges) = (self.graph.nodes.len(), self.users.len());
         let by_node = |entries: &[f64]| {
             let of_node = |ends: &[usize]| entries[ends[0]..ends[1]].to_vec();

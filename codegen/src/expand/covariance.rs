@@ -59,6 +59,18 @@ impl Covariance {
         self.rooms[i].largest.sqrt()
     }
 
+    /// Narrows the slot of an exponent that no step leaves below `lowest`, which spares it tests.
+    pub fn raise_lowest_exponent(&self, graph: &mut Graph, i: usize, lowest: f64) {
+        let exponent = self.exponent_slots.iter().find(|it| it.0 == i);
+        let variance = self.entry_slots.iter().find(|it| (it.0, it.1) == (i, i));
+        if let (Some(&(_, exponent)), Some(&(.., variance))) = (exponent, variance) {
+            let rise = (lowest - graph.slots[exponent].start).max(0.0);
+            graph.slots[exponent].range.lo = lowest;
+            graph.slots[exponent].start += rise;
+            graph.slots[variance].start *= libm::exp2(-2.0 * rise);
+        }
+    }
+
     pub fn set(&mut self, i: usize, j: usize, value: Value) {
         (self.mantissas[i][j], self.mantissas[j][i]) = (value, value);
     }
@@ -155,7 +167,7 @@ impl Step<'_> {
             .begin_rare("A gate has run out of patience: doubt the states");
         let (variances, mut doubted) = (self.variances(covariance), covariance.clone());
         let graph = &mut self.graph;
-        for &(i, j, slot) in &covariance.entry_slots {
+        for (i, j) in covariance.entries() {
             if i != j {
                 doubted.set(i, j, Value::ZERO);
                 continue;
@@ -165,8 +177,8 @@ impl Step<'_> {
                 continue;
             }
             let (mantissa, exponent) = (covariance.mantissas[i][i], covariance.exponents[i]);
-            let (start, least) = (graph.slots[slot].start, covariance.rooms[i].largest);
-            let least = exponent_of(initial[i], least);
+            let least = exponent_of(initial[i], covariance.rooms[i].largest);
+            let start = initial[i] * libm::exp2(-2.0 * least);
             // It is compared at the start's own scale, where a small `P0` still has its bits.
             let relative = graph.ldexp_within(mantissa, exponent.plus(-least).times(2.0), 2.0 * start.max(f64::MIN_POSITIVE));
             let too_sure = graph.compare(Relation::Less, relative, start.into());

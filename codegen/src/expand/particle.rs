@@ -46,11 +46,13 @@ impl Step<'_> {
         graph.begin("Estimate");
         let total = graph.at_least(total, 1.0);
         let (share, total_squared) = (graph.power(total, -1.0), graph.mul(total, total));
+        graph.formula = Some(kalman.span);
         let depleted = graph.compare(
             Relation::Less,
             total_squared,
             squares.times(particles.resample_below),
         );
+        graph.formula = None;
         let (slot, _) = self.own_slot(
             "depleted",
             Range::new(0.0, 1.0),

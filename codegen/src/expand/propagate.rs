@@ -150,6 +150,7 @@ impl Step<'_> {
                 let all = inflows.iter().map(|it| &it.1).chain([&noise]).chain(&bend);
                 floor = Inflow::exponent_for(graph, all, unit);
                 covariance.exponents[i] = graph.max(before.exponents[i], floor);
+                covariance.raise_lowest_exponent(graph, i, graph.range(floor).lo);
             }
             let exponent = covariance.exponents[i];
             let slope = |(k, inflow): (usize, Inflow)| (k, inflow.slope(graph, exponent, unit));
