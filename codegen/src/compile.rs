@@ -66,7 +66,8 @@ pub fn compile(model: &Model, options: &Options) -> Result<Compiled, Vec<Diagnos
     let best = best.ok_or_else(Vec::new)?;
     let graph = Rc::clone(&best.graph);
     let mut compiled = best.conclude(model, runs.design.len() + runs.enduring.len())?;
-    upkeep::append(&mut compiled.program, model, &graph, scenarios)?;
+    let of_sleep = upkeep::append(&mut compiled.program, model, &graph, scenarios)?;
+    compiled.warnings.extend(of_sleep);
     check_upkeep(&compiled.program)
         .map_err(|violation| vec![refusal::unproven(model.span, &violation)])?;
     Ok(compiled)

@@ -8,6 +8,7 @@ mod formula;
 mod interpolate;
 mod kalman;
 mod limit;
+mod motion;
 mod observer;
 mod particle;
 mod plant;
@@ -18,6 +19,7 @@ mod screen;
 mod sigma;
 
 pub use covariance::{CovariancePlan, octave_above};
+pub use motion::{Motion, Sparse, motion, sleeper};
 pub use plant::{Linearisation, linearised, plant};
 pub use rates::{Rates, misfit, rates};
 

@@ -98,6 +98,11 @@ impl Function {
         self.0.statements.push(statement);
     }
 
+    /// Goes on after `statements`, and gives those written so far.
+    pub fn replace_statements(&mut self, statements: Vec<Statement>) -> Vec<Statement> {
+        std::mem::replace(&mut self.0.statements, statements)
+    }
+
     pub fn open_loop(&mut self, counter: &str) -> OpenLoop {
         OpenLoop {
             counter: self.local(counter),

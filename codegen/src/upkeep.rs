@@ -20,13 +20,13 @@ use crate::graph::Graph;
 use crate::program::{Program, Upkeep};
 use qestim_dsl::{Diagnostic, Model};
 
-/// `program` was lowered from `graph`, and its first slots are the graph's.
+/// `program` was lowered from `graph`, and its first slots are the graph's. Returns any warning.
 pub fn append(
     program: &mut Program,
     model: &Model,
     graph: &Graph,
     scenarios: &[Scenario],
-) -> Result<(), Vec<Diagnostic>> {
+) -> Result<Option<Diagnostic>, Vec<Diagnostic>> {
     let first_table = program.tables.len();
     program.helpers = arithmetic::helpers();
     let self_test = self_test::write(program, scenarios);
@@ -37,7 +37,8 @@ pub fn append(
     };
     let mut routines = subject.setters();
     routines.extend(subject.solvers()?);
-    routines.push(subject.sleep()?);
+    let (sleep, warning) = subject.sleep(scenarios)?;
+    routines.push(sleep);
     let record = subject.record();
     program.upkeep = Some(Upkeep {
         routines,
@@ -45,7 +46,7 @@ pub fn append(
         self_test,
         first_table,
     });
-    Ok(())
+    Ok(warning)
 }
 
 /// The estimator that routines are written for.

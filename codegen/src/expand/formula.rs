@@ -19,6 +19,16 @@ pub(super) struct Point {
     pub variances: Vec<Value>,
     pub parameters: Vec<Value>,
     known: Vec<Option<Value>>,
+    is_thawed: bool,
+}
+
+impl Point {
+    /// The same point, at which `frozen(x)` and `prev(x)` are `x`, slopes and all.
+    pub fn thawed(mut self) -> Self {
+        self.known.fill(None);
+        self.is_thawed = true;
+        self
+    }
 }
 
 /// The slot behind a `prev`.
@@ -37,6 +47,7 @@ impl Step<'_> {
             variances: vec![Value::ZERO; states.len()],
             parameters: self.parameters.clone(),
             known: vec![None; self.model.nodes.len()],
+            is_thawed: false,
         }
     }
 
@@ -48,6 +59,7 @@ impl Step<'_> {
             variances: point.variances.clone(),
             parameters: self.parameters.clone(),
             known: vec![None; self.model.nodes.len()],
+            is_thawed: false,
         }
     }
 
@@ -112,6 +124,7 @@ impl Step<'_> {
             } => self.table(of(x), xs, ys, *extrapolate),
             Expr::Spline(x, spline) => self.spline(of(x), spline),
             Expr::Grid { x, xs, y, ys, rows } => self.grid((of(x), xs), (of(y), ys), rows),
+            Expr::Frozen(x) | Expr::Prev(x) if point.is_thawed => of(x),
             Expr::Frozen(x) => self.graph.frozen(of(x)),
             Expr::Diff(x, state) => self.graph.derivative(of(x), *state),
             Expr::Prev(x) => self.previous(*x, of(x)),

@@ -1,6 +1,6 @@
 //! The model's formulas as the routines around the step need them. Here `prev(x)` is `x`.
 
-use super::Step;
+use super::{Point, Step};
 use crate::graph::{Graph, NodeId, Op, Value};
 use qestim_dsl::model::{Dynamics, Estimator, Period};
 use qestim_dsl::{Diagnostic, Model};
@@ -56,10 +56,7 @@ pub fn rates(model: &Model) -> Result<Rates, Vec<Diagnostic>> {
     let pace = step.fix_period();
     let mut old = step.old_point();
     let size = model.states.len();
-    let noises = match &model.estimator {
-        Estimator::Kalman(kalman) => step.process_noise(kalman, &mut old),
-        _ => vec![Value::ZERO; size],
-    };
+    let noises = step.noises(&mut old);
     let mut hidden = Vec::new();
     for (state, noise) in noises.into_iter().enumerate() {
         let rate = match model.states[state].dynamics {
@@ -119,12 +116,20 @@ pub fn misfit(model: &Model) -> Result<Graph, Vec<Diagnostic>> {
 
 impl Step<'_> {
     /// Makes `dt` the longest period, and returns that.
-    fn fix_period(&mut self) -> f64 {
+    pub(super) fn fix_period(&mut self) -> f64 {
         if let Period::Irregular(input) = self.model.period {
             self.dt = self.graph.range(self.dt).hi.into();
             self.inputs[input] = self.dt;
         }
         self.dt.offset
+    }
+
+    /// Per state, its `Q`.
+    pub(super) fn noises(&mut self, old: &mut Point) -> Vec<Value> {
+        match &self.model.estimator {
+            Estimator::Kalman(kalman) => self.process_noise(kalman, old),
+            _ => vec![Value::ZERO; self.model.states.len()],
+        }
     }
 
     /// Whether `value` reads `state` through `frozen` or `prev`.
@@ -140,7 +145,7 @@ impl Step<'_> {
     }
 
     /// The graph, with nothing stored.
-    fn formulas(mut self) -> Result<Graph, Vec<Diagnostic>> {
+    pub(super) fn formulas(mut self) -> Result<Graph, Vec<Diagnostic>> {
         self.graph
             .slots
             .iter_mut()

@@ -99,6 +99,13 @@ impl Writer<'_> {
         self.close_loop(open, count);
     }
 
+    pub fn only_if(&mut self, condition: Expr, body: impl FnOnce(&mut Self)) {
+        let before = self.replace_statements(Vec::new());
+        body(self);
+        let then = self.replace_statements(before);
+        self.push(when(condition, then, Vec::new()));
+    }
+
     /// Writes `body` for each particle, or once if there are none.
     pub fn per_particle(&mut self, body: impl FnOnce(&mut Self)) {
         let Some(particles) = self.graph.particles else {

@@ -16,4 +16,5 @@ mod reference;
 mod refusals;
 mod single_floats;
 mod small_inputs;
+mod spline;
 mod upkeep;

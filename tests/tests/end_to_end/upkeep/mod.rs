@@ -5,6 +5,7 @@ mod saved_state;
 mod self_test;
 mod sleep;
 mod start;
+mod strides;
 
 use qestim_codegen::{Mcu, Program};
 use qestim_dsl::Model;

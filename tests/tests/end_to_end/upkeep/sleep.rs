@@ -9,8 +9,9 @@ const HOUR: i32 = 3600;
 const WEEK: i32 = 7 * 24 * HOUR;
 
 /// The states of the float reference after so many steps without a correction.
-fn predicted(subject: &Subject, inputs: &[i32], count: i32) -> Vec<f64> {
-    let mut reference = Reference::open_loop(&subject.model, &[]).unwrap();
+pub(super) fn predicted(subject: &Subject, inputs: &[i32], count: i32) -> Vec<f64> {
+    let model = subject.model.asleep();
+    let mut reference = Reference::open_loop(&model, &[]).unwrap();
     let ports = subject.program.inputs.iter().zip(inputs);
     let inputs: Vec<f64> = ports
         .map(|(port, &count)| port.counts.to_si(count))
@@ -119,4 +120,80 @@ fn many_short_sleeps_lose_no_charge() {
     let values = rack.values_after(&vec![rack.sleep(&[1], 1); 20_000]);
     let lost = 20_000.0 * 1e-3 / (280.0 * 3600.0);
     assert_near("the charge lost", 0.01 - values[0], lost, lost * 0.002);
+}
+
+#[test]
+fn asleep_holds_in_a_sleep_and_costs_a_step_nothing() {
+    let meter = |rate: &str| {
+        let text = format!(
+            "estimator meter every 1 s;
+            input current in -1 A .. 1 A lsb 1 mA;
+            output soc lsb 0.001 % within 0.01 %;
+            state soc in 0 .. 1 = 50 %;
+            der(soc) = -({rate}) / 1 Ah;"
+        );
+        Subject::of_text(&text, Mcu::default())
+    };
+    let (plain, idling) = (
+        meter("current"),
+        meter("if asleep() { 10 mA } else { current }"),
+    );
+    let soc = idling.values_after(&[idling.sleep(&[500], HOUR)])[0];
+    assert_near("soc", soc, 0.49, 1e-6);
+    let run = steps(&vec![vec![500]; 72]);
+    assert_near("soc", idling.values_after(&run)[0], 0.49, 1e-6);
+    let size = |it: &Subject| it.program.step.statements.len();
+    assert_eq!(size(&idling), size(&plain));
+}
+
+#[test]
+fn a_learnt_offset_does_not_count_in_a_sleep() {
+    let gauge = Subject::of_text("use \"qestim/gauges/a123_26650.est\";", Mcu::default());
+    let rest = gauge.inputs(&[("voltage", 3.29), ("temperature", 298.15)]);
+    let mut routines = gauge.program.upkeep.iter().flat_map(|it| &it.routines);
+    let set_offset = routines.find(|it| it.name == "set_offset").unwrap();
+    let offset = set_offset.parameters[0].counts.nearest(-0.004);
+    let mut calls = vec![Call::routine("set_offset", &[offset, 1])];
+    // The saved values are in the order of their names.
+    let [offset, soc] = [2, 3];
+    let before = gauge.values_after(&calls);
+    assert_near("offset", before[offset], -0.004, 1e-4);
+    calls.push(gauge.sleep(&rest, WEEK));
+    assert_near("soc", gauge.values_after(&calls)[soc], before[soc], 1e-7);
+}
+
+#[test]
+fn a_variance_stops_at_its_ceiling_and_takes_its_row_along() {
+    // The first has a closed form, and the second takes strides.
+    for dynamics in ["", "next(a) = a;"] {
+        let pair = Subject::of_text(
+            &format!(
+                "estimator pair every 1 s;
+                input sum in -2 .. 2 lsb 0.001;
+                output a lsb 0.001 within 0.05;
+                state a in -1 .. 1 = 0;
+                state b in -1 .. 1 = 0;
+                {dynamics}
+                predict sum = a + b;
+                ekf {{
+                    P0(a) = 0.01;
+                    P0(b) = 0.01;
+                    P(a) <= 0.012;
+                    Q(a) = 1e-6;
+                    R(sum) = 0.01;
+                }}"
+            ),
+            Mcu::default(),
+        );
+        let calls = [Call::Step(vec![0]), pair.sleep(&[0], 3 * HOUR)];
+        assert_eq!(pair.driver.last(&calls), [0], "no flag");
+        let (before, after) = (pair.values_after(&calls[..1]), pair.values_after(&calls));
+        assert_near("P(a)", after[2], 0.012, 1e-5);
+        assert_near("P(b)", after[4], before[4], 1e-6);
+        // Between one scaling at the end, and one in every step.
+        let free = before[2] + 1e-6 * f64::from(3 * HOUR);
+        let (once, often) = ((0.012 / free).sqrt(), (0.5 - 0.5 * free / 0.012).exp());
+        let factor = after[3] / before[3];
+        assert!((often - 1e-3..once + 1e-3).contains(&factor), "{factor}");
+    }
 }
