@@ -37,6 +37,14 @@ ekf {
 }
 
 #[test]
+fn a_ceiling_and_a_call_without_arguments_are_spaced_like_the_rest() {
+    assert_eq!(
+        format("ekf{P( x )<=(1m)^2;Q(x)=! asleep ( );}"),
+        "ekf {\n    P(x) <= (1 m)^2;\n    Q(x) = !asleep();\n}\n"
+    );
+}
+
+#[test]
 fn tables_keep_their_rows_and_columns() {
     let tidy = "let r = table(
     x, // the charge

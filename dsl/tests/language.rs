@@ -201,3 +201,27 @@ fn keywords_and_unit_names_serve_as_names() {
         );
     }
 }
+
+#[test]
+fn a_ceiling_is_given_or_follows_the_range_and_the_start() {
+    let ceilings =
+        |lines: &str| match with(&format!("predict u = x + y; ekf {{ R(u) = 1; {lines} }}"))
+            .estimator
+        {
+            Estimator::Kalman(kalman) => kalman.ceilings,
+            other => panic!("{other:?}"),
+        };
+    assert_eq!(ceilings("P0(x) = 1; P0(y) = 9;"), [16.0, 36.0]);
+    let given = "P(y) <= 2 * most; let most = 50; P0(x) = 0.01; P0(y) = 9; P(x) <= 0.01;";
+    assert_eq!(ceilings(given), [0.01, 100.0]);
+}
+
+#[test]
+fn names_of_functions_are_free_for_values() {
+    let model = with(
+        "let P = 2; let spline = 3; state asleep in 0 .. 1 = 0;
+         next(asleep) = asleep() || asleep > 0.5;
+         output value = spline(P, [0, 4], [0, 2 * spline]) + (P <= spline) lsb 1 within 1;",
+    );
+    assert_eq!(model.node(model.outputs[1].value).expr, Expr::Const(4.0));
+}

@@ -36,7 +36,7 @@ impl Checker<'_> {
             _ => Err(self.report(
                 Diagnostic::error("expected a single value, found a list")
                     .label(formula.span, "this is a list")
-                    .help("lists are for `table`, `curve` and `poly`"),
+                    .help("lists are for `table`, `curve`, `spline` and `poly`"),
             )),
         }
     }

@@ -268,6 +268,7 @@ impl<'a> Checker<'a> {
             _ if follows_unit && units::is_unit_name(name) => {
                 "a unit of several parts goes in brackets, as in `9.81 [m/s^2]`".to_owned()
             }
+            _ if name == "asleep" => "it is a function: write `asleep()`".to_owned(),
             Some(near) => format!("did you mean `{near}`?"),
             None if units::is_unit_name(name) => format!(
                 "declare it with `let`; if you mean the unit, it follows a number: `1 {name}`"
