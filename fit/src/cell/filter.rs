@@ -56,6 +56,13 @@ pub struct Tuning {
 
 impl Tuning {
     pub const DIMENSIONS: usize = 16;
+    /// An `x` that trusts the voltage little, and least where it is far from the model. A flat OCV
+    /// often needs that, and a search from zero runs out of generations on the way there.
+    pub const WARY: [f64; Self::DIMENSIONS] = {
+        let mut x = [0.0; Self::DIMENSIONS];
+        [x[2], x[5], x[7], x[9], x[13]] = [1.0, 2.0, -1.0, 2.0, 1.5];
+        x
+    };
 
     /// `x` holds the logarithm of each value over its typical one. No filter has both the gain and
     /// the offset, or the hysteresis and the bias, so those share their entries.

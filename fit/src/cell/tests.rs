@@ -71,6 +71,23 @@ fn gradients_are_those_of_the_residuals() {
 }
 
 #[test]
+fn an_ocv_keeps_its_slope_at_a_flat_end() {
+    let (mut cell, _) = rich(false);
+    let last = cell.unknowns.len() - 1;
+    for outer in [super::model::LN_SLOPES, last] {
+        cell.unknowns[outer] -= 2.0;
+    }
+    let (level, sloping) = (cell.circuit(), cell.with_sloping_ends().circuit());
+    for end in [0.0, 1.0] {
+        assert_eq!(level.open_circuit(end).1, 0.0);
+        assert!(sloping.open_circuit(end).1 > 0.05);
+    }
+    for &knot in &level.ocv.xs {
+        assert!((sloping.open_circuit(knot).0 - level.open_circuit(knot).0).abs() < 1e-12);
+    }
+}
+
+#[test]
 fn the_native_filter_is_the_one_that_the_spec_describes() {
     follows_the_reference::<false>(rich(false));
     follows_the_reference::<true>(rich(true));

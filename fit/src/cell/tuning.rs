@@ -172,7 +172,13 @@ pub fn tune(cell: &Cell, problem: &Problem, drives: &[&Trace], report: impl Fn(f
         generations: 24,
         pairs: 7,
     };
-    Tuning::at(&search.minimise(cost, report), cells)
+    let is_wary = cell.circuit().is_flat() && cost(&Tuning::WARY) < 1.0;
+    let from_start = |x: &[f64]| -> Vec<f64> {
+        let moved = |(x, wary)| x + f64::from(is_wary) * wary;
+        x.iter().zip(Tuning::WARY).map(moved).collect()
+    };
+    let found = search.minimise(|x| cost(&from_start(x)), report);
+    Tuning::at(&from_start(&found), cells)
 }
 
 /// A drive from full to nearly empty on the model itself, for when no log is one.
