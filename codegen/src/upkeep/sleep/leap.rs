@@ -1,24 +1,17 @@
 //! Many steps of a linear model at once. Each round of squaring doubles their number, so the
 //! result is that of the steps themselves, whether they decay, ramp or swing.
 //!
-//! A transition is held as its difference from the identity, which keeps the bits of a slow decay.
+//! A transition is held as its excess over the identity, which keeps the bits of a slow decay.
+//! Powers of a sparse matrix fill in, so the products are loops that pass over zeros.
 
 use super::Covariance;
 use crate::expand::Sparse;
-use crate::program::{Binary, LocalId};
+use crate::phrase::{of, op, read, with};
+use crate::program::{Binary, Expr, LocalId, Place, Statement, Type};
 use crate::upkeep::arithmetic::real;
 use crate::upkeep::real::Real;
 use crate::upkeep::writer::Writer;
 use std::collections::BTreeMap;
-
-fn get(matrix: &Sparse<LocalId>, i: usize, j: usize) -> Real {
-    matrix.get(&(i, j)).map_or(Real::ZERO, |&it| real(it))
-}
-
-/// The entries of a row, by column.
-fn row(matrix: &Sparse<LocalId>, i: usize) -> impl Iterator<Item = (usize, Real)> {
-    (matrix.range((i, 0)..(i + 1, 0))).map(|(at, &it)| (at.1, real(it)))
-}
 
 /// A count of steps that is a power of two, and at most `2^most_rounds`.
 pub(super) struct Leap {
@@ -34,18 +27,29 @@ impl Leap {
         changes: &BTreeMap<usize, Real>,
         slopes: &Sparse<Real>,
     ) -> BTreeMap<usize, Real> {
-        let excess = powers(writer, slopes);
-        let variable = |(&i, change): (&usize, &Real)| (i, writer.variable("move", change.clone()));
-        let moves: BTreeMap<usize, LocalId> = changes.iter().map(variable).collect();
-        self.rounds(writer, |writer| {
-            let doubled = |(&i, &own): (&usize, &LocalId)| {
-                let driven = row(&excess, i).map(|(j, slope)| slope * real(moves[&j]));
-                (own, Real::sum(driven) + real(own) * 2.0)
-            };
-            let updates = moves.iter().map(doubled).chain(squared(&excess));
-            assign_together(writer, updates.collect());
+        let states: Vec<usize> = changes.keys().copied().collect();
+        let size = states.len();
+        if size == 0 {
+            return BTreeMap::new();
+        }
+        let variable = |change: &Real| writer.variable("move", change.clone());
+        let moves: Vec<LocalId> = changes.values().map(variable).collect();
+        writer.only_if(self.steps.clone().test(Binary::Greater, 1.0), |writer| {
+            // The moves double as the excess does, so they are its last column.
+            let excess = Matrix::zero(writer, "excess", size, size + 1);
+            excess.fill(writer, &states, |i, j| slopes.get(&(i, j)).cloned());
+            for (row, &first) in moves.iter().enumerate() {
+                excess.set(writer, fixed(row, size), real(first));
+            }
+            self.rounds(writer, |writer| excess.square(writer));
+            for (row, &all) in moves.iter().enumerate() {
+                writer.assign(all, excess.get(fixed(row, size)));
+            }
         });
-        moves.into_iter().map(|(i, it)| (i, real(it))).collect()
+        states
+            .into_iter()
+            .zip(moves.into_iter().map(real))
+            .collect()
     }
 
     /// `P = F P F' + Q` in every step, where `F` is the identity plus `jacobian`.
@@ -56,23 +60,29 @@ impl Leap {
         jacobian: &Sparse<Real>,
         noises: &BTreeMap<usize, Real>,
     ) {
-        let excess = powers(writer, jacobian);
-        let is_noisy = |state: usize| !noises[&state].is_zero();
-        let reaches = |from: usize, to: usize| from == to || excess.contains_key(&(to, from));
-        let mut gathered = Sparse::new();
-        for &(i, j) in covariance.0.keys() {
-            if (noises.keys()).any(|&k| is_noisy(k) && reaches(k, i) && reaches(k, j)) {
-                let first = if i == j { &noises[&i] } else { &Real::ZERO };
-                gathered.insert((i, j), writer.variable("noise", first.clone()));
+        let states = covariance.states();
+        let size = states.len();
+        let [excess, noise] =
+            ["transition", "noise"].map(|name| Matrix::zero(writer, name, size, size));
+        excess.fill(writer, &states, |i, j| jacobian.get(&(i, j)).cloned());
+        noise.fill(writer, &states, |i, j| (i == j).then(|| noises[&i].clone()));
+        self.rounds(writer, |writer| {
+            let earlier = excess.carried(writer, noise);
+            noise.add(writer, earlier);
+            excess.square(writer);
+        });
+        let variable = |i: usize, j: usize| covariance.0.get(&(i.min(j), i.max(j))).copied();
+        let before = Matrix::zero(writer, "before", size, size);
+        before.fill(writer, &states, |i, j| variable(i, j).map(real));
+        let after = excess.carried(writer, before);
+        after.add(writer, noise);
+        for (row, &i) in states.iter().enumerate() {
+            for (column, &j) in states.iter().enumerate().skip(row) {
+                if let Some(entry) = variable(i, j) {
+                    writer.assign(entry, after.get(fixed(row, column)));
+                }
             }
         }
-        self.rounds(writer, |writer| {
-            let mut updates = carried(writer, &gathered, &excess, &gathered);
-            updates.extend(squared(&excess));
-            assign_together(writer, updates);
-        });
-        let updates = carried(writer, &covariance.0, &excess, &gathered);
-        assign_together(writer, updates);
     }
 
     fn rounds(&self, writer: &mut Writer, double: impl FnOnce(&mut Writer)) {
@@ -86,71 +96,134 @@ impl Leap {
     }
 }
 
-/// Variables that start as `matrix`, one for each entry that any of its powers has.
-fn powers(writer: &mut Writer, matrix: &Sparse<Real>) -> Sparse<LocalId> {
-    let variable = |at| writer.variable("excess", matrix.get(&at).unwrap_or(&Real::ZERO).clone());
-    let entries = paths(matrix);
-    (entries.iter().copied())
-        .zip(entries.iter().copied().map(variable))
-        .collect()
+/// A row and a column.
+type Position = [Expr; 2];
+
+fn fixed(row: usize, column: usize) -> Position {
+    [row, column].map(|it| Expr::Int(it as i32))
 }
 
-/// Each pair of states of which the second drives the first, directly or through others.
-pub(super) fn paths<T>(matrix: &Sparse<T>) -> Vec<(usize, usize)> {
-    let mut paths: std::collections::BTreeSet<_> = matrix.keys().copied().collect();
-    let size = paths.last().map_or(0, |it| it.0 + 1);
-    for via in 0..size {
-        let onward: Vec<_> = paths.range((via, 0)..(via + 1, 0)).copied().collect();
-        for i in 0..size {
-            if paths.contains(&(i, via)) {
-                paths.extend(onward.iter().map(|it| (i, it.1)));
+fn at(row: LocalId, column: LocalId) -> Position {
+    [read(row), read(column)]
+}
+
+/// Reals in a local array, row by row.
+#[derive(Clone, Copy)]
+struct Matrix {
+    array: LocalId,
+    rows: usize,
+    columns: usize,
+    is_transposed: bool,
+}
+
+impl Matrix {
+    fn zero(writer: &mut Writer, name: &str, rows: usize, columns: usize) -> Self {
+        let array = writer.local_as(name, Type::Array(rows * columns));
+        writer.push(Statement::Declare(array));
+        Self {
+            array,
+            rows,
+            columns,
+            is_transposed: false,
+        }
+    }
+
+    fn place(self, mut position: Position) -> Place {
+        if self.is_transposed {
+            position.reverse();
+        }
+        let index = match position {
+            [Expr::Int(row), Expr::Int(column)] => Expr::Int(row * self.columns as i32 + column),
+            [row, column] if self.columns == 1 => op(Binary::Add, row, column),
+            [row, column] => op(
+                Binary::Add,
+                with(Binary::Mul, row, self.columns as i64),
+                column,
+            ),
+        };
+        Place::LocalElement(self.array, Box::new(index))
+    }
+
+    fn get(self, position: Position) -> Real {
+        Real::Computed(Expr::Read(self.place(position)))
+    }
+
+    fn set(self, writer: &mut Writer, position: Position, value: Real) {
+        if !value.is_zero() {
+            writer.push(Statement::Assign(self.place(position), value.expr()));
+        }
+    }
+
+    /// Sets the entries of a matrix that is still zero, whose rows and columns stand for `states`.
+    fn fill(
+        self,
+        writer: &mut Writer,
+        states: &[usize],
+        entry: impl Fn(usize, usize) -> Option<Real>,
+    ) {
+        for (row, &i) in states.iter().enumerate() {
+            for (column, &j) in states.iter().enumerate() {
+                self.set(
+                    writer,
+                    fixed(row, column),
+                    entry(i, j).unwrap_or(Real::ZERO),
+                );
             }
         }
     }
-    paths.into_iter().collect()
-}
 
-/// `(I + D)^2 - I`
-fn squared(excess: &Sparse<LocalId>) -> impl Iterator<Item = (LocalId, Real)> {
-    excess.iter().map(|(&(i, j), &own)| {
-        let square = row(excess, i).map(|(k, it)| it * get(excess, k, j));
-        (own, Real::sum(square) + real(own) * 2.0)
-    })
-}
+    /// Writes `body` for each entry of a row that is not zero, with its column.
+    fn along(
+        self,
+        writer: &mut Writer,
+        row: LocalId,
+        count: usize,
+        body: impl FnOnce(&mut Writer, LocalId, Real),
+    ) {
+        writer.each("column", count, |writer, column| {
+            let entry = writer.variable("entry", self.get(at(row, column)));
+            writer.only_if(of(Binary::NotEqual, entry, 0), |writer| {
+                body(writer, column, real(entry));
+            });
+        });
+    }
 
-/// `(I + D) S (I + D)' + added`. The symmetric matrices hold their upper halves.
-fn carried(
-    writer: &mut Writer,
-    symmetric: &Sparse<LocalId>,
-    excess: &Sparse<LocalId>,
-    added: &Sparse<LocalId>,
-) -> Vec<(LocalId, Real)> {
-    let entry = |i: usize, j: usize| get(symmetric, i.min(j), i.max(j));
-    let mut halves = Sparse::new();
-    let mut half = |i: usize, j: usize| {
-        let new = || {
-            let driven = Real::sum(row(excess, i).map(|(k, it)| it * entry(k, j)));
-            match driven.is_zero() {
-                true => entry(i, j),
-                false => writer.keep("half", driven + entry(i, j)),
-            }
+    fn add(self, writer: &mut Writer, other: Self) {
+        writer.each("row", self.rows, |writer, i| {
+            other.along(writer, i, self.columns, |writer, j, entry| {
+                self.set(writer, at(i, j), self.get(at(i, j)) + entry);
+            });
+        });
+    }
+
+    /// `(I + D) X`, where `D` is the square at the left of this matrix.
+    fn applied(self, writer: &mut Writer, to: Self) -> Self {
+        let result = Self::zero(writer, "product", to.rows, to.columns);
+        writer.each("row", to.rows, |writer, i| {
+            writer.each("column", to.columns, |writer, j| {
+                result.set(writer, at(i, j), to.get(at(i, j)));
+            });
+            self.along(writer, i, self.rows, |writer, k, factor| {
+                to.along(writer, k, to.columns, |writer, j, entry| {
+                    result.set(writer, at(i, j), result.get(at(i, j)) + factor * entry);
+                });
+            });
+        });
+        result
+    }
+
+    /// Makes this the excess of twice as many steps: `(I + D)^2 - I`.
+    fn square(self, writer: &mut Writer) {
+        let later = self.applied(writer, self);
+        self.add(writer, later);
+    }
+
+    /// `(I + D) S (I + D)'`, of a symmetric `S`.
+    fn carried(self, writer: &mut Writer, symmetric: Self) -> Self {
+        let half = Self {
+            is_transposed: true,
+            ..self.applied(writer, symmetric)
         };
-        halves.entry((i, j)).or_insert_with(new).clone()
-    };
-    let update = |(&(i, j), &own): (&(usize, usize), &LocalId)| {
-        let driven = Real::sum(row(excess, j).map(|(k, it)| it * half(i, k)));
-        let is_constant = driven.is_zero() && row(excess, i).next().is_none();
-        let added = get(added, i, j);
-        (!is_constant || !added.is_zero()).then(|| (own, driven + half(i, j) + added))
-    };
-    symmetric.iter().filter_map(update).collect()
-}
-
-/// Each value is computed before any variable changes.
-fn assign_together(writer: &mut Writer, updates: Vec<(LocalId, Real)>) {
-    let keep = |(variable, value)| (variable, writer.keep("new", value));
-    let kept: Vec<(LocalId, Real)> = updates.into_iter().map(keep).collect();
-    for (variable, value) in kept {
-        writer.assign(variable, value);
+        self.applied(writer, half)
     }
 }

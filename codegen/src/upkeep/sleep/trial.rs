@@ -1,17 +1,17 @@
 //! Tries the strides against steps. Strides cannot follow what never settles, such as a
 //! relay that keeps switching, and the user must hear of that.
 
-use super::leap::paths;
 use super::strides;
 use crate::Machine;
 use crate::design::Scenario;
-use crate::expand::{Motion, sleeper};
+use crate::expand::{Motion, Sparse, sleeper};
 use crate::graph::{Graph, Op, Role, Tape};
 use crate::program::{self, Program};
 use crate::upkeep::Subject;
 use crate::upkeep::real::Real;
 use qestim_dsl::model::{Dynamics, Expr, Node, Period, State, Unary};
 use qestim_dsl::{Diagnostic, Model};
+use std::collections::BTreeSet;
 
 /// So many design runs each give a start, and the inputs to hold.
 const RUNS: usize = 4;
@@ -19,6 +19,9 @@ const RUNS: usize = 4;
 const DURATIONS: [f64; 6] = [1.0, 10.0, 100.0, 3600.0, 86_400.0, 30.0 * 86_400.0];
 /// The most nodes times steps of a run. A longer sleep is held against the same in two parts.
 const EFFORT: f64 = 1e6;
+/// The most products in a squaring, times the runs, times the square of the rounds of the longest
+/// sleep. Many states that all drive one another get fewer runs, and then shorter sleeps.
+const SQUARING_EFFORT: f64 = 4e5;
 /// The share of its range by which a state may be off, whatever the outputs make of it.
 const STATE_TOLERANCE: f64 = 1.0 / 512.0;
 
@@ -32,14 +35,18 @@ pub(super) fn warning(
         return Ok(None);
     }
     let graph = sleeper(model)?;
+    let products = (paths(&motion.slopes).len() as f64).powi(2) / model.states.len() as f64;
+    let effort = SQUARING_EFFORT / products.max(1.0);
+    let runs = ((effort / 1000.0) as usize).clamp(1, RUNS);
     let trial = Trial {
         model,
         program,
         machine: machine(model, &graph, program.clone(), motion),
         graph: &graph,
+        most_steps: libm::exp2(effort.sqrt()),
     };
-    let miss = (scenarios.iter().take(RUNS)).find_map(|it| trial.first_miss(it));
-    Ok(miss.map(|(state, seconds)| explain(model, state, seconds)))
+    let miss = (scenarios.iter().take(runs)).find_map(|it| trial.first_miss(it));
+    Ok(miss.and_then(|(state, seconds)| explain(model, state, seconds)))
 }
 
 /// Whether every state only decays or drifts, driven by others that it does not drive in turn, and
@@ -62,6 +69,21 @@ fn always_settles(model: &Model, motion: &Motion) -> bool {
         && paths(&drives).iter().all(|(i, j)| i != j)
         && motion.branches.iter().all(is_segment)
         && !model.nodes.iter().any(is_restless)
+}
+
+/// Each pair of states of which the second drives the first, directly or through others.
+fn paths(matrix: &Sparse<usize>) -> BTreeSet<(usize, usize)> {
+    let mut paths: BTreeSet<_> = matrix.keys().copied().collect();
+    let size = paths.last().map_or(0, |it| it.0 + 1);
+    for via in 0..size {
+        let onward: Vec<_> = paths.range((via, 0)..(via + 1, 0)).copied().collect();
+        for i in 0..size {
+            if paths.contains(&(i, via)) {
+                paths.extend(onward.iter().map(|it| (i, it.1)));
+            }
+        }
+    }
+    paths
 }
 
 /// A machine whose step is a sleep, with the seconds as a last input. `graph` has no covariance and
@@ -88,6 +110,7 @@ struct Trial<'a> {
     machine: Machine,
     /// From [`sleeper`].
     graph: &'a Graph,
+    most_steps: f64,
 }
 
 impl Trial<'_> {
@@ -124,7 +147,7 @@ impl Trial<'_> {
         };
         DURATIONS.into_iter().find_map(|about| {
             let seconds = whole_steps(about, pace)?;
-            let steps = (seconds / pace).round();
+            let steps = Some((seconds / pace).round()).filter(|&it| it <= self.most_steps)?;
             let expected = if steps * self.graph.nodes.len() as f64 <= EFFORT {
                 (taken..steps as usize).for_each(|_| tape.step(&inputs));
                 taken = steps as usize;
@@ -175,7 +198,7 @@ fn whole_steps(about: f64, pace: f64) -> Option<f64> {
         .filter(|&it| it <= f64::from(i32::MAX))
 }
 
-fn explain(model: &Model, state: usize, seconds: f64) -> Diagnostic {
+fn explain(model: &Model, state: usize, seconds: f64) -> Option<Diagnostic> {
     let state = &model.states[state];
     let (name, unit) = (&state.name, &state.unit);
     let (span, cure) = match state.dynamics {
@@ -188,15 +211,16 @@ fn explain(model: &Model, state: usize, seconds: f64) -> Diagnostic {
             let cure = format!("der({name}) = if asleep() {{ 0 [{unit}/s] }} else {{ ... }};");
             (model.node(rate).span, cure)
         }
-        Dynamics::Hold => (state.span, String::new()),
+        Dynamics::Hold => return None,
     };
     let time = match seconds {
         ..3600.0 => format!("{seconds} s"),
         _ => format!("{:.0} h", seconds / 3600.0),
     };
-    Diagnostic::warning(format!("`sleep` cannot follow `{name}` as steps would"))
+    let warning = Diagnostic::warning(format!("`sleep` cannot follow `{name}` as steps would"))
         .label(span, format!("a sleep of {time} can end elsewhere"))
         .help(format!(
             "this keeps swinging, switching or bending for longer than `sleep` can trace it. Take steps instead, or say what happens in a sleep, as in `{cure}`"
-        ))
+        ));
+    Some(warning)
 }
