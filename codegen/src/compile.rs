@@ -43,7 +43,8 @@ pub fn compile(model: &Model, options: &Options) -> Result<Compiled, Vec<Diagnos
     }
     let mut compiled = found.compiled;
     compiled.warnings = [found.graph.warnings.clone(), warnings].concat();
-    upkeep::append(&mut compiled.program, model, &found.graph, &runs)?;
+    let of_sleep = upkeep::append(&mut compiled.program, model, &found.graph, &runs)?;
+    compiled.warnings.extend(of_sleep);
     check_upkeep(&compiled.program)
         .map_err(|violation| vec![refusal::unproven(model.span, &violation)])?;
     Ok(compiled)

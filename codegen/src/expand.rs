@@ -12,6 +12,7 @@ mod innovation;
 mod interpolate;
 mod kalman;
 mod limit;
+mod motion;
 mod observer;
 mod particle;
 mod plant;
@@ -25,6 +26,7 @@ mod sigma;
 
 pub use covariance::exponent_of;
 pub use form::{CovariancePlan, Form};
+pub use motion::{Motion, Sparse, motion, sleeper};
 pub use plant::{Linearisation, linearised, plant};
 pub use rates::{Rates, misfit, rates};
 

@@ -25,6 +25,9 @@ const MARGIN: f64 = 0.5;
 /// The two arithmetics then decide differently about as often as they are far apart.
 const SWITCH_SHARE: f64 = 1.0 / 64.0;
 
+/// Where no program passes, gaps that differ by less than this factor differ by luck.
+const LUCK: f64 = 2.0;
+
 pub struct Search<'a> {
     pub model: &'a Model,
     pub options: &'a Options,
@@ -48,15 +51,16 @@ pub fn tolerance(output: &Output) -> f64 {
 }
 
 impl Search<'_> {
-    /// `plain` is the step with one format per entry. If no candidate passes, it gives the closest.
+    /// `plain` is the step with one format per entry. If no candidate passes, it gives the cheapest
+    /// of those that come closest.
     pub fn run(&self, plain: Graph, plan: &CovariancePlan) -> Result<Found, Vec<Diagnostic>> {
         let tolerances = || self.model.outputs.iter().map(tolerance);
-        let allowed: Vec<f64> = tolerances().map(|it| MARGIN * it + 0.5).collect();
         let share = if self.has_costly_switch { SWITCH_SHARE } else { 1.0 };
         let most_budget = share * tolerances().fold(f64::INFINITY, f64::min);
+        let allowed: Vec<f64> = tolerances().map(|it| MARGIN * it + 0.5).collect();
         let forms = forms::Forms::new(self.model, plain, plan, self.runs);
         let mut record = Record::new(self.model, most_budget, &forms);
-        let (mut closest, mut unproven): (Option<(f64, Found, usize)>, _) = (None, None);
+        let (mut failed, mut closest, mut unproven) = (Vec::new(), f64::INFINITY, None);
         for tier in forms.tiers(self.model) {
             let ladders: Vec<Ladder> = tier.iter().map(|it| Ladder::new(self, &it.graph)).collect();
             let rungs = |(at, ladder): (usize, &Ladder)| {
@@ -71,32 +75,37 @@ impl Search<'_> {
                     Err(violation) => {
                         record.note(form, &rung, Outcome::Unproven);
                         if std::env::var("QDEBUG").is_ok() { eprintln!("{violation}"); } // DEBUG
-                        unproven = Some(violation);
+                        unproven = Some(refusal::unproven(self.model.span, &violation));
                         continue;
                     }
                 };
-                let gaps = (self.trials).run(&graph, &compiled.program, &allowed, !rung.is_finest);
-                let outcome = Outcome::of(self.model, &gaps, &allowed);
-                record.note(form, &rung, outcome.clone());
-                let (round, excess) = (record.rounds.len() - 1, excess(&gaps, &allowed));
+                // The finest of a form goes on, to show how close that form can come.
+                let most_excess = if rung.is_finest { closest / LUCK } else { 0.0 };
+                let gaps = (self.trials).run(&graph, &compiled.program, &allowed, most_excess);
+                let excess = excess(&gaps, &allowed);
+                let round = record.note(form, &rung, Outcome::of(self.model, &gaps, &allowed));
                 let found = Found {
                     compiled,
                     graph,
                     gaps,
                 };
-                if outcome == Outcome::Passed {
+                if excess == 0.0 {
                     return Ok(self.conclude(found, record, round));
                 }
-                // A dearer form must halve the gap: at the limit of 32 bits, less is luck.
-                if rung.is_finest && closest.as_ref().is_none_or(|it| 2.0 * excess < it.0) {
-                    closest = Some((excess, found, round));
+                if excess <= most_excess {
+                    closest = excess;
                 }
+                failed.push((found, round));
             }
         }
-        let (_, found, round) = closest.ok_or_else(|| {
-            Vec::from_iter(unproven.map(|it| refusal::unproven(self.model.span, &it)))
-        })?;
-        Ok(self.conclude(found, record, round))
+        for (mut found, round) in failed.into_iter().filter(|it| excess(&it.0.gaps, &allowed) <= LUCK * closest) {
+            let program = &found.compiled.program;
+            found.gaps = (self.trials).run(&found.graph, program, &allowed, LUCK * closest);
+            if excess(&found.gaps, &allowed) <= LUCK * closest {
+                return Ok(self.conclude(found, record, round));
+            }
+        }
+        Err(Vec::from_iter(unproven))
     }
 
     fn conclude(&self, mut found: Found, record: Record, taken: usize) -> Found {
@@ -110,11 +119,6 @@ impl Search<'_> {
     }
 }
 
-/// The largest gap that precision could close, over what is allowed. A repair is worse than any.
 fn excess(gaps: &[Gap], allowed: &[f64]) -> f64 {
-    let of = |gap: &Gap| match gap.was_repaired {
-        true => f64::MAX,
-        false => gap.counts / allowed[gap.output],
-    };
-    (gaps.iter().filter(|it| it.fails(allowed)).map(of)).fold(0.0, f64::max)
+    gaps.iter().fold(0.0, |most, it| it.excess(allowed).max(most))
 }

@@ -67,11 +67,11 @@ impl<'a> Trials<'a> {
         self.runs.len()
     }
 
-    /// Per run and output. `allowed` holds the counts that each output may stray by. With
-    /// `stop_early`, no run follows one that fails. The program's first slots are those of `graph`.
-    pub fn run(&self, graph: &Graph, program: &Program, allowed: &[f64], stop_early: bool) -> Vec<Gap> {
+    /// Per run and output. `allowed` holds the counts that each output may stray by. No
+    /// run follows one whose excess passes `most_excess`. The program's first slots are those of `graph`.
+    pub fn run(&self, graph: &Graph, program: &Program, allowed: &[f64], most_excess: f64) -> Vec<Gap> {
         let (mut machine, mut gaps) = (Machine::new(program), Vec::new());
-        let first = self.hardest.get();
+        let (first, mut worst) = (self.hardest.get(), 0.0);
         for at in (first..self.runs.len()).chain(0..first) {
             let run = &self.runs[at];
             machine.reset();
@@ -87,7 +87,7 @@ impl<'a> Trials<'a> {
                 status |= machine.step(&counts, &mut outputs);
                 actual.extend(outputs.iter().map(|&it| f64::from(it)));
             }
-            let mut fails = false;
+            let mut excess = 0.0f64;
             for (output, counts) in self.distances(&actual, &run.expected).into_iter().enumerate() {
                 let gap = Gap {
                     output,
@@ -97,12 +97,15 @@ impl<'a> Trials<'a> {
                     was_repaired: status & Flag::CovarianceRepaired as u32 != 0,
                     unobserved: run.scenario.unobserved(self.model),
                 };
-                fails |= gap.fails(allowed);
+                excess = excess.max(gap.excess(allowed));
                 gaps.push(gap);
             }
-            if fails && std::env::var("QDEBUG").is_ok() { super::debug::dump(at, graph, program, &run.scenario, &run.expected, allowed, self.jumps(run)); } // DEBUG
-            if fails && stop_early {
+            if excess > 0.0 && std::env::var("QDEBUG").is_ok() { super::debug::dump(at, graph, program, &run.scenario, &run.expected, allowed, self.jumps(run)); } // DEBUG
+            if excess > worst {
+                worst = excess;
                 self.hardest.set(at);
+            }
+            if excess > most_excess {
                 break;
             }
         }
@@ -169,7 +172,12 @@ impl<'a> Trials<'a> {
 }
 
 impl Gap {
-    pub fn fails(&self, allowed: &[f64]) -> bool {
-        self.was_repaired || (self.counts > allowed[self.output] && !self.is_inherent)
+    /// 0 if it passes, and otherwise the gap over what is allowed. A repair is worse than any gap.
+    pub fn excess(&self, allowed: &[f64]) -> f64 {
+        match self.counts / allowed[self.output] {
+            _ if self.was_repaired => f32::MAX.into(),
+            share if share > 1.0 && !self.is_inherent => share,
+            _ => 0.0,
+        }
     }
 }

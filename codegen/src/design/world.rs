@@ -22,8 +22,10 @@ const EFFORTS: [f64; 5] = [0.3, 0.03, 1.0, 0.1, 0.003];
 const SUSTAINED: f64 = 0.5;
 /// The share of its range by which a state that an observer corrects may start wrong.
 const OBSERVER_DOUBT: f64 = 0.35;
-/// The share by which the system's answer to an input may differ from the model's.
-const MODEL_ERROR: f64 = 0.2;
+/// The share by which the system's answer to an input differs from the model's.
+const MODEL_ERROR: f64 = 0.1;
+/// A state that is slower than so many steps is taken the rest of its way in one go.
+const SETTLING_STEPS: usize = 16;
 const DAY: f64 = 86_400.0;
 /// In seconds, run by run: how long a rest has lasted, and a spell without readings.
 const RESTS: [f64; 2] = [28.0 * DAY, 365.0 * DAY];
@@ -186,7 +188,7 @@ impl<'a> World<'a> {
         let own = &self.model.inputs[input];
         let is_effort = own.counts.zero == 0.0 && (own.min..=own.max).contains(&0);
         let is_effort = is_effort && self.model.period != Period::Irregular(input);
-        1.0 + f64::from(is_effort) * MODEL_ERROR * self.random.signed()
+        1.0 + f64::from(is_effort) * MODEL_ERROR * self.random.signed().signum()
     }
 
     /// That of a Kalman filter to which `story` has happened near this point.
@@ -293,14 +295,21 @@ impl<'a> World<'a> {
     fn settle(&self, states: &mut [f64], inputs: &[f64], to_limits: bool) {
         // A state may follow another that has yet to settle.
         for _ in 0..2 {
-            let local = self.near(states, inputs);
             let mut plant = self.tape_at(self.plant, states);
-            let before = plant.slots.clone();
-            plant.step(inputs);
+            let [first, second, third] = [SETTLING_STEPS, 1, 1].map(|steps| {
+                (0..steps).for_each(|_| plant.step(inputs));
+                plant.slots.clone()
+            });
+            let local = self.near(states, inputs);
             for (i, (x, state)) in states.iter_mut().zip(&self.model.states).enumerate() {
-                let (kept, moved) = (local.transition[i][i], plant.slots[i] - before[i]);
+                let (kept, moved) = (local.transition[i][i], third[i] - second[i]);
+                let slowing = 1.0 - moved / (second[i] - first[i]);
+                let now = third[i] + self.plant.slots[i].origin;
                 if kept.abs() < 1.0 - 1e-12 {
-                    *x = (*x + moved / (1.0 - kept)).clamp(state.min, state.max);
+                    // Its own slope says where it ends only if it does slow down at that rate.
+                    let is_decay = (slowing / (1.0 - kept) - 1.0).abs() < 0.5;
+                    let way = if is_decay { moved * kept / (1.0 - kept) } else { 0.0 };
+                    *x = (now + way).clamp(state.min, state.max);
                 } else if to_limits && moved != 0.0 {
                     *x = if moved > 0.0 { state.max } else { state.min };
                 }

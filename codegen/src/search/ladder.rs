@@ -110,7 +110,7 @@ impl<'a> Ladder<'a> {
             weights.raise_to(&open_loop, &integrals.graph, &integrals.unaided_nodes());
         }
         let usual_nodes = graph.nodes.iter().filter(|it| !it.part.rare).count();
-        let price = CYCLES_PER_NODE * (usual_nodes + BASE_NODES) as f64 * (unit / budget).powi(2);
+        let price = std::env::var("QK").map_or(CYCLES_PER_NODE, |it| it.parse().unwrap()) * (usual_nodes + BASE_NODES) as f64 * (unit / budget).powi(2);
         Design::new(model, self.search.options, graph, &integrals, weights).lower(price, trust_decay)
     }
 }

@@ -46,7 +46,7 @@ pub enum Outcome {
 impl Outcome {
     pub(super) fn of(model: &Model, gaps: &[Gap], allowed: &[f64]) -> Self {
         let share = |gap: &&Gap| gap.counts / allowed[gap.output];
-        let failed = gaps.iter().filter(|it| it.fails(allowed));
+        let failed = gaps.iter().filter(|it| it.excess(allowed) > 0.0);
         let Some(gap) = failed.max_by(|a, b| share(a).total_cmp(&share(b))) else {
             return Self::Passed;
         };
@@ -86,7 +86,8 @@ impl Record {
         }
     }
 
-    pub(super) fn note(&mut self, form: &Form, rung: &Rung, outcome: Outcome) {
+    /// Returns the round's index.
+    pub(super) fn note(&mut self, form: &Form, rung: &Rung, outcome: Outcome) -> usize {
         let (form, description) = match form {
             Form::Plain | Form::Single if self.has_covariance => ("plain", "one format per entry".into()),
             Form::Plain | Form::Single => ("plain", "one format per value".into()),
@@ -105,6 +106,7 @@ impl Record {
             cycles: rung.cycles,
             outcome,
         });
+        self.rounds.len() - 1
     }
 
     pub(super) fn concluded(mut self, taken: usize, trials: usize) -> Self {

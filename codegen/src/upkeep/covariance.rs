@@ -4,8 +4,7 @@ use super::real::Real;
 use super::writer::Writer;
 use crate::graph::Role;
 use crate::phrase::{op, with};
-use crate::program::{Binary, Expr, Flag, Unary};
-use qestim_dsl::model::Estimator;
+use crate::program::{Binary, Expr, Unary};
 use std::collections::BTreeMap;
 
 /// Entries on and above the diagonal, by the slots of their states or parameters.
@@ -33,16 +32,6 @@ impl Writer<'_> {
         let roles = [Role::Covariance(of, of), Role::Factor(of, of)];
         let slot = self.graph.slots.iter().find(|it| roles.contains(&it.role));
         slot.map_or(0.0, |it| it.range.hi)
-    }
-
-    /// Whether a variance may rightly grow to the largest that can be kept, and stop there.
-    fn ends_at_ceiling(&self, of: usize) -> bool {
-        match &self.model.estimator {
-            Estimator::Kalman(kalman) if of < kalman.ceilings.len() => {
-                self.largest_variance(of) >= kalman.ceilings[of]
-            }
-            _ => true,
-        }
     }
 
     fn exponent(&self, i: usize, j: usize) -> Option<Expr> {
@@ -124,10 +113,6 @@ impl Writer<'_> {
         let (mut shares, mut held) = (BTreeMap::new(), Entries::new());
         for (&(i, _), variance) in entries.iter().filter(|((i, j), _)| i == j) {
             let largest = self.largest_variance(i);
-            if !self.ends_at_ceiling(i) {
-                let too_large = variance.clone().test(Binary::Greater, largest);
-                self.raise_if(too_large, Flag::CovarianceRepaired);
-            }
             if entries.keys().any(|&(a, b)| a != b && (a == i || b == i)) {
                 let too_large = variance.clone().test(Binary::Greater, largest);
                 let share = variance.clone().inverse_root() * largest.sqrt();
