@@ -7,14 +7,14 @@ use qestim_dsl::model::{Estimator, Expr, Family};
 use qestim_dsl::{Diagnostic, Model, Scale, Span};
 
 /// A decision that moves an output by more than its tolerance if it goes the other way.
-pub struct Switch {
+struct Switch {
     formula: Span,
     output: usize,
     counts: f64,
 }
 
 /// One for each formula, with the output that it moves by the most tolerances.
-pub fn costly_switches(model: &Model, jumps: &[Jump]) -> Vec<Switch> {
+fn costly_switches(model: &Model, jumps: &[Jump]) -> Vec<Switch> {
     let each = jumps.iter().flat_map(|jump| {
         let switch = |(output, &counts): (usize, &f64)| Switch {
             formula: jump.formula,
@@ -36,14 +36,16 @@ pub fn costly_switches(model: &Model, jumps: &[Jump]) -> Vec<Switch> {
 }
 
 /// `gaps` are those of the program that was taken, in so many `runs`.
-pub fn findings(model: &Model, graph: &Graph, gaps: &[Gap], runs: usize, switches: Vec<Switch>) -> Vec<Diagnostic> {
+pub fn findings(model: &Model, graph: &Graph, gaps: &[Gap], runs: usize, jumps: &[Jump]) -> Vec<Diagnostic> {
+    let switches = costly_switches(model, jumps);
     let mut findings: Vec<Diagnostic> = switches.iter().map(|it| switch(model, graph, it)).collect();
     for (at, output) in model.outputs.iter().enumerate() {
         let is_miss = |it: &&Gap| it.output == at && it.counts > tolerance(output) + 0.5;
         let misses: Vec<&Gap> = gaps.iter().filter(is_miss).collect();
-        let own = misses.iter().filter(|it| !it.is_inherent).count();
+        let is_switched = |gap: &Gap| jumps.iter().any(|it| gap.counts <= it.counts[at]);
+        let own = misses.iter().filter(|it| !it.is_inherent && !is_switched(it)).count();
         if let Some(worst) = misses.iter().max_by(|a, b| a.counts.total_cmp(&b.counts))
-            && (switches.is_empty() || 4 * own >= runs)
+            && (switches.is_empty() || own > 0)
         {
             findings.push(miss(model, graph, worst, (misses.len(), runs), 4 * own >= runs));
         }

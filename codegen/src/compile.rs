@@ -25,17 +25,18 @@ pub fn compile(model: &Model, options: &Options) -> Result<Compiled, Vec<Diagnos
     // A trial runs every particle, where the design follows one.
     let trial_steps = (steps / graph.particle_count() as usize).max(48);
     let trials = Trials::new(model, design::trial_runs(model, trial_steps)?).map_err(|it| vec![it])?;
-    let switches = accuracy::costly_switches(model, &design::jumps(&graph, &runs));
+    let jumps = design::jumps(&graph, &runs);
+    let largest_jump = |output: usize| jumps.iter().fold(0.0, |most, it| it.counts[output].max(most));
 
     let search = Search {
         model,
         options,
         runs: &runs,
         trials: &trials,
-        has_costly_switch: !switches.is_empty(),
+        jumps: (0..model.outputs.len()).map(largest_jump).collect(),
     };
     let found = search.run(graph, &plan)?;
-    let findings = accuracy::findings(model, &found.graph, &found.gaps, trials.count(), switches);
+    let findings = accuracy::findings(model, &found.graph, &found.gaps, trials.count(), &jumps);
     let (errors, warnings): (Vec<_>, _) =
         (findings.into_iter()).partition(|it| it.severity == Severity::Error);
     if !errors.is_empty() {

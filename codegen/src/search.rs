@@ -23,7 +23,7 @@ use std::rc::Rc;
 const MARGIN: f64 = 0.5;
 /// The share of the tolerance that the budget may be where a switch can cost more than all of it.
 /// The two arithmetics then decide differently about as often as they are far apart.
-const SWITCH_SHARE: f64 = 1.0 / 64.0;
+const SWITCH_SHARE: f64 = 1.0 / 8.0;
 
 /// Where no program passes, gaps that differ by less than this factor differ by luck.
 const LUCK: f64 = 2.0;
@@ -34,7 +34,8 @@ pub struct Search<'a> {
     /// Formats are chosen on these.
     pub runs: &'a [Scenario],
     pub trials: &'a Trials<'a>,
-    pub has_costly_switch: bool,
+    /// Per output, the most counts by which a switch moves it if it goes the other way.
+    pub jumps: Vec<f64>,
 }
 
 pub struct Found {
@@ -55,12 +56,14 @@ impl Search<'_> {
     /// of those that come closest.
     pub fn run(&self, plain: Graph, plan: &CovariancePlan) -> Result<Found, Vec<Diagnostic>> {
         let tolerances = || self.model.outputs.iter().map(tolerance);
-        let share = if self.has_costly_switch { SWITCH_SHARE } else { 1.0 };
+        let has_costly_switch = self.jumps.iter().zip(tolerances()).any(|(&jump, it)| jump > it + 0.5);
+        let share = if has_costly_switch { SWITCH_SHARE } else { 1.0 };
         let most_budget = share * tolerances().fold(f64::INFINITY, f64::min);
         let allowed: Vec<f64> = tolerances().map(|it| MARGIN * it + 0.5).collect();
         let forms = forms::Forms::new(self.model, plain, plan, self.runs);
         let mut record = Record::new(self.model, most_budget, &forms);
         let (mut failed, mut closest, mut unproven) = (Vec::new(), f64::INFINITY, None);
+        let mut is_down_to_switches = false;
         for tier in forms.tiers(self.model) {
             let ladders: Vec<Ladder> = tier.iter().map(|it| Ladder::new(self, &it.graph)).collect();
             let rungs = |(at, ladder): (usize, &Ladder)| {
@@ -94,8 +97,15 @@ impl Search<'_> {
                 }
                 if excess <= most_excess {
                     closest = excess;
+                    is_down_to_switches = found.gaps.iter().all(|it| {
+                        it.excess(&allowed) == 0.0 || (it.counts <= self.jumps[it.output] && !it.was_repaired)
+                    });
                 }
                 failed.push((found, round));
+            }
+            // A far dearer form is not worth a gap that a switch can open in any case.
+            if is_down_to_switches {
+                break;
             }
         }
         for (mut found, round) in failed.into_iter().filter(|it| excess(&it.0.gaps, &allowed) <= LUCK * closest) {

@@ -113,7 +113,8 @@ pub struct LoopStore {
     pub value: Reg,
 }
 
-/// Shifts a positive value left in steps of `step` bits, until it has `top - step + 1..=top` bits.
+/// Shifts a value that is not negative left in steps of `step` bits, until it has
+/// `top - step + 1..=top` bits or the steps run out.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Ladder {
     pub top: u32,

@@ -16,6 +16,10 @@ pub(super) const OVERSHOOT: f64 = 12.0;
 /// A correction that leaves less than one part in so many of a variance loses too many bits.
 const FAR_SURER: f64 = 4.0;
 
+/// How far a measurement's variance is followed below what its parts could add up to. Each two
+/// bits of this cost `z` one of its own.
+const CANCELLED_BITS: u32 = 22;
+
 /// What the measurements have to say.
 pub(super) struct Evidence {
     pub names: Vec<Name>,
@@ -251,7 +255,7 @@ impl Step<'_> {
         graph.name(variance, evidence.name(taken, "variance"));
         let (mut mantissa, mut octave) = (variance, Value::ZERO);
         if innovation.exponents[taken].node.is_some() {
-            let parts = graph.normalised_below(variance, 2, 2.0 * graph.range(variance).hi);
+            let parts = graph.normalised_below(variance, 2.0 * graph.range(variance).hi, CANCELLED_BITS, true);
             (mantissa, octave) = (parts.mantissa, parts.octave);
         }
         let root = graph.power(mantissa, -0.5);

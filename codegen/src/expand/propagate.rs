@@ -44,7 +44,7 @@ impl Inflow {
         let most = graph.range(value).magnitude();
         Self {
             factor,
-            exponent: factor.octave,
+            exponent: factor.octave.times(2.0 / f64::from(power)),
             deviation: libm::pow(most, 1.0 / f64::from(power)),
         }
     }

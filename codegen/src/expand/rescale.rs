@@ -68,7 +68,7 @@ impl Step<'_> {
             let (mantissa, largest) = (covariance.mantissas[i][i], covariance.rooms[i].largest);
             let above = (libm::log2(graph.range(mantissa).hi / largest) / 2.0).ceil();
             let top = largest * libm::exp2(2.0 * above);
-            let step = graph.normalised_below(mantissa, 2, top).octave.plus(above);
+            let step = graph.normalised_below(mantissa, top, 26, false).octave.plus(above);
             let wanted = graph.add(covariance.exponents[i], step);
             let wanted = graph.max(wanted, floors[i]);
             let exponent = graph.clamp(wanted, Range::new(-OCTAVES, 0.0), Limit::Exact);

@@ -3,42 +3,43 @@
 use super::tape::power_of_two;
 use super::{Graph, Limit, NodeId, Op, Range, Relation, Value};
 
-/// How many bits below its largest a value is followed. Integers have few more.
-const DEEPEST_BITS: u32 = 26;
+/// How many bits below its largest a factor is followed: seven steps of two take three tests.
+const FACTOR_BITS: u32 = 14;
 
-/// A scale of steps below `top`. A program may count one step fewer than the graph does, because
+/// A scale of steps of two bits below `top`. A program may count one step fewer than the graph does, because
 /// its steps are those of its own integer format.
 #[derive(Clone, Copy, Debug)]
 pub struct Octaves {
     pub top: f64,
-    /// Bits per step: 2 where a root is to be taken.
-    pub step: u32,
     /// The most steps.
     pub depth: u32,
+    /// Whether a value below the last step is raised to it, for a table that takes the mantissa.
+    pub has_floor: bool,
 }
 
 impl Octaves {
+    pub const STEP: u32 = 2;
+
     /// Smaller values count as this.
-    pub fn least(&self) -> f64 {
-        self.top * power_of_two(-f64::from(self.step * (self.depth + 1)))
+    pub(super) fn least(&self) -> f64 {
+        f64::from(self.has_floor) * self.top * power_of_two(-2.0 * f64::from(self.depth + 1))
     }
 
     pub(super) fn of(&self, x: f64) -> f64 {
-        let bits = libm::frexp(x.max(self.least()) / self.top).1;
-        let steps = (f64::from(bits) / f64::from(self.step)).ceil();
-        steps.clamp(-f64::from(self.depth), 0.0)
+        let bits = libm::frexp(x.max(f64::MIN_POSITIVE) / self.top).1;
+        (f64::from(bits) / 2.0).ceil().clamp(-f64::from(self.depth), 0.0)
     }
 
     pub(super) fn gain(&self, x: f64) -> f64 {
-        power_of_two(-f64::from(self.step) * self.of(x))
+        power_of_two(-2.0 * self.of(x))
     }
 
     pub(super) fn mantissas(&self) -> Range {
-        Range::new(self.top / f64::from(2 << self.step), self.top)
+        Range::new(f64::from(self.has_floor) * self.top / 8.0, self.top)
     }
 }
 
-/// `mantissa * 2^(step * octave)`
+/// `mantissa * 4^octave`
 #[derive(Clone, Copy)]
 pub struct Normalised {
     pub mantissa: Value,
@@ -65,7 +66,8 @@ impl Graph {
     }
 
     /// `x` with a mantissa that lies near the largest magnitude of `x`, whatever its own is.
-    pub fn normalised(&mut self, x: Value, step: u32) -> Normalised {
+    /// `power` is 2 for a variance, which spans twice the bits of a slope.
+    pub fn normalised(&mut self, x: Value, power: u32) -> Normalised {
         let range = self.range(x);
         if 8.0 * range.least_magnitude() >= range.magnitude() {
             return Normalised {
@@ -74,7 +76,7 @@ impl Graph {
             };
         }
         let size = self.abs(x);
-        let mut parts = self.normalised_below(size, step, range.magnitude());
+        let mut parts = self.normalised_below(size, range.magnitude(), power * FACTOR_BITS, false);
         if range.lo < 0.0 {
             let negative = self.compare(Relation::Less, x, Value::ZERO);
             let (node, scale) = self.factored(parts.mantissa);
@@ -84,17 +86,18 @@ impl Graph {
         parts
     }
 
-    /// The same for an `x` that is not negative, with a mantissa that does not pass `top`.
-    pub fn normalised_below(&mut self, x: Value, step: u32, top: f64) -> Normalised {
-        let span = libm::log2(top / self.range(x).lo.max(0.0)).min(DEEPEST_BITS.into());
+    /// The same for an `x` that is not negative, with a mantissa that does not pass `top`. It is
+    /// followed for so many `bits` below that.
+    pub fn normalised_below(&mut self, x: Value, top: f64, bits: u32, has_floor: bool) -> Normalised {
+        let span = libm::log2(top / self.range(x).lo.max(0.0)).min(bits.into());
         let (mut node, mut scale) = self.factored(x);
         if scale < 0.0 {
             (node, scale) = (self.exact(x), 1.0);
         }
         let octaves = Octaves {
             top: top / scale,
-            step,
-            depth: (span as u32 / step).max(1),
+            depth: (span as u32 / Octaves::STEP).max(1),
+            has_floor,
         };
         Normalised {
             mantissa: self.insert(Op::Mantissa(octaves), vec![node]).times(scale),

@@ -84,7 +84,7 @@ impl Lowering<'_> {
     pub(super) fn normalised(&mut self, id: NodeId, octaves: &Octaves) -> (Fixed, Fixed) {
         let x = self.fixed(id);
         let x = self.filled(x);
-        let (step, top) = (octaves.step, libm::log2(octaves.top / x.lsb) + 1e-9);
+        let (step, top) = (Octaves::STEP, libm::log2(octaves.top / x.lsb) + 1e-9);
         let excess = (top as i32 - 31).max(0);
         let x = self.shifted(x, libm::ldexp(x.lsb, excess), false);
         let top = (top as u32).clamp(step, 31);
@@ -94,7 +94,7 @@ impl Lowering<'_> {
             most_steps: octaves.depth.min(top / step - 1),
             counts_down: false,
         };
-        let least = 1 << (top - step * (ladder.most_steps + 1));
+        let least = i64::from(octaves.has_floor) << (top - step * (ladder.most_steps + 1));
         let positive = self.ssa.with(Max, x.reg, least);
         let (reg, steps) = self.ssa.normalise(positive, ladder);
         let octave = Fixed {

@@ -11,7 +11,6 @@ use crate::lower::Design;
 use crate::{Compiled, Optimize, Violation, check};
 use std::cell::OnceCell;
 
-/// Budgets are powers of two from this up.
 const FINEST_BUDGET: f64 = 1.0 / 128.0;
 /// Per node, the cycles that an error of the whole budget is worth. Most nodes round nothing.
 const CYCLES_PER_NODE: f64 = 0.1;
@@ -22,7 +21,7 @@ const BASE_NODES: usize = 50;
 const USUAL_SHARE: f64 = 1.0 / 8192.0;
 const USUAL_COUNTS: f64 = 64.0;
 /// A larger budget must get by with this share of the cost. Less is within the estimate's error.
-const WORTHWHILE: f64 = 0.98;
+const WORTHWHILE: f64 = 0.99;
 
 pub struct Ladder<'a> {
     search: &'a Search<'a>,
@@ -56,7 +55,7 @@ impl<'a> Ladder<'a> {
     /// Up to `most_budget`, each notably cheaper than the one before. There is always the finest.
     pub fn rungs(&self, most_budget: f64) -> Vec<Rung> {
         let mut rungs = vec![self.rung(FINEST_BUDGET)];
-        let budgets = std::iter::successors(Some(2.0 * FINEST_BUDGET), |it| Some(2.0 * it));
+        let budgets = std::iter::successors(Some(2.0 * FINEST_BUDGET), |&it| Some(next_budget(it)));
         for budget in budgets.take_while(|&it| it <= most_budget.min(i32::MAX.into())) {
             let rung = self.rung(budget);
             if rungs.iter().all(|it| rung.cost < WORTHWHILE * it.cost) {
@@ -112,6 +111,15 @@ impl<'a> Ladder<'a> {
         let usual_nodes = graph.nodes.iter().filter(|it| !it.part.rare).count();
         let price = std::env::var("QK").map_or(CYCLES_PER_NODE, |it| it.parse().unwrap()) * (usual_nodes + BASE_NODES) as f64 * (unit / budget).powi(2);
         Design::new(model, self.search.options, graph, &integrals, weights).lower(price, trust_decay)
+    }
+}
+
+/// 1, 2, 3, 4, 6, 8, 12 and so on. Below one count, where few tolerances lead, fewer do.
+fn next_budget(budget: f64) -> f64 {
+    match libm::frexp(budget).0 == 0.5 {
+        true if budget < 2.0 => 2.0 * budget,
+        true => 1.5 * budget,
+        false => budget / 0.75,
     }
 }
 

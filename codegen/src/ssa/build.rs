@@ -246,9 +246,18 @@ impl Ssa {
 
     /// The normalised value, and the count of steps.
     pub fn normalise(&mut self, a: Reg, ladder: Ladder) -> (Reg, Reg) {
+        let mirrored = Ladder {
+            counts_down: !ladder.counts_down,
+            ..ladder
+        };
+        if let Some(&mantissa) = self.shared.get(&Instruction::Normalise(a, mirrored)) {
+            let (most, others) = (self.int(ladder.most_steps.into()), self.shared[&Instruction::Steps(mantissa)]);
+            return (mantissa, self.binary(Binary::Sub, most, others));
+        }
         // A value that is already longer stays as it is.
         let most = self[a].bounds.hi.max((1 << ladder.top) - 1);
-        let bounds = Bounds::new(1 << (ladder.top - ladder.step), most);
+        let raised = self[a].bounds.lo << (ladder.step * ladder.most_steps);
+        let bounds = Bounds::new(raised.min(1 << (ladder.top - ladder.step)), most);
         let mantissa = self.push(Instruction::Normalise(a, ladder), bounds);
         let steps = self.push(
             Instruction::Steps(mantissa),
