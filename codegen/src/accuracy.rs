@@ -13,6 +13,11 @@ struct Switch {
     counts: f64,
 }
 
+pub fn is_costly(model: &Model, jump: &Jump) -> bool {
+    let mut moves = jump.counts.iter().zip(&model.outputs);
+    moves.any(|(&counts, output)| counts > tolerance(output) + 0.5)
+}
+
 /// One for each formula, with the output that it moves by the most tolerances.
 fn costly_switches(model: &Model, jumps: &[Jump]) -> Vec<Switch> {
     let each = jumps.iter().flat_map(|jump| {
@@ -24,7 +29,7 @@ fn costly_switches(model: &Model, jumps: &[Jump]) -> Vec<Switch> {
         jump.counts.iter().enumerate().map(switch)
     });
     let share = |it: &Switch| it.counts / (tolerance(&model.outputs[it.output]) + 0.5);
-    let mut all: Vec<Switch> = each.filter(|it| share(it) > 1.0).collect();
+    let mut all: Vec<Switch> = each.collect();
     all.sort_by(|a, b| share(b).total_cmp(&share(a)));
     let mut switches: Vec<Switch> = Vec::new();
     for switch in all {
@@ -42,12 +47,13 @@ pub fn findings(model: &Model, graph: &Graph, gaps: &[Gap], runs: usize, jumps: 
     for (at, output) in model.outputs.iter().enumerate() {
         let is_miss = |it: &&Gap| it.output == at && it.counts > tolerance(output) + 0.5;
         let misses: Vec<&Gap> = gaps.iter().filter(is_miss).collect();
-        let is_switched = |gap: &Gap| jumps.iter().any(|it| gap.counts <= it.counts[at]);
-        let own = misses.iter().filter(|it| !it.is_inherent && !is_switched(it)).count();
+        let own = misses.iter().filter(|it| !it.is_inherent && !it.is_switched).count();
         if let Some(worst) = misses.iter().max_by(|a, b| a.counts.total_cmp(&b.counts))
             && (switches.is_empty() || own > 0)
         {
-            findings.push(miss(model, graph, worst, (misses.len(), runs), 4 * own >= runs));
+            // A particle filter promises little of any one run.
+            let is_hopeless = 2 * own >= runs && graph.particles.is_none();
+            findings.push(miss(model, graph, worst, (misses.len(), runs), is_hopeless));
         }
     }
     findings.extend(gaps.iter().find(|it| it.was_repaired).map(|it| repaired(model, it.story)));
@@ -68,17 +74,22 @@ fn switch(model: &Model, graph: &Graph, switch: &Switch) -> Diagnostic {
     let size = Scale::of(model, output).show(switch.counts * output.counts.lsb);
     let is_gate = (model.measurements.iter()).any(|it| it.gate.is_some_and(|it| it.span == switch.formula));
     let node = model.nodes.iter().rfind(|it| it.span == switch.formula);
+    let is_filter = matches!(&model.estimator, Estimator::Kalman(it) if it.span == switch.formula);
     let (what, cure) = match node.map(|it| &it.expr) {
+        _ if is_filter => (
+            "which particles count",
+            "use more particles or a smaller `spread`, or `ckf`, which draws nothing",
+        ),
         _ if is_gate => (
-            "a reading on the edge of this gate",
+            "whether a reading on the edge of this gate is taken",
             "let `R` grow with the error in place of the gate",
         ),
-        Some(Expr::Table { .. }) => (
-            "a value on a knot of this table",
+        Some(Expr::Table { .. } | Expr::Grid { .. }) => (
+            "which slope holds on a knot of this table",
             "use `spline`, whose slope has no jumps, or put the table's operand under `frozen`",
         ),
         _ => (
-            "a value on the edge of this switch",
+            "which way this goes on its very edge",
             "make the formula and its slope continuous there, as with `tanh` for a step",
         ),
     };
@@ -88,20 +99,20 @@ fn switch(model: &Model, graph: &Graph, switch: &Switch) -> Diagnostic {
     Diagnostic::warning(format!("`{name}` can leave its tolerance at any precision"))
         .label(
             switch.formula,
-            format!("rounding decides on which side {what} falls, and that moved `{name}` by {size} in a simulated run"),
+            format!("rounding decides {what}, and that moved `{name}` by {size} in a simulated run"),
         )
         .label(output.within_span, "the tolerance")
         .help(cure)
 }
 
-fn miss(model: &Model, graph: &Graph, worst: &Gap, (failed, runs): (usize, usize), is_common: bool) -> Diagnostic {
+fn miss(model: &Model, graph: &Graph, worst: &Gap, (failed, runs): (usize, usize), is_hopeless: bool) -> Diagnostic {
     let output = &model.outputs[worst.output];
     let (name, when) = (&output.name, worst.story.when());
     let size = Scale::of(model, output).show(worst.counts * output.counts.lsb);
     let label = format!(
         "the gap to floating point passed this in {failed} of {runs} simulated runs, and reached {size} {when}"
     );
-    let mut finding = match is_common {
+    let mut finding = match is_hopeless {
         true => Diagnostic::error(format!("32-bit arithmetic cannot keep `{name}` within this tolerance")),
         false => Diagnostic::warning(format!("`{name}` may leave this tolerance")),
     };
@@ -113,17 +124,10 @@ fn miss(model: &Model, graph: &Graph, worst: &Gap, (failed, runs): (usize, usize
         finding = finding.label(state.span, format!("the readings then say next to nothing about `{own}`"));
         cures.push(format!("measure `{own}`, or limit its doubt with `P({own}) <= ...`"));
     }
-    if let Estimator::Kalman(kalman) = &model.estimator {
-        match kalman.family {
-            Family::SigmaPoint(it) if it.alpha < 0.5 => {
-                cures.push("raise `alpha` towards 1, for close points cost many bits".to_owned());
-            }
-            Family::Particle(_) if worst.is_inherent => {
-                finding = finding.label(kalman.span, "resampling amplifies any difference");
-                cures.push("use `ckf`, which draws nothing".to_owned());
-            }
-            _ => {}
-        }
+    if let Estimator::Kalman(kalman) = &model.estimator
+        && matches!(kalman.family, Family::SigmaPoint(it) if it.alpha < 0.5)
+    {
+        cures.push("raise `alpha` towards 1, for close points cost many bits".to_owned());
     }
     if cures.is_empty() {
         cures.push(match worst.is_inherent {

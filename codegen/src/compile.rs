@@ -24,19 +24,20 @@ pub fn compile(model: &Model, options: &Options) -> Result<Compiled, Vec<Diagnos
     let runs = design::design_runs(model, steps)?;
     // A trial runs every particle, where the design follows one.
     let trial_steps = (steps / graph.particle_count() as usize).max(48);
-    let trials = Trials::new(model, design::trial_runs(model, trial_steps)?).map_err(|it| vec![it])?;
-    let jumps = design::jumps(&graph, &runs);
-    let largest_jump = |output: usize| jumps.iter().fold(0.0, |most, it| it.counts[output].max(most));
+    let trial_runs = design::trial_runs(model, trial_steps)?;
+    let mut trials = Trials::new(model, trial_runs).map_err(|it| vec![it])?;
+    let jumps = design::jumps(model, &graph, &runs).into_iter();
+    let jumps = jumps.chain(trials.jump_of_particles());
+    trials.switches = jumps.filter(|it| accuracy::is_costly(model, it)).collect();
 
     let search = Search {
         model,
         options,
         runs: &runs,
         trials: &trials,
-        jumps: (0..model.outputs.len()).map(largest_jump).collect(),
     };
     let found = search.run(graph, &plan)?;
-    let findings = accuracy::findings(model, &found.graph, &found.gaps, trials.count(), &jumps);
+    let findings = accuracy::findings(model, &found.graph, &found.gaps, trials.count(), &trials.switches);
     let (errors, warnings): (Vec<_>, _) =
         (findings.into_iter()).partition(|it| it.severity == Severity::Error);
     if !errors.is_empty() {

@@ -248,6 +248,14 @@ impl Role {
         }
     }
 
+    /// What such a slot stands for.
+    pub fn value(self, count: i32, lsb: f64) -> f64 {
+        match self.floats() {
+            true => crate::upkeep::real::decode(count),
+            false => f64::from(count) * lsb,
+        }
+    }
+
     pub fn is_whole(self) -> bool {
         matches!(
             self,

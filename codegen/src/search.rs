@@ -34,8 +34,6 @@ pub struct Search<'a> {
     /// Formats are chosen on these.
     pub runs: &'a [Scenario],
     pub trials: &'a Trials<'a>,
-    /// Per output, the most counts by which a switch moves it if it goes the other way.
-    pub jumps: Vec<f64>,
 }
 
 pub struct Found {
@@ -56,15 +54,13 @@ impl Search<'_> {
     /// of those that come closest.
     pub fn run(&self, plain: Graph, plan: &CovariancePlan) -> Result<Found, Vec<Diagnostic>> {
         let tolerances = || self.model.outputs.iter().map(tolerance);
-        let has_costly_switch = self.jumps.iter().zip(tolerances()).any(|(&jump, it)| jump > it + 0.5);
-        let share = if has_costly_switch { SWITCH_SHARE } else { 1.0 };
+        let share = if self.trials.switches.is_empty() { 1.0 } else { SWITCH_SHARE };
         let most_budget = share * tolerances().fold(f64::INFINITY, f64::min);
         let allowed: Vec<f64> = tolerances().map(|it| MARGIN * it + 0.5).collect();
         let forms = forms::Forms::new(self.model, plain, plan, self.runs);
         let mut record = Record::new(self.model, most_budget, &forms);
-        let (mut failed, mut closest, mut unproven) = (Vec::new(), f64::INFINITY, None);
-        let mut is_down_to_switches = false;
-        for tier in forms.tiers(self.model) {
+        let (mut failed, mut closest, mut unproven) = (Vec::new(), Excess::ENDLESS, None);
+        for tier in forms.tiers(self.model).skip(std::env::var("QTIER").map_or(0, |it| it.parse().unwrap())) { // DEBUG
             let ladders: Vec<Ladder> = tier.iter().map(|it| Ladder::new(self, &it.graph)).collect();
             let rungs = |(at, ladder): (usize, &Ladder)| {
                 ladder.rungs(most_budget).into_iter().map(move |it| (at, it))
@@ -83,39 +79,48 @@ impl Search<'_> {
                     }
                 };
                 // The finest of a form goes on, to show how close that form can come.
-                let most_excess = if rung.is_finest { closest / LUCK } else { 0.0 };
+                let most_excess = if rung.is_finest { LUCK * closest.any } else { 0.0 };
                 let gaps = (self.trials).run(&graph, &compiled.program, &allowed, most_excess);
-                let excess = excess(&gaps, &allowed);
+                let excess = self.excess(&gaps, &allowed);
                 let round = record.note(form, &rung, Outcome::of(self.model, &gaps, &allowed));
                 let found = Found {
                     compiled,
                     graph,
                     gaps,
                 };
-                if excess == 0.0 {
+                if excess.any == 0.0 && round >= std::env::var("QSKIP").map_or(0, |it| it.parse().unwrap()) { // DEBUG
                     return Ok(self.conclude(found, record, round));
                 }
-                if excess <= most_excess {
+                if rung.is_finest && excess.any <= most_excess && !closest.is_near(excess) {
                     closest = excess;
-                    is_down_to_switches = found.gaps.iter().all(|it| {
-                        it.excess(&allowed) == 0.0 || (it.counts <= self.jumps[it.output] && !it.was_repaired)
-                    });
                 }
                 failed.push((found, round));
             }
             // A far dearer form is not worth a gap that a switch can open in any case.
-            if is_down_to_switches {
+            if closest.own == 0.0 {
                 break;
             }
         }
-        for (mut found, round) in failed.into_iter().filter(|it| excess(&it.0.gaps, &allowed) <= LUCK * closest) {
-            let program = &found.compiled.program;
-            found.gaps = (self.trials).run(&found.graph, program, &allowed, LUCK * closest);
-            if excess(&found.gaps, &allowed) <= LUCK * closest {
-                return Ok(self.conclude(found, record, round));
+        for (mut found, round) in failed {
+            if self.excess(&found.gaps, &allowed).is_near(closest) {
+                let program = &found.compiled.program;
+                found.gaps = (self.trials).run(&found.graph, program, &allowed, LUCK * closest.any);
+                if self.excess(&found.gaps, &allowed).is_near(closest) {
+                    return Ok(self.conclude(found, record, round));
+                }
             }
         }
         Err(Vec::from_iter(unproven))
+    }
+
+    fn excess(&self, gaps: &[Gap], allowed: &[f64]) -> Excess {
+        let most = |of: &dyn Fn(&&Gap) -> bool| {
+            (gaps.iter().filter(of)).fold(0.0, |most, it| it.excess(allowed).max(most))
+        };
+        Excess {
+            any: most(&|_| true),
+            own: most(&|it| it.was_repaired || !it.is_switched),
+        }
     }
 
     fn conclude(&self, mut found: Found, record: Record, taken: usize) -> Found {
@@ -129,6 +134,22 @@ impl Search<'_> {
     }
 }
 
-fn excess(gaps: &[Gap], allowed: &[f64]) -> f64 {
-    gaps.iter().fold(0.0, |most, it| it.excess(allowed).max(most))
+/// The largest gaps that fail, over what is allowed.
+#[derive(Clone, Copy)]
+struct Excess {
+    any: f64,
+    /// Of those that no switch can account for.
+    own: f64,
+}
+
+impl Excess {
+    const ENDLESS: Self = Self {
+        any: f64::INFINITY,
+        own: f64::INFINITY,
+    };
+
+    /// Whether it is no worse than `other`, but for luck.
+    fn is_near(self, other: Self) -> bool {
+        self.any <= LUCK * other.any && self.own <= LUCK * other.own
+    }
 }

@@ -3,6 +3,7 @@
 use super::matrix::Matrix;
 use crate::expand::exponent_of;
 use crate::graph::{Graph, Role, Slot, Tape};
+use crate::{Machine, Program};
 use qestim_dsl::Model;
 
 /// What part of a product's life a run stands for.
@@ -10,6 +11,8 @@ use qestim_dsl::Model;
 pub enum Story {
     WrongStart,
     UnderWay,
+    /// From the first step on, spells of hard use, gentle use and rest.
+    Service,
     /// The inputs jump in every step, and so visit many more values.
     Restless,
     /// Optional readings go missing now and then, in spells, or for good.
@@ -29,7 +32,7 @@ impl Story {
     pub fn when(self) -> &'static str {
         match self {
             Self::WrongStart => "after a wrong start",
-            Self::UnderWay => "in long use",
+            Self::UnderWay | Self::Service => "in long use",
             Self::Restless => "under inputs that jump in every step",
             Self::Patchy => "with readings missing",
             Self::Rest => "after a long rest",
@@ -84,6 +87,31 @@ impl Scenario {
         let share = |i: usize| covariance[i][i].sqrt() / (model.states[i].max - model.states[i].min);
         let unsure = (0..covariance.len()).filter(|&i| share(i) > 0.5);
         unsure.max_by(|&a, &b| share(a).total_cmp(&share(b)))
+    }
+
+    /// Runs `program`, whose first slots are those of `graph`, for as long as `goes_on` says. That
+    /// gets the machine, the outputs and the flags after each step.
+    pub(super) fn play(
+        &self,
+        graph: &Graph,
+        program: &Program,
+        machine: &mut Machine,
+        mut goes_on: impl FnMut(&Machine, &[i32], u32) -> bool,
+    ) {
+        machine.reset();
+        for (slot, value) in self.slots(graph).into_iter().enumerate() {
+            let count = graph.slots[slot].role.count(value, program.slots[slot].lsb);
+            machine.set_slot(slot, count);
+        }
+        let (mut counts, mut outputs) = (Vec::new(), vec![0; program.outputs.len()]);
+        for inputs in &self.inputs {
+            counts.clear();
+            counts.extend(inputs.iter().map(|&it| it as i32));
+            let flags = machine.step(&counts, &mut outputs);
+            if !goes_on(machine, &outputs, flags) {
+                return;
+            }
+        }
     }
 
     pub fn tape<'a>(&self, graph: &'a Graph) -> Tape<'a> {

@@ -75,6 +75,7 @@ struct Survey<'a> {
     typical: Vec<f64>,
     /// Per edge, the mean magnitude of its slope.
     typical_slopes: Vec<f64>,
+    untried: f64,
 }
 
 /// One run, step by step.
@@ -155,6 +156,7 @@ impl<'a> Survey<'a> {
             peak: [graph.nodes.len(); 2].map(|it| vec![0.0; it]),
             typical: vec![0.0; entries],
             typical_slopes: vec![0.0; users.len()],
+            untried: std::env::var("QU").map_or(3.0, |it| it.parse().unwrap()),
             users,
         }
     }
@@ -322,7 +324,7 @@ impl<'a> Survey<'a> {
                 // A sum whose halves disagree is noise, which grows only as a root.
                 let early = *sum - late;
                 let coherent = early * late > 0.0 && early.abs() < 3.0 * late.abs();
-                *sum = sum.abs() + early.abs() * if coherent { halves } else { halves.sqrt() };
+                *sum = sum.abs() + self.untried * early.abs() * if coherent { halves } else { halves.sqrt() };
             }
         }
         let trust = (MOST_GROWTH / growth).min(1.0);

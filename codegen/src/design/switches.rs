@@ -6,7 +6,9 @@
 
 use super::Scenario;
 use crate::graph::{Graph, NodeId, Op, Tape};
-use qestim_dsl::Span;
+use crate::{Machine, Program};
+use qestim_dsl::model::Period;
+use qestim_dsl::{Model, Span};
 
 /// The most edges that are tried per decision, and per run.
 const MOST_EDGES: usize = 24;
@@ -31,8 +33,8 @@ struct Moment {
     inputs: Vec<f64>,
 }
 
-pub fn jumps(graph: &Graph, scenarios: &[Scenario]) -> Vec<Jump> {
-    let decisions = decisions(graph);
+pub fn jumps(model: &Model, graph: &Graph, scenarios: &[Scenario]) -> Vec<Jump> {
+    let decisions = decisions(model, graph);
     let each = EFFORT / (2 * STEPS * graph.nodes.len() * decisions.len()).max(1);
     let mut left = vec![each.clamp(2, MOST_EDGES); decisions.len()];
     let jump = |&(_, formula): &(NodeId, Span)| Jump {
@@ -67,18 +69,85 @@ pub fn jumps(graph: &Graph, scenarios: &[Scenario]) -> Vec<Jump> {
     jumps
 }
 
-/// The spec's own decisions on values that rounding reaches.
-fn decisions(graph: &Graph) -> Vec<(NodeId, Span)> {
-    let (mut is_estimated, mut decisions) = (Vec::<bool>::new(), Vec::new());
-    for id in graph.ids() {
-        let node = &graph[id];
-        let follows = node.args.iter().any(|arg| is_estimated[arg.0]);
-        let is_kept = matches!(node.op, Op::Slot(slot) if !graph.slots[slot].role.is_whole());
-        is_estimated.push(follows || is_kept);
-        let decides = matches!(node.op, Op::Compare(..) | Op::Sign | Op::Segment(_) | Op::Clamped);
-        decisions.extend(node.formula.filter(|_| decides && follows).map(|it| (id, it)));
+/// Whether, within so many `steps`, a decision in one of the `formulas` goes another way from
+/// where the program has got to than from where floating point has.
+pub(super) fn decide_differently(
+    (model, formulas): (&Model, &[Span]),
+    graph: &Graph,
+    (program, machine): (&Program, &mut Machine),
+    scenario: &Scenario,
+    steps: usize,
+) -> bool {
+    if formulas.is_empty() {
+        return false;
     }
-    decisions
+    let mut decisions = decisions(model, graph);
+    decisions.retain(|it| formulas.contains(&it.1));
+    let (mut exact, mut follower) = (scenario.tape(graph), scenario.tape(graph));
+    let (mut inputs, mut differ) = (scenario.inputs.iter().take(steps), false);
+    scenario.play(graph, program, machine, |machine, _, _| {
+        let Some(inputs) = inputs.next() else {
+            return false;
+        };
+        exact.step(inputs);
+        follower.step(inputs);
+        differ = (decisions.iter()).any(|it| exact.values[it.0.0] != follower.values[it.0.0]);
+        for (at, value) in follower.slots.iter_mut().enumerate() {
+            *value = graph.slots[at].role.value(machine.slot(at)[0], program.slots[at].lsb);
+        }
+        !differ
+    });
+    differ
+}
+
+/// What a node's value is made of. Conditions only choose, and are no part of it.
+#[derive(Clone, Copy, Default)]
+struct Makeup {
+    slots: bool,
+    /// Other than the period.
+    inputs: bool,
+    /// Whether rounding leaves it anywhere near its true value. A timer, which only adds up
+    /// periods, stays on a grid, and so never lies on an edge between two of its points.
+    is_rounded: bool,
+}
+
+/// The spec's own decisions on values that rounding reaches.
+fn decisions(model: &Model, graph: &Graph) -> Vec<(NodeId, Span)> {
+    let mut nodes = vec![Makeup::default(); graph.nodes.len()];
+    for _ in 0..=graph.slots.len() {
+        for id in graph.ids() {
+            let node = &graph[id];
+            let parts = &node.args[usize::from(matches!(node.op, Op::Select))..];
+            let any = |has: fn(Makeup) -> bool| !node.op.is_condition() && parts.iter().any(|it| has(nodes[it.0]));
+            let mut own = Makeup {
+                slots: any(|it| it.slots),
+                inputs: any(|it| it.inputs),
+                is_rounded: any(|it| it.is_rounded),
+            };
+            match &node.op {
+                Op::Input(input) => own.inputs = model.period != Period::Irregular(*input),
+                Op::Slot(slot) => {
+                    let next = graph.slots[*slot].next.map_or(own, |it| nodes[it.0]);
+                    own.slots = !graph.slots[*slot].role.is_whole();
+                    own.is_rounded = own.slots && (next.is_rounded || (next.slots && next.inputs));
+                }
+                Op::Sum { weights, .. } => {
+                    let mut terms = weights.iter().zip(parts);
+                    own.is_rounded |= terms.any(|(by, it)| by.abs() != 1.0 && nodes[it.0].slots);
+                }
+                Op::Mul | Op::Apply(_) | Op::Smooth(_) | Op::Ratio(_) => own.is_rounded |= own.slots,
+                _ => {}
+            }
+            nodes[id.0] = own;
+        }
+    }
+    let decision = |id: NodeId| {
+        let node = &graph[id];
+        let decides = matches!(node.op, Op::Compare(..) | Op::Sign | Op::Segment(_) | Op::Clamped);
+        let formula = node.formula.filter(|_| decides && nodes[node.args[0].0].is_rounded);
+        formula.map(|it| (id, it))
+    };
+    graph.ids().filter_map(decision).collect()
 }
 
 /// A step taken from each side of the edge between two moments. `None` if there is no edge,

@@ -1,11 +1,13 @@
 //! Runs a finished program beside the reference, which shares nothing with it but the model.
 
 use super::random::Random;
-use super::{Scenario, Story};
+use super::switches::decide_differently;
+use super::{Jump, Scenario, Story};
 use crate::graph::Graph;
 use crate::program::Flag;
 use crate::{Machine, Program};
-use qestim_dsl::{Diagnostic, Model};
+use qestim_dsl::model::{Estimator, Family, Kalman};
+use qestim_dsl::{Diagnostic, Model, Span};
 use qestim_runtime::Reference;
 use std::cell::{Cell, LazyCell, OnceCell};
 
@@ -21,6 +23,8 @@ pub struct Trials<'a> {
     runs: Vec<Run>,
     /// The run that last failed, which is likely to fail again.
     hardest: Cell<usize>,
+    /// The decisions that can move an output by more than its tolerance.
+    pub switches: Vec<Jump>,
 }
 
 struct Run {
@@ -39,6 +43,8 @@ pub struct Gap {
     pub counts: f64,
     /// Whether the reference is as far from itself after a nudge, so that no precision helps.
     pub is_inherent: bool,
+    /// Whether the two had taken a costly decision differently before they parted.
+    pub is_switched: bool,
     /// Whether the run raised `COVARIANCE_REPAIRED`, which the reference never needs.
     pub was_repaired: bool,
     /// A state that the run began to know less about than its range says.
@@ -52,10 +58,11 @@ impl<'a> Trials<'a> {
             reference: Reference::new(model)?,
             runs: Vec::new(),
             hardest: Cell::new(0),
+            switches: Vec::new(),
         };
         for scenario in scenarios {
             trials.runs.push(Run {
-                expected: trials.expected(&scenario, 0.0),
+                expected: expected(model, trials.reference.clone(), &scenario, 0.0),
                 scenario,
                 jumps: OnceCell::new(),
             });
@@ -74,19 +81,19 @@ impl<'a> Trials<'a> {
         let (first, mut worst) = (self.hardest.get(), 0.0);
         for at in (first..self.runs.len()).chain(0..first) {
             let run = &self.runs[at];
-            machine.reset();
-            for (slot, value) in run.scenario.slots(graph).into_iter().enumerate() {
-                let count = graph.slots[slot].role.count(value, program.slots[slot].lsb);
-                machine.set_slot(slot, count);
-            }
             let (mut actual, mut status) = (Vec::new(), 0);
-            let (mut counts, mut outputs) = (Vec::new(), vec![0; allowed.len()]);
-            for inputs in &run.scenario.inputs {
-                counts.clear();
-                counts.extend(inputs.iter().map(|&it| it as i32));
-                status |= machine.step(&counts, &mut outputs);
+            run.scenario.play(graph, program, &mut machine, |_, outputs, flags| {
                 actual.extend(outputs.iter().map(|&it| f64::from(it)));
-            }
+                status |= flags;
+                true
+            });
+            let parts = |(at, (a, b)): (usize, (&f64, &f64))| (a - b).abs() > allowed[at % allowed.len()];
+            let parting = actual.iter().zip(&run.expected).enumerate().position(parts);
+            let has_switched = parting.is_some_and(|at| {
+                let formulas: Vec<Span> = self.switches.iter().map(|it| it.formula).collect();
+                let steps = at / allowed.len() + 1;
+                decide_differently((self.model, &formulas), graph, (program, &mut machine), &run.scenario, steps)
+            });
             let mut excess = 0.0f64;
             for (output, counts) in self.distances(&actual, &run.expected).into_iter().enumerate() {
                 let gap = Gap {
@@ -94,6 +101,9 @@ impl<'a> Trials<'a> {
                     story: run.scenario.story,
                     counts,
                     is_inherent: counts > allowed[output] && COMPARABLE * counts <= self.jumps(run)[output],
+                    // The graph has one particle, and so does not show which of them count.
+                    is_switched: has_switched
+                        || (graph.particles.is_some() && self.switches.iter().any(|it| counts <= it.counts[output])),
                     was_repaired: status & Flag::CovarianceRepaired as u32 != 0,
                     unobserved: run.scenario.unobserved(self.model),
                 };
@@ -112,6 +122,34 @@ impl<'a> Trials<'a> {
         gaps
     }
 
+    /// How far a particle filter is from itself with other draws. Rounding decides now and then
+    /// which particles survive, and from then on the two arithmetics are as far apart.
+    pub fn jump_of_particles(&self) -> Option<Jump> {
+        let mut other = self.model.clone();
+        let Estimator::Kalman(Kalman {
+            family: Family::Particle(particles),
+            span,
+            ..
+        }) = &mut other.estimator
+        else {
+            return None;
+        };
+        particles.seed = if particles.seed == 1 { 2 } else { 1 };
+        let mut jump = Jump {
+            formula: *span,
+            counts: vec![0.0; self.model.outputs.len()],
+        };
+        // A start is brief, so that it seldom meets such a decision.
+        let reference = Reference::new(&other).ok()?;
+        for run in self.runs.iter().filter(|it| it.scenario.covariance.is_some()) {
+            let drawn = expected(self.model, reference.clone(), &run.scenario, 0.0);
+            for (most, counts) in jump.counts.iter_mut().zip(self.distances(&drawn, &run.expected)) {
+                *most = most.max(counts);
+            }
+        }
+        Some(jump)
+    }
+
     /// Per output, the largest difference. Where the reference has no value, it shows nothing.
     fn distances(&self, actual: &[f64], expected: &[f64]) -> Vec<f64> {
         let mut most = vec![0.0f64; self.model.outputs.len()];
@@ -125,7 +163,10 @@ impl<'a> Trials<'a> {
     /// It is 0 where an output answers a nudge in proportion, as those of a smooth estimator do.
     fn jumps<'r>(&self, run: &'r Run) -> &'r [f64] {
         run.jumps.get_or_init(|| {
-            let moved = |nudge: f64| self.distances(&self.expected(&run.scenario, nudge), &run.expected);
+            let moved = |nudge: f64| {
+                let nudged = expected(self.model, self.reference.clone(), &run.scenario, nudge);
+                self.distances(&nudged, &run.expected)
+            };
             let ([large, small], ratio) = (NUDGES.map(moved), NUDGES[0] / NUDGES[1]);
             let between = LazyCell::new(|| moved(f64::sqrt(NUDGES[0] * NUDGES[1])));
             let jump = |(at, (&large, &small)): (usize, (&f64, &f64))| {
@@ -140,10 +181,11 @@ impl<'a> Trials<'a> {
             large.iter().zip(&small).enumerate().map(jump).collect()
         })
     }
+}
 
     /// What the reference gives, with each input off by up to `nudge` counts.
-    fn expected(&self, scenario: &Scenario, nudge: f64) -> Vec<f64> {
-        let (model, mut reference, mut random) = (self.model, self.reference.clone(), Random(2));
+    fn expected(model: &Model, mut reference: Reference, scenario: &Scenario, nudge: f64) -> Vec<f64> {
+        let mut random = Random(2);
         for (state, &value) in scenario.start.iter().enumerate() {
             reference.set_state(state, value);
         }
@@ -169,7 +211,6 @@ impl<'a> Trials<'a> {
         }
         expected
     }
-}
 
 impl Gap {
     /// 0 if it passes, and otherwise the gap over what is allowed. A repair is worse than any gap.

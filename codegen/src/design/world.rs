@@ -16,6 +16,7 @@ use qestim_dsl::model::{Calibration, Estimator, Period};
 use qestim_dsl::{Diagnostic, Model};
 
 const SHORT_STEPS: usize = 32;
+const LONGEST_STEPS: usize = 12_000;
 /// How much of their ranges the driving inputs use, run by run.
 const EFFORTS: [f64; 5] = [0.3, 0.03, 1.0, 0.1, 0.003];
 /// The share of its level that an input is taken to have held before a run.
@@ -26,6 +27,8 @@ const OBSERVER_DOUBT: f64 = 0.35;
 const MODEL_ERROR: f64 = 0.1;
 /// A state that is slower than so many steps is taken the rest of its way in one go.
 const SETTLING_STEPS: usize = 16;
+/// A run in service is made of so many spells.
+const SPELLS: usize = 12;
 const DAY: f64 = 86_400.0;
 /// In seconds, run by run: how long a rest has lasted, and a spell without readings.
 const RESTS: [f64; 2] = [28.0 * DAY, 365.0 * DAY];
@@ -45,6 +48,7 @@ pub fn trial_runs(model: &Model, steps: usize) -> Result<Vec<Scenario>, Vec<Diag
     let longer = [
         (Story::Restless, 1, 2 * steps),
         (Story::UnderWay, 1, 4 * steps),
+        (Story::Service, 1, (64 * steps).min(LONGEST_STEPS)),
         (Story::Trickle, 1, 4 * steps),
     ];
     runs(model, 2, &[&cast(steps)[..], &longer].concat())
@@ -120,7 +124,7 @@ impl<'a> World<'a> {
         row.resize(model.inputs.len(), 0.0);
         let mut start: Vec<f64> = model.states.iter().map(|state| state.start).collect();
         let mut truth = self.true_start(&start, &row, place);
-        let is_new = story == Story::WrongStart || (story == Story::Patchy && run.is_multiple_of(2));
+        let is_new = matches!(story, Story::WrongStart | Story::Service) || (story == Story::Patchy && run.is_multiple_of(2));
         if is_new {
             self.disturb(&mut truth, &start);
         } else {
@@ -144,8 +148,17 @@ impl<'a> World<'a> {
             if story == Story::Rest && step == steps / 2 {
                 signals = std::mem::take(&mut awake);
             }
+            if story == Story::Service && step % (steps / SPELLS).max(1) == 0 {
+                let spell = step * SPELLS / steps;
+                let kind = if spell % 3 == 2 { Story::Trickle } else { story };
+                signals = self.signals(kind, spell).0;
+            }
             self.drive(&mut plant, &mut signals, &gains, &mut row);
             self.sense(&plant, &mut sensors, &mut row);
+            // A product backs off from what drives a sensor to the end of its range.
+            if story != Story::Restless && steps > SHORT_STEPS && self.is_saturated(&row) {
+                signals.iter_mut().for_each(|it| it.deviation *= 0.5);
+            }
             inputs.push(row.clone());
         }
         if story == Story::Patchy {
@@ -315,6 +328,13 @@ impl<'a> World<'a> {
                 }
             }
         }
+    }
+
+    fn is_saturated(&self, row: &[f64]) -> bool {
+        self.model.measurements.iter().any(|it| {
+            let input = &self.model.inputs[it.input];
+            [input.min, input.max].contains(&(row[it.input] as i32))
+        })
     }
 
     fn faultless_sensors(&self) -> Vec<Sensor> {

@@ -260,17 +260,20 @@ impl Step<'_> {
         // A sign is the cheapest test, and spares most steps the other.
         let (negative, part) = (any_below(graph, 0.0), graph.part);
         graph.begin_rare("A variance is negative: drop the correlations");
-        let beyond_rounding = any_below(graph, -ROUNDING);
+        let broken = any_below(graph, -ROUNDING);
         let mut repaired = covariance.clone();
         for &(i, j) in &entries {
-            let size = (i == j).then(|| graph.abs(covariance.mantissas[i][i]));
-            repaired.set(i, j, size.unwrap_or(Value::ZERO));
+            let entry = match (i == j, covariance.mantissas[i][j]) {
+                (true, variance) => graph.abs(variance),
+                (false, entry) => graph.unless(broken, entry),
+            };
+            repaired.set(i, j, entry);
         }
-        graph.part = part;
-        let broken = graph.and(negative, beyond_rounding);
+        let broken = graph.and(negative, broken);
         graph.raise(Flag::CovarianceRepaired, broken);
+        graph.part = part;
         for (i, j) in entries {
-            let entry = graph.select(broken, repaired.mantissas[i][j], covariance.mantissas[i][j]);
+            let entry = graph.select(negative, repaired.mantissas[i][j], covariance.mantissas[i][j]);
             covariance.set(i, j, entry);
         }
     }

@@ -66,7 +66,7 @@ impl Step<'_> {
         let room = |(i, &ceiling): (usize, &f64)| {
             let closer = libm::ldexp(ceiling, -2 * self.plan.octaves_closer);
             let first = kalman.initial_variance[i] + influences.process_noise[i].magnitude();
-            let mut likely = closer.max(HEADROOM * first);
+            let mut likely = closer.max(first);
             if self.plan.form != Form::Floating {
                 likely = likely.min(HEADROOM * measured[i]);
             }

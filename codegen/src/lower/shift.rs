@@ -66,16 +66,18 @@ impl Lowering<'_> {
         self.ssa.select(rises, raised, lowered)
     }
 
-    /// The bits that the shift drops. After a short shift, half a count stands in for them.
+    /// The highest of the bits that the shift drops.
     fn low_piece(&mut self, x: Reg, down: Reg, lsb: f64) -> Fixed {
         let short = self.ssa.compare_with(Less, down, LOW_BITS);
         let amount = self.ssa.with(Sub, down, LOW_BITS);
+        let (rise, last) = (self.ssa.neg(amount), self.ssa.low_bits(x, LOW_BITS as u32));
+        let rise = self.ssa.clamp(rise, Bounds::new(0, LOW_BITS), None);
+        let raised = self.ssa.binary(Shl, last, rise);
         let amount = self.ssa.clamp(amount, Bounds::new(0, 31), None);
-        let bits = self.ssa.binary(Shr, x, amount);
-        let bits = self.ssa.low_bits(bits, LOW_BITS as u32);
-        let half = self.ssa.int(1 << (LOW_BITS - 1));
+        let lowered = self.ssa.binary(Shr, x, amount);
+        let bits = self.ssa.select(short, raised, lowered);
         Fixed {
-            reg: self.ssa.select(short, half, bits),
+            reg: self.ssa.low_bits(bits, LOW_BITS as u32),
             lsb: libm::ldexp(lsb, -LOW_BITS as i32),
         }
     }

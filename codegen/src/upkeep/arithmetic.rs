@@ -3,9 +3,9 @@
 use super::real::{LARGEST, Real};
 use crate::lower::ratio;
 use crate::phrase::{
-    Function, between, choice, magnitude, of, op, product, read, set, signed, with,
+    Function, between, choice, magnitude, of, op, product, read, set, signed, when, with,
 };
-use crate::program::Binary::{Add, Equal, Greater, Less, Mask, Max, Min, Mul, Or, Shl, Shr, Sub};
+use crate::program::Binary::{Add, Equal, Greater, GreaterOrEqual, Less, Mask, Max, Min, Mul, Or, Shl, Shr, Sub};
 use crate::program::{Expr, Helper, LocalId};
 use std::f64::consts::{FRAC_1_SQRT_2, LN_2, LOG2_E, TAU};
 
@@ -224,13 +224,22 @@ fn reciprocal() -> Helper {
         "size",
         between(magnitude(x), 1 << FRACTION_BITS, 0x7E00_0000),
     );
-    // Mirroring the bits gives a guess within 6 %, and each of Newton's steps squares the error.
-    let guess = f.bind("guess", op(Sub, Expr::Int(0x7EF3_11C7), read(size)));
-    let newton = f.open_loop("turn");
-    let miss = Real::from(1.0) - real(size) * real(guess);
-    f.push(set(guess, (real(guess) * miss + real(guess)).expr()));
-    f.close_loop(newton, 3);
-    f.finish("real_reciprocal", "", 1, signed(guess, x))
+    let divisor = f.bind("divisor", leading(size));
+    let (rest, digits) = (f.bind("rest", Expr::Int(1 << FRACTION_BITS)), f.bind("digits", Expr::Int(0)));
+    // A long division, whose rounding has no bias to build up from step to step.
+    let division = f.open_loop("digit");
+    f.push(set(digits, with(Mask, of(Shl, digits, 1), (1 << 28) - 1)));
+    let fits = op(GreaterOrEqual, read(rest), read(divisor));
+    let take = vec![
+        set(rest, op(Sub, read(rest), read(divisor))),
+        set(digits, of(Add, digits, 1)),
+    ];
+    f.push(when(fits, take, Vec::new()));
+    f.push(set(rest, with(Mask, of(Shl, rest, 1), (1 << 25) - 1)));
+    f.close_loop(division, 27);
+    let shift = op(Sub, Expr::Int(BIAS as i32 - 49), of(Shr, size, FRACTION_BITS));
+    let result = f.bind("result", Operation::Make.call([read(digits), shift]));
+    f.finish("real_reciprocal", "", 1, signed(result, x))
 }
 
 fn inverse_root() -> Helper {
@@ -315,15 +324,11 @@ fn sine() -> Helper {
 
 #[cfg(test)]
 mod tests {
-    use super::super::real::encode;
+    use super::super::real::{decode, encode};
     use super::*;
     use crate::lower::ratio::tests::calling;
     use crate::{Machine, check};
     use proptest::prelude::*;
-
-    fn decode(bits: i32) -> f64 {
-        f64::from(f32::from_bits(bits.unsigned_abs())) * f64::from(bits.signum())
-    }
 
     fn run(operation: Operation, arguments: &[i32]) -> i32 {
         let program = calling(helpers(), operation as usize);
@@ -388,7 +393,7 @@ mod tests {
             let (sum, [a, b]) = on(Operation::Add, [a, b]);
             assert_bits(sum, a + b, a + b, 23);
             assert_bits(on(Operation::Mul, [a, b]).0, a * b, a * b, 23);
-            assert_bits(on(Operation::Reciprocal, [a]).0, 1.0 / a, 1.0 / a, 22);
+            assert_bits(on(Operation::Reciprocal, [a]).0, 1.0 / a, 1.0 / a, 23);
             let root = 1.0 / a.abs().sqrt();
             assert_bits(on(Operation::InverseRoot, [a.abs()]).0, root, root, 22);
         }

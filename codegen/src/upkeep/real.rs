@@ -30,6 +30,10 @@ pub fn encode(value: f64) -> i32 {
     if value < 0.0 { -bits } else { bits }
 }
 
+pub fn decode(bits: i32) -> f64 {
+    f64::from(f32::from_bits(bits.unsigned_abs())) * f64::from(bits.signum())
+}
+
 impl Real {
     pub const ZERO: Self = Self::Known(0.0);
 
