@@ -43,6 +43,7 @@ pub fn compile(model: &Model, options: &Options) -> Result<Compiled, Vec<Diagnos
     if !errors.is_empty() {
         return Err(errors);
     }
+    design::debug::local(&found.graph, &found.compiled.program); // DEBUG
     let mut compiled = found.compiled;
     compiled.warnings = [found.graph.warnings.clone(), warnings].concat();
     let of_sleep = upkeep::append(&mut compiled.program, model, &found.graph, &runs)?;

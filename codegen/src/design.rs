@@ -21,4 +21,4 @@ pub use sensitivity::{Sensitivities, Weight, Weights};
 pub use switches::{Jump, jumps};
 pub use trial::{Gap, Trials};
 pub use world::{design_runs, trial_runs};
-mod debug; // DEBUG
+pub mod debug; // DEBUG

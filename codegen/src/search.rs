@@ -14,13 +14,17 @@ use crate::design::{Gap, Scenario, Trials};
 use crate::expand::CovariancePlan;
 use crate::graph::Graph;
 use crate::{Compiled, Options, refusal};
-use ladder::Ladder;
+use ladder::{FINEST_BUDGET, Ladder};
 use qestim_dsl::model::Output;
 use qestim_dsl::{Diagnostic, Model};
 use std::rc::Rc;
 
 /// The share of its tolerance that a trial may use: real lives are longer, and differ.
 const MARGIN: f64 = 0.5;
+/// A gap of more than so many budgets comes from something that the design runs did not show. The
+/// trials only sample that, so such a gap must stay within the narrow share of the tolerance.
+const FORESEEN_BUDGETS: f64 = 8.0;
+const NARROW_MARGIN: f64 = 1.0 / 8.0;
 /// The share of the tolerance that the budget may be where a switch can cost more than all of it.
 /// The two arithmetics then decide differently about as often as they are far apart.
 const SWITCH_SHARE: f64 = 1.0 / 8.0;
@@ -56,7 +60,6 @@ impl Search<'_> {
         let tolerances = || self.model.outputs.iter().map(tolerance);
         let share = if self.trials.switches.is_empty() { 1.0 } else { SWITCH_SHARE };
         let most_budget = share * tolerances().fold(f64::INFINITY, f64::min);
-        let allowed: Vec<f64> = tolerances().map(|it| MARGIN * it + 0.5).collect();
         let forms = forms::Forms::new(self.model, plain, plan, self.runs);
         let mut record = Record::new(self.model, most_budget, &forms);
         let (mut failed, mut closest, mut unproven) = (Vec::new(), Excess::ENDLESS, None);
@@ -78,6 +81,7 @@ impl Search<'_> {
                         continue;
                     }
                 };
+                let allowed = self.allowed(rung.budget);
                 // The finest of a form goes on, to show how close that form can come.
                 let most_excess = if rung.is_finest { LUCK * closest.any } else { 0.0 };
                 let gaps = (self.trials).run(&graph, &compiled.program, &allowed, most_excess);
@@ -101,6 +105,7 @@ impl Search<'_> {
                 break;
             }
         }
+        let allowed = self.allowed(FINEST_BUDGET);
         for (mut found, round) in failed {
             if self.excess(&found.gaps, &allowed).is_near(closest) {
                 let program = &found.compiled.program;
@@ -111,6 +116,13 @@ impl Search<'_> {
             }
         }
         Err(Vec::from_iter(unproven))
+    }
+
+    /// Per output, the counts by which a program with this budget may stray in a trial.
+    fn allowed(&self, budget: f64) -> Vec<f64> {
+        let counts = |it: f64| (FORESEEN_BUDGETS * budget).clamp(NARROW_MARGIN * it, MARGIN * it);
+        let tolerances = self.model.outputs.iter().map(tolerance);
+        tolerances.map(|it| counts(it) + 0.5).collect()
     }
 
     fn excess(&self, gaps: &[Gap], allowed: &[f64]) -> Excess {

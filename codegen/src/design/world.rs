@@ -28,7 +28,7 @@ const MODEL_ERROR: f64 = 0.1;
 /// A state that is slower than so many steps is taken the rest of its way in one go.
 const SETTLING_STEPS: usize = 16;
 /// A run in service is made of so many spells.
-const SPELLS: usize = 12;
+const SPELLS: usize = 9;
 const DAY: f64 = 86_400.0;
 /// In seconds, run by run: how long a rest has lasted, and a spell without readings.
 const RESTS: [f64; 2] = [28.0 * DAY, 365.0 * DAY];
@@ -150,7 +150,7 @@ impl<'a> World<'a> {
             }
             if story == Story::Service && step % (steps / SPELLS).max(1) == 0 {
                 let spell = step * SPELLS / steps;
-                let kind = if spell % 3 == 2 { Story::Trickle } else { story };
+                let kind = if spell.is_multiple_of(3) { Story::Trickle } else { story };
                 signals = self.signals(kind, spell).0;
             }
             self.drive(&mut plant, &mut signals, &gains, &mut row);

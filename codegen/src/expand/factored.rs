@@ -57,7 +57,7 @@ impl Sources {
     fn with_formulas(
         &self,
         graph: &mut Graph,
-        slopes: &Matrix,
+        (slopes, are_states): (&Matrix, bool),
         noise: &[Value],
         curved: Option<&Curved>,
     ) -> Self {
@@ -71,8 +71,14 @@ impl Sources {
         let formula = |(at, slopes): (usize, &Vec<Value>)| {
             let entry = |source: usize| {
                 let column: Vec<Value> = all.rows.iter().map(|row| row[source]).collect();
-                let linear = graph.dot(slopes, &column);
-                graph.add(linear, curved.map_or(Value::ZERO, |it| it.odd[at][source]))
+                let term = |(k, (&it, &by)): (usize, (&Value, &Value))| match k == at && are_states {
+                    true => graph.decayed(it, by),
+                    false => graph.mul(it, by),
+                };
+                let terms = column.iter().zip(slopes).enumerate().map(term);
+                let mut terms: Vec<Value> = terms.collect();
+                terms.extend(curved.map(|it| it.odd[at][source]));
+                graph.sum(terms)
             };
             (0..all.variances.len()).map(entry).collect()
         };
@@ -195,7 +201,7 @@ impl Step<'_> {
         curved: Option<Curved>,
     ) {
         let (graph, before) = (&mut self.graph, covariance.sources.take().unwrap_or_default());
-        let mut sources = before.with_formulas(graph, transition, noise, curved.as_ref());
+        let mut sources = before.with_formulas(graph, (transition, true), noise, curved.as_ref());
         sources.rows.truncate(covariance.size());
         let mut growths = vec![Value::ZERO; covariance.size()];
         for (i, room) in covariance.rooms.iter().enumerate() {
@@ -223,7 +229,7 @@ impl Step<'_> {
     ) -> Update {
         let (count, before) = (evidence.errors.len(), covariance.sources.take());
         let (slopes, curved) = (&evidence.slopes, evidence.curved.as_ref());
-        let mut all = (before.unwrap_or_default()).with_formulas(&mut self.graph, slopes, &evidence.noise, curved);
+        let mut all = (before.unwrap_or_default()).with_formulas(&mut self.graph, (slopes, false), &evidence.noise, curved);
         let mut update = Update::new(covariance.size());
         for (at, &noise) in evidence.noise.iter().enumerate() {
             let variance = all.covariance(&mut self.graph, at, at);

@@ -5,7 +5,7 @@ use super::Step;
 use super::covariance::{Covariance, LEAST_VARIANCE};
 use super::factored::reciprocal;
 use super::kalman::OVERSHOOT;
-use crate::graph::{Limit, Value};
+use crate::graph::{Graph, Limit, Value};
 
 impl Step<'_> {
     pub(super) fn limit(&mut self, states: &[Value], covariance: &Covariance) -> Vec<Value> {
@@ -42,13 +42,20 @@ impl Step<'_> {
 
     /// The same pulls, of any size. Only the moves float, so the states keep their own low bits.
     fn pull_back_floating(&mut self, linked: &[usize], states: &mut [Value], covariance: &Covariance) {
-        let (graph, mut moves) = (&mut self.graph, covariance.overshoots.clone());
+        let mut moves = covariance.overshoots.clone();
+        let moved = |graph: &mut Graph, i: usize, state: Value, by: Value| {
+            let reach = (OVERSHOOT + 2.0) * graph.slots[covariance.first + i].range.width();
+            let held = graph.bounded(by, reach);
+            graph.add(state, held)
+        };
         for &i in linked {
-            let slot = &graph.slots[covariance.first + i];
-            let range = slot.range.shifted(slot.origin);
-            let [to_lowest, to_highest] = [range.lo, range.hi].map(|end| graph.settled(states[i].times(-1.0).plus(end)));
-            let raised = graph.max(moves[i], to_lowest);
-            let inside = graph.min(raised, to_highest);
+            // The limit is the one that fixed point can hold.
+            let free = moved(&mut self.graph, i, states[i], moves[i]);
+            let limit = self.clamp_state(covariance.first + i, free, Limit::Exact);
+            let graph = &mut self.graph;
+            let (outside, to_limit) = (graph.has_clamped(free, limit), graph.sub(limit, states[i]));
+            let to_limit = graph.settled(to_limit);
+            let inside = graph.select(outside, to_limit, moves[i]);
             let excess = graph.sub(moves[i], inside);
             let per_variance = reciprocal(graph, covariance.mantissas[i][i]);
             let share = graph.mul(excess, per_variance);
@@ -59,9 +66,7 @@ impl Step<'_> {
             moves[i] = inside;
         }
         for &i in linked {
-            let reach = (OVERSHOOT + 2.0) * graph.slots[covariance.first + i].range.width();
-            let held = graph.bounded(moves[i], reach);
-            states[i] = graph.add(states[i], held);
+            states[i] = moved(&mut self.graph, i, states[i], moves[i]);
         }
     }
 

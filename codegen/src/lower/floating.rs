@@ -24,13 +24,17 @@ impl Lowering<'_> {
             Op::Slot(slot) => self.load(*slot).reg,
             Op::Reloaded { slot, pass } if graph[id].floats => self.load_in_pass(*slot, *pass).reg,
             Op::Sum { weights, constant } => {
-                let mut sum = self.real_constant(*constant);
-                for (&arg, &weight) in args.iter().zip(weights) {
+                // Products are mostly small changes, so they are added up before they meet the rest.
+                let mut terms: Vec<(&NodeId, &f64)> = args.iter().zip(weights).collect();
+                terms.sort_by_key(|it| !matches!(graph[*it.0].op, Op::Mul));
+                let mut sum = self.real_constant(0.0);
+                for (&arg, &weight) in terms {
                     let term = self.real(arg);
                     let term = self.real_times(term, weight);
                     sum = self.real_add(sum, term);
                 }
-                sum
+                let constant = self.real_constant(*constant);
+                self.real_add(sum, constant)
             }
             Op::Mul => {
                 let factors = [self.real(args[0]), self.real(args[1])];

@@ -1,9 +1,9 @@
 //! The inputs, slots and outputs of a step.
 
 use super::Lowering;
-use super::fixed::{Fixed, Known, Number, finest_lsb, nearest_count, octaves};
+use super::fixed::{Fixed, Known, Number, finest_lsb, is_power_of_two, nearest_count, octaves};
 use super::sum::Goal;
-use crate::graph::{NodeId, Op, Role, Sharing};
+use crate::graph::{NodeId, Op, Range, Role, Sharing};
 use crate::program::{Flag, Place, Port, Slot, Storage};
 use crate::refusal::quantity;
 use crate::ssa::{Bounds, Instruction, Label, LoopStore};
@@ -126,6 +126,16 @@ impl Lowering<'_> {
         };
         let slot = &self.slots[self.graph.slots.iter().position(stored)?];
         (octaves(slot.lsb / lsb) == 0).then(|| Bounds::new(slot.min.into(), slot.max.into()))
+    }
+
+    /// The limits that a state's slot can hold, if the node at hand holds that state to `range`.
+    /// Were the two to differ, a state at its limit would pull on the others in every step.
+    pub(super) fn state_bounds(&self, range: Range, lsb: f64) -> Option<Bounds> {
+        let state = self.usage.states[self.ssa.origin.0]?;
+        let slot = &self.slots[state];
+        let is_on_grid = slot.lsb >= lsb && is_power_of_two(slot.lsb / lsb);
+        let [lo, hi] = [slot.min, slot.max].map(|it| nearest_count(f64::from(it) * slot.lsb, lsb));
+        (is_on_grid && range == self.graph.slots[state].range).then(|| Bounds::new(lo, hi))
     }
 
     pub(super) fn load(&mut self, index: usize) -> Fixed {

@@ -11,7 +11,7 @@ use crate::lower::Design;
 use crate::{Compiled, Optimize, Violation, check};
 use std::cell::OnceCell;
 
-const FINEST_BUDGET: f64 = 1.0 / 128.0;
+pub const FINEST_BUDGET: f64 = 1.0 / 128.0;
 /// Per node, the cycles that an error of the whole budget is worth. Most nodes round nothing.
 const CYCLES_PER_NODE: f64 = 0.1;
 /// Small graphs count as this much larger, or one choice could spend most of a budget.
