@@ -41,13 +41,23 @@ fn costly_switches(model: &Model, jumps: &[Jump]) -> Vec<Switch> {
 }
 
 /// `gaps` are those of the program that was taken, in so many `runs`.
-pub fn findings(model: &Model, graph: &Graph, gaps: &[Gap], runs: usize, jumps: &[Jump]) -> Vec<Diagnostic> {
+pub fn findings(
+    model: &Model,
+    graph: &Graph,
+    gaps: &[Gap],
+    runs: usize,
+    jumps: &[Jump],
+) -> Vec<Diagnostic> {
     let switches = costly_switches(model, jumps);
-    let mut findings: Vec<Diagnostic> = switches.iter().map(|it| switch(model, graph, it)).collect();
+    let mut findings: Vec<Diagnostic> =
+        switches.iter().map(|it| switch(model, graph, it)).collect();
     for (at, output) in model.outputs.iter().enumerate() {
         let is_miss = |it: &&Gap| it.output == at && it.counts > tolerance(output) + 0.5;
         let misses: Vec<&Gap> = gaps.iter().filter(is_miss).collect();
-        let own = misses.iter().filter(|it| !it.is_inherent && !it.is_switched).count();
+        let own = misses
+            .iter()
+            .filter(|it| !it.is_inherent && !it.is_switched)
+            .count();
         if let Some(worst) = misses.iter().max_by(|a, b| a.counts.total_cmp(&b.counts))
             && (switches.is_empty() || own > 0)
         {
@@ -56,7 +66,11 @@ pub fn findings(model: &Model, graph: &Graph, gaps: &[Gap], runs: usize, jumps: 
             findings.push(miss(model, graph, worst, (misses.len(), runs), is_hopeless));
         }
     }
-    findings.extend(gaps.iter().find(|it| it.was_repaired).map(|it| repaired(model, it.story)));
+    findings.extend(
+        gaps.iter()
+            .find(|it| it.was_repaired)
+            .map(|it| repaired(model, it.story)),
+    );
     findings
 }
 
@@ -72,7 +86,8 @@ fn loosening(model: &Model, graph: &Graph, at: usize, counts: f64) -> Option<Str
 fn switch(model: &Model, graph: &Graph, switch: &Switch) -> Diagnostic {
     let output = &model.outputs[switch.output];
     let size = Scale::of(model, output).show(switch.counts * output.counts.lsb);
-    let is_gate = (model.measurements.iter()).any(|it| it.gate.is_some_and(|it| it.span == switch.formula));
+    let is_gate =
+        (model.measurements.iter()).any(|it| it.gate.is_some_and(|it| it.span == switch.formula));
     let node = model.nodes.iter().rfind(|it| it.span == switch.formula);
     let is_filter = matches!(&model.estimator, Estimator::Kalman(it) if it.span == switch.formula);
     let (what, cure) = match node.map(|it| &it.expr) {
@@ -99,13 +114,21 @@ fn switch(model: &Model, graph: &Graph, switch: &Switch) -> Diagnostic {
     Diagnostic::warning(format!("`{name}` can leave its tolerance at any precision"))
         .label(
             switch.formula,
-            format!("rounding decides {what}, and that moved `{name}` by {size} in a simulated run"),
+            format!(
+                "rounding decides {what}, and that moved `{name}` by {size} in a simulated run"
+            ),
         )
         .label(output.within_span, "the tolerance")
         .help(cure)
 }
 
-fn miss(model: &Model, graph: &Graph, worst: &Gap, (failed, runs): (usize, usize), is_hopeless: bool) -> Diagnostic {
+fn miss(
+    model: &Model,
+    graph: &Graph,
+    worst: &Gap,
+    (failed, runs): (usize, usize),
+    is_hopeless: bool,
+) -> Diagnostic {
     let output = &model.outputs[worst.output];
     let (name, when) = (&output.name, worst.story.when());
     let size = Scale::of(model, output).show(worst.counts * output.counts.lsb);
@@ -113,7 +136,9 @@ fn miss(model: &Model, graph: &Graph, worst: &Gap, (failed, runs): (usize, usize
         "the gap to floating point passed this in {failed} of {runs} simulated runs, and reached {size} {when}"
     );
     let mut finding = match is_hopeless {
-        true => Diagnostic::error(format!("32-bit arithmetic cannot keep `{name}` within this tolerance")),
+        true => Diagnostic::error(format!(
+            "32-bit arithmetic cannot keep `{name}` within this tolerance"
+        )),
         false => Diagnostic::warning(format!("`{name}` may leave this tolerance")),
     };
     finding = finding.label(output.within_span, label);
@@ -121,8 +146,13 @@ fn miss(model: &Model, graph: &Graph, worst: &Gap, (failed, runs): (usize, usize
     if let Some(state) = worst.unobserved {
         let state = &model.states[state];
         let own = &state.name;
-        finding = finding.label(state.span, format!("the readings then say next to nothing about `{own}`"));
-        cures.push(format!("measure `{own}`, or limit its doubt with `P({own}) <= ...`"));
+        finding = finding.label(
+            state.span,
+            format!("the readings then say next to nothing about `{own}`"),
+        );
+        cures.push(format!(
+            "measure `{own}`, or limit its doubt with `P({own}) <= ...`"
+        ));
     }
     if let Estimator::Kalman(kalman) = &model.estimator
         && matches!(kalman.family, Family::SigmaPoint(it) if it.alpha < 0.5)

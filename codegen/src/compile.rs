@@ -37,13 +37,18 @@ pub fn compile(model: &Model, options: &Options) -> Result<Compiled, Vec<Diagnos
         trials: &trials,
     };
     let found = search.run(graph, &plan)?;
-    let findings = accuracy::findings(model, &found.graph, &found.gaps, trials.count(), &trials.switches);
+    let findings = accuracy::findings(
+        model,
+        &found.graph,
+        &found.gaps,
+        trials.count(),
+        &trials.switches,
+    );
     let (errors, warnings): (Vec<_>, _) =
         (findings.into_iter()).partition(|it| it.severity == Severity::Error);
     if !errors.is_empty() {
         return Err(errors);
     }
-    design::debug::local(&found.graph, &found.compiled.program); // DEBUG
     let mut compiled = found.compiled;
     compiled.warnings = [found.graph.warnings.clone(), warnings].concat();
     let of_sleep = upkeep::append(&mut compiled.program, model, &found.graph, &runs)?;

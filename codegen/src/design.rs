@@ -21,4 +21,3 @@ pub use sensitivity::{Sensitivities, Weight, Weights};
 pub use switches::{Jump, jumps};
 pub use trial::{Gap, Trials};
 pub use world::{design_runs, trial_runs};
-pub mod debug; // DEBUG

@@ -22,8 +22,8 @@ pub use scaling::{Normalised, Octaves};
 pub use tape::Tape;
 
 use crate::program::Flag;
-use qestim_dsl::{Diagnostic, Span};
 use qestim_dsl::model::Particles;
+use qestim_dsl::{Diagnostic, Span};
 use std::collections::HashMap;
 use std::ops::Index;
 use std::rc::Rc;

@@ -239,7 +239,11 @@ impl<'a> Lowering<'a> {
             outputs,
             slots: self.slots,
             tables: emitted.tables,
-            helpers: if calls { crate::upkeep::arithmetic::helpers() } else { Vec::new() },
+            helpers: if calls {
+                crate::upkeep::arithmetic::helpers()
+            } else {
+                Vec::new()
+            },
             upkeep: None,
             step: emitted.body,
         };

@@ -61,9 +61,15 @@ pub fn too_long(span: Span, most: usize) -> Diagnostic {
 }
 
 pub fn output_too_wide(model: &Model, output: &Output, range: Range) -> Diagnostic {
-    let (reach, scale) = (range.shifted(-output.counts.zero).magnitude(), Scale::of(model, output));
+    let (reach, scale) = (
+        range.shifted(-output.counts.zero).magnitude(),
+        Scale::of(model, output),
+    );
     let finest = scale.as_literal(1.01 * reach / f64::from(i32::MAX));
-    let anywhere = format!("this can be anything in {}", scale.show_range(range.lo, range.hi, 3));
+    let anywhere = format!(
+        "this can be anything in {}",
+        scale.show_range(range.lo, range.hi, 3)
+    );
     let (name, lsb) = (&output.name, &output.counts.written);
     Diagnostic::error(format!("`{name}` does not fit an `i32` at an lsb of {lsb}"))
         .label(output.span, anywhere)
@@ -86,13 +92,21 @@ pub fn within_below_lsb(model: &Model, output: &Output) -> Diagnostic {
 /// The ceilings let `output`, which reads a variance, reach `range`.
 pub fn variance_too_wide(model: &Model, output: &Output, range: Range) -> Diagnostic {
     let scale = Scale::of(model, output);
-    let (name, most) = (&output.name, scale.show(output.counts.lsb * f64::from(i32::MAX)));
-    Diagnostic::warning(format!("`{name}` stops at {most}, and then leaves its tolerance"))
-        .label(
-            output.span,
-            format!("without good readings it can grow to {}", scale.show(range.magnitude())),
-        )
-        .help("use a coarser `lsb`, or give the variance a ceiling with `P(x) <= ...`")
+    let (name, most) = (
+        &output.name,
+        scale.show(output.counts.lsb * f64::from(i32::MAX)),
+    );
+    Diagnostic::warning(format!(
+        "`{name}` stops at {most}, and then leaves its tolerance"
+    ))
+    .label(
+        output.span,
+        format!(
+            "without good readings it can grow to {}",
+            scale.show(range.magnitude())
+        ),
+    )
+    .help("use a coarser `lsb`, or give the variance a ceiling with `P(x) <= ...`")
 }
 
 /// `errors` are what the formulas gave with the points as far out as the ceilings let them go.

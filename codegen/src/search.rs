@@ -58,15 +58,22 @@ impl Search<'_> {
     /// of those that come closest.
     pub fn run(&self, plain: Graph, plan: &CovariancePlan) -> Result<Found, Vec<Diagnostic>> {
         let tolerances = || self.model.outputs.iter().map(tolerance);
-        let share = if self.trials.switches.is_empty() { 1.0 } else { SWITCH_SHARE };
+        let share = if self.trials.switches.is_empty() {
+            1.0
+        } else {
+            SWITCH_SHARE
+        };
         let most_budget = share * tolerances().fold(f64::INFINITY, f64::min);
         let forms = forms::Forms::new(self.model, plain, plan, self.runs);
         let mut record = Record::new(self.model, most_budget, &forms);
         let (mut failed, mut closest, mut unproven) = (Vec::new(), Excess::ENDLESS, None);
-        for tier in forms.tiers(self.model).skip(std::env::var("QTIER").map_or(0, |it| it.parse().unwrap())) { // DEBUG
+        for tier in forms.tiers(self.model) {
             let ladders: Vec<Ladder> = tier.iter().map(|it| Ladder::new(self, &it.graph)).collect();
             let rungs = |(at, ladder): (usize, &Ladder)| {
-                ladder.rungs(most_budget).into_iter().map(move |it| (at, it))
+                ladder
+                    .rungs(most_budget)
+                    .into_iter()
+                    .map(move |it| (at, it))
             };
             let mut candidates: Vec<_> = ladders.iter().enumerate().flat_map(rungs).collect();
             candidates.sort_by(|a, b| a.1.cost.total_cmp(&b.1.cost));
@@ -76,14 +83,17 @@ impl Search<'_> {
                     Ok(compiled) => compiled,
                     Err(violation) => {
                         record.note(form, &rung, Outcome::Unproven);
-                        if std::env::var("QDEBUG").is_ok() { eprintln!("{violation}"); } // DEBUG
                         unproven = Some(refusal::unproven(self.model.span, &violation));
                         continue;
                     }
                 };
                 let allowed = self.allowed(rung.budget);
                 // The finest of a form goes on, to show how close that form can come.
-                let most_excess = if rung.is_finest { LUCK * closest.any } else { 0.0 };
+                let most_excess = if rung.is_finest {
+                    LUCK * closest.any
+                } else {
+                    0.0
+                };
                 let gaps = (self.trials).run(&graph, &compiled.program, &allowed, most_excess);
                 let excess = self.excess(&gaps, &allowed);
                 let round = record.note(form, &rung, Outcome::of(self.model, &gaps, &allowed));
@@ -92,7 +102,7 @@ impl Search<'_> {
                     graph,
                     gaps,
                 };
-                if excess.any == 0.0 && round >= std::env::var("QSKIP").map_or(0, |it| it.parse().unwrap()) { // DEBUG
+                if excess.any == 0.0 {
                     return Ok(self.conclude(found, record, round));
                 }
                 if rung.is_finest && excess.any <= most_excess && !closest.is_near(excess) {

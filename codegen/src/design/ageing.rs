@@ -24,7 +24,10 @@ fn damping(information: &Matrix, covariance: &Matrix) -> Matrix {
 impl Stride {
     /// The doubling algorithm.
     fn doubled(&self) -> Self {
-        let (damping, back) = (damping(&self.information, &self.noise), self.memory.transposed());
+        let (damping, back) = (
+            damping(&self.information, &self.noise),
+            self.memory.transposed(),
+        );
         let carried = &self.memory * &damping;
         Self {
             information: &(&carried * &self.information) * &back + &self.information,
@@ -58,7 +61,8 @@ pub(super) fn aged(
 ) -> Option<Matrix> {
     let unit: Vec<f64> = kalman.ceilings.iter().map(|it| it.sqrt()).collect();
     let size = unit.len();
-    let sensors = || (local.slopes.iter().zip(&local.measurement_noise).zip(taken)).filter(|it| *it.1);
+    let sensors =
+        || (local.slopes.iter().zip(&local.measurement_noise).zip(taken)).filter(|it| *it.1);
     let noises = local.process_noise.iter().zip(&kalman.ceilings);
     let step = Stride {
         memory: Matrix::from_fn(size, |i, j| local.transition[j][i] * unit[i] / unit[j]),

@@ -9,7 +9,10 @@ pub fn depths(graph: &Graph, states: usize, scenarios: &[Scenario]) -> Vec<f64> 
     let slot_of = |i| (graph.slots.iter()).position(|slot| slot.role == Role::Covariance(i, i));
     let slots: Vec<Option<usize>> = (0..states).map(slot_of).collect();
     let mut shares = vec![1.0f64; states];
-    for scenario in scenarios.iter().filter(|_| slots.iter().any(Option::is_some)) {
+    for scenario in scenarios
+        .iter()
+        .filter(|_| slots.iter().any(Option::is_some))
+    {
         let mut tape = scenario.tape(graph);
         for (step, inputs) in scenario.inputs.iter().enumerate() {
             tape.step(inputs);

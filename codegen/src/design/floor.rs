@@ -62,7 +62,8 @@ impl Weights {
                     (Op::Ldexp(_), 1) | (Op::Ratio(_), 3) => (EXACT, 0.0),
                     (Op::Greatest, _) => (LOG_WEIGHT, 0.0),
                     (Op::Total, _) => (resolving(SWITCH_OPERAND, arg), 0.0),
-                    (Op::Select, 0) | (Op::Pick(_) | Op::Cell { .. } | Op::Clamped | Op::Octave(_), _) => {
+                    (Op::Select, 0)
+                    | (Op::Pick(_) | Op::Cell { .. } | Op::Clamped | Op::Octave(_), _) => {
                         (0.0, 0.0)
                     }
                     // The estimator's own tests choose between ways to the same result.

@@ -38,7 +38,11 @@ impl Matrix {
         for k in 0..size {
             let column: Vec<f64> = left.iter().map(|row| row[k]).collect();
             for (i, row) in left.iter_mut().enumerate().skip(k + 1) {
-                row[k] = if column[k] > 0.0 { row[k] / column[k] } else { 0.0 };
+                row[k] = if column[k] > 0.0 {
+                    row[k] / column[k]
+                } else {
+                    0.0
+                };
                 (k + 1..=i).for_each(|j| row[j] -= row[k] * column[j]);
             }
         }

@@ -66,8 +66,12 @@ impl Scenario {
                 exponent.range.nearest(own)
             })
         };
-        let (size, factors) = (self.start.len(), self.covariance.as_ref().map(Matrix::factors));
-        let start = |slot: &Slot| match (slot.role, self.covariance.as_ref().zip(factors.as_ref())) {
+        let (size, factors) = (
+            self.start.len(),
+            self.covariance.as_ref().map(Matrix::factors),
+        );
+        let start = |slot: &Slot| match (slot.role, self.covariance.as_ref().zip(factors.as_ref()))
+        {
             (Role::State(state), _) => self.start[state] - slot.origin,
             (Role::Calibration(calibration), _) => self.calibrations[calibration],
             (Role::Exponent(state), Some((it, _))) if state < size => exponent(state, it),
@@ -84,7 +88,8 @@ impl Scenario {
     /// The state whose first deviation is the largest share of its range, if that is most of it.
     pub(super) fn unobserved(&self, model: &Model) -> Option<usize> {
         let Matrix(covariance) = self.covariance.as_ref()?;
-        let share = |i: usize| covariance[i][i].sqrt() / (model.states[i].max - model.states[i].min);
+        let share =
+            |i: usize| covariance[i][i].sqrt() / (model.states[i].max - model.states[i].min);
         let unsure = (0..covariance.len()).filter(|&i| share(i) > 0.5);
         unsure.max_by(|&a, &b| share(a).total_cmp(&share(b)))
     }

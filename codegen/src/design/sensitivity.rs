@@ -19,6 +19,9 @@ const HORIZON_DOUBLINGS: f64 = 23.0;
 const MOST_DOUBLINGS: f64 = 40.0;
 /// A run that magnifies an error more than this is near a tipping point, where no precision helps.
 const MOST_GROWTH: f64 = 300.0;
+/// What builds up after a run has ended counts so many times. No trial is long enough to show it,
+/// so it must by itself keep the margin that the trials ask for.
+const BEYOND_THE_RUN: f64 = 3.0;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Weight {
@@ -75,7 +78,6 @@ struct Survey<'a> {
     typical: Vec<f64>,
     /// Per edge, the mean magnitude of its slope.
     typical_slopes: Vec<f64>,
-    untried: f64,
 }
 
 /// One run, step by step.
@@ -156,7 +158,6 @@ impl<'a> Survey<'a> {
             peak: [graph.nodes.len(); 2].map(|it| vec![0.0; it]),
             typical: vec![0.0; entries],
             typical_slopes: vec![0.0; users.len()],
-            untried: std::env::var("QU").map_or(3.0, |it| it.parse().unwrap()),
             users,
         }
     }
@@ -212,7 +213,10 @@ impl<'a> Survey<'a> {
     }
 
     fn is_shift(&self, edge: usize) -> bool {
-        matches!(self.graph.nodes[self.users[edge]].op, Op::Ldexp(_) | Op::Mantissa(_))
+        matches!(
+            self.graph.nodes[self.users[edge]].op,
+            Op::Ldexp(_) | Op::Mantissa(_)
+        )
     }
 
     /// The step in which an output is largest, and so most likely to magnify errors.
@@ -324,7 +328,8 @@ impl<'a> Survey<'a> {
                 // A sum whose halves disagree is noise, which grows only as a root.
                 let early = *sum - late;
                 let coherent = early * late > 0.0 && early.abs() < 3.0 * late.abs();
-                *sum = sum.abs() + self.untried * early.abs() * if coherent { halves } else { halves.sqrt() };
+                let beyond = if coherent { halves } else { halves.sqrt() };
+                *sum = sum.abs() + BEYOND_THE_RUN * beyond * early.abs();
             }
         }
         let trust = (MOST_GROWTH / growth).min(1.0);

@@ -61,7 +61,8 @@ impl Signal {
 
     /// Its count, were it to stray this share of the way that it does.
     pub fn level(&self, share: f64) -> f64 {
-        self.range.nearest((self.centre + share * self.deviation).round())
+        self.range
+            .nearest((self.centre + share * self.deviation).round())
     }
 
     pub fn next(&mut self, random: &mut Random) -> f64 {

@@ -59,7 +59,12 @@ pub fn jumps(model: &Model, graph: &Graph, scenarios: &[Scenario]) -> Vec<Jump> 
                 if left[at] > 0 && tried[at] < EDGES_PER_RUN {
                     (left[at], tried[at]) = (left[at] - 1, tried[at] + 1);
                     if let Some(sides) = edge(graph, id, before, &now) {
-                        part(graph, sides, &scenario.inputs[step + 1..], &mut jumps[at].counts);
+                        part(
+                            graph,
+                            sides,
+                            &scenario.inputs[step + 1..],
+                            &mut jumps[at].counts,
+                        );
                     }
                 }
             }
@@ -93,7 +98,9 @@ pub(super) fn decide_differently(
         follower.step(inputs);
         differ = (decisions.iter()).any(|it| exact.values[it.0.0] != follower.values[it.0.0]);
         for (at, value) in follower.slots.iter_mut().enumerate() {
-            *value = graph.slots[at].role.value(machine.slot(at)[0], program.slots[at].lsb);
+            *value = graph.slots[at]
+                .role
+                .value(machine.slot(at)[0], program.slots[at].lsb);
         }
         !differ
     });
@@ -118,7 +125,9 @@ fn decisions(model: &Model, graph: &Graph) -> Vec<(NodeId, Span)> {
         for id in graph.ids() {
             let node = &graph[id];
             let parts = &node.args[usize::from(matches!(node.op, Op::Select))..];
-            let any = |has: fn(Makeup) -> bool| !node.op.is_condition() && parts.iter().any(|it| has(nodes[it.0]));
+            let any = |has: fn(Makeup) -> bool| {
+                !node.op.is_condition() && parts.iter().any(|it| has(nodes[it.0]))
+            };
             let mut own = Makeup {
                 slots: any(|it| it.slots),
                 inputs: any(|it| it.inputs),
@@ -135,7 +144,9 @@ fn decisions(model: &Model, graph: &Graph) -> Vec<(NodeId, Span)> {
                     let mut terms = weights.iter().zip(parts);
                     own.is_rounded |= terms.any(|(by, it)| by.abs() != 1.0 && nodes[it.0].slots);
                 }
-                Op::Mul | Op::Apply(_) | Op::Smooth(_) | Op::Ratio(_) => own.is_rounded |= own.slots,
+                Op::Mul | Op::Apply(_) | Op::Smooth(_) | Op::Ratio(_) => {
+                    own.is_rounded |= own.slots
+                }
                 _ => {}
             }
             nodes[id.0] = own;
@@ -143,8 +154,13 @@ fn decisions(model: &Model, graph: &Graph) -> Vec<(NodeId, Span)> {
     }
     let decision = |id: NodeId| {
         let node = &graph[id];
-        let decides = matches!(node.op, Op::Compare(..) | Op::Sign | Op::Segment(_) | Op::Clamped);
-        let formula = node.formula.filter(|_| decides && nodes[node.args[0].0].is_rounded);
+        let decides = matches!(
+            node.op,
+            Op::Compare(..) | Op::Sign | Op::Segment(_) | Op::Clamped
+        );
+        let formula = node
+            .formula
+            .filter(|_| decides && nodes[node.args[0].0].is_rounded);
         formula.map(|it| (id, it))
     };
     graph.ids().filter_map(decision).collect()

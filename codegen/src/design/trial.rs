@@ -76,41 +76,60 @@ impl<'a> Trials<'a> {
 
     /// Per run and output. `allowed` holds the counts that each output may stray by. No
     /// run follows one whose excess passes `most_excess`. The program's first slots are those of `graph`.
-    pub fn run(&self, graph: &Graph, program: &Program, allowed: &[f64], most_excess: f64) -> Vec<Gap> {
+    pub fn run(
+        &self,
+        graph: &Graph,
+        program: &Program,
+        allowed: &[f64],
+        most_excess: f64,
+    ) -> Vec<Gap> {
         let (mut machine, mut gaps) = (Machine::new(program), Vec::new());
         let (first, mut worst) = (self.hardest.get(), 0.0);
         for at in (first..self.runs.len()).chain(0..first) {
             let run = &self.runs[at];
             let (mut actual, mut status) = (Vec::new(), 0);
-            run.scenario.play(graph, program, &mut machine, |_, outputs, flags| {
-                actual.extend(outputs.iter().map(|&it| f64::from(it)));
-                status |= flags;
-                true
-            });
-            let parts = |(at, (a, b)): (usize, (&f64, &f64))| (a - b).abs() > allowed[at % allowed.len()];
+            run.scenario
+                .play(graph, program, &mut machine, |_, outputs, flags| {
+                    actual.extend(outputs.iter().map(|&it| f64::from(it)));
+                    status |= flags;
+                    true
+                });
+            let parts =
+                |(at, (a, b)): (usize, (&f64, &f64))| (a - b).abs() > allowed[at % allowed.len()];
             let parting = actual.iter().zip(&run.expected).enumerate().position(parts);
             let has_switched = parting.is_some_and(|at| {
                 let formulas: Vec<Span> = self.switches.iter().map(|it| it.formula).collect();
                 let steps = at / allowed.len() + 1;
-                decide_differently((self.model, &formulas), graph, (program, &mut machine), &run.scenario, steps)
+                decide_differently(
+                    (self.model, &formulas),
+                    graph,
+                    (program, &mut machine),
+                    &run.scenario,
+                    steps,
+                )
             });
             let mut excess = 0.0f64;
-            for (output, counts) in self.distances(&actual, &run.expected).into_iter().enumerate() {
+            for (output, counts) in self
+                .distances(&actual, &run.expected)
+                .into_iter()
+                .enumerate()
+            {
                 let gap = Gap {
                     output,
                     story: run.scenario.story,
                     counts,
-                    is_inherent: counts > allowed[output] && COMPARABLE * counts <= self.jumps(run)[output],
+                    is_inherent: counts > allowed[output]
+                        && COMPARABLE * counts <= self.jumps(run)[output],
                     // The graph has one particle, and so does not show which of them count.
                     is_switched: has_switched
-                        || (graph.particles.is_some() && self.switches.iter().any(|it| counts <= it.counts[output])),
+                        || (graph.particles.is_some()
+                            && self.switches.iter().any(|it| counts <= it.counts[output])),
                     was_repaired: status & Flag::CovarianceRepaired as u32 != 0,
                     unobserved: run.scenario.unobserved(self.model),
                 };
                 excess = excess.max(gap.excess(allowed));
                 gaps.push(gap);
             }
-            if excess > 0.0 && std::env::var("QDEBUG").is_ok() { super::debug::dump(at, graph, program, &run.scenario, &run.expected, allowed, self.jumps(run)); } // DEBUG
             if excess > worst {
                 worst = excess;
                 self.hardest.set(at);
@@ -141,9 +160,17 @@ impl<'a> Trials<'a> {
         };
         // A start is brief, so that it seldom meets such a decision.
         let reference = Reference::new(&other).ok()?;
-        for run in self.runs.iter().filter(|it| it.scenario.covariance.is_some()) {
+        for run in self
+            .runs
+            .iter()
+            .filter(|it| it.scenario.covariance.is_some())
+        {
             let drawn = expected(self.model, reference.clone(), &run.scenario, 0.0);
-            for (most, counts) in jump.counts.iter_mut().zip(self.distances(&drawn, &run.expected)) {
+            for (most, counts) in jump
+                .counts
+                .iter_mut()
+                .zip(self.distances(&drawn, &run.expected))
+            {
                 *most = most.max(counts);
             }
         }
@@ -176,41 +203,50 @@ impl<'a> Trials<'a> {
                     (10.0..1e4).contains(&(large / small))
                         && (0.99..1.01).contains(&(between[at].powi(2) / (large * small)))
                 };
-                if in_proportion || is_root() { 0.0 } else { large }
+                if in_proportion || is_root() {
+                    0.0
+                } else {
+                    large
+                }
             };
             large.iter().zip(&small).enumerate().map(jump).collect()
         })
     }
 }
 
-    /// What the reference gives, with each input off by up to `nudge` counts.
-    fn expected(model: &Model, mut reference: Reference, scenario: &Scenario, nudge: f64) -> Vec<f64> {
-        let mut random = Random(2);
-        for (state, &value) in scenario.start.iter().enumerate() {
-            reference.set_state(state, value);
-        }
-        for (at, (&count, it)) in scenario.calibrations.iter().zip(&model.calibrations).enumerate() {
-            reference.set_calibration(at, it.counts.to_si(count as i32));
-        }
-        if let Some(covariance) = &scenario.covariance {
-            reference.set_covariance(|i, j| covariance.0[i][j]);
-        }
-        let (mut inputs, mut outputs) = (Vec::new(), vec![0.0; model.outputs.len()]);
-        let mut expected = Vec::new();
-        for counts in &scenario.inputs {
-            inputs.clear();
-            inputs.extend(counts.iter().zip(&model.inputs).map(|(&count, input)| {
-                input.counts.to_si(count as i32) + nudge * random.signed() * input.counts.lsb
-            }));
-            reference.step(&inputs, &mut outputs);
-            let in_counts = outputs.iter().zip(&model.outputs).map(|(value, output)| {
-                let counts = (value - output.counts.zero) / output.counts.lsb;
-                counts.clamp(i32::MIN.into(), i32::MAX.into())
-            });
-            expected.extend(in_counts);
-        }
-        expected
+/// What the reference gives, with each input off by up to `nudge` counts.
+fn expected(model: &Model, mut reference: Reference, scenario: &Scenario, nudge: f64) -> Vec<f64> {
+    let mut random = Random(2);
+    for (state, &value) in scenario.start.iter().enumerate() {
+        reference.set_state(state, value);
     }
+    for (at, (&count, it)) in scenario
+        .calibrations
+        .iter()
+        .zip(&model.calibrations)
+        .enumerate()
+    {
+        reference.set_calibration(at, it.counts.to_si(count as i32));
+    }
+    if let Some(covariance) = &scenario.covariance {
+        reference.set_covariance(|i, j| covariance.0[i][j]);
+    }
+    let (mut inputs, mut outputs) = (Vec::new(), vec![0.0; model.outputs.len()]);
+    let mut expected = Vec::new();
+    for counts in &scenario.inputs {
+        inputs.clear();
+        inputs.extend(counts.iter().zip(&model.inputs).map(|(&count, input)| {
+            input.counts.to_si(count as i32) + nudge * random.signed() * input.counts.lsb
+        }));
+        reference.step(&inputs, &mut outputs);
+        let in_counts = outputs.iter().zip(&model.outputs).map(|(value, output)| {
+            let counts = (value - output.counts.zero) / output.counts.lsb;
+            counts.clamp(i32::MIN.into(), i32::MAX.into())
+        });
+        expected.extend(in_counts);
+    }
+    expected
+}
 
 impl Gap {
     /// 0 if it passes, and otherwise the gap over what is allowed. A repair is worse than any gap.

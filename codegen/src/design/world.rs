@@ -40,7 +40,9 @@ const MOST_DOUBLINGS: f64 = 34.0;
 
 /// The runs on which formats are chosen. The longest take `steps`.
 pub fn design_runs(model: &Model, steps: usize) -> Result<Vec<Scenario>, Vec<Diagnostic>> {
-    runs(model, 1, &cast(steps))
+    // A few starts are far more sensitive than the rest, and starts are quick to run.
+    let starts = [(Story::WrongStart, 30, SHORT_STEPS)];
+    runs(model, 1, &[&cast(steps)[..], &starts].concat())
 }
 
 /// Other runs, which only try the result. Some are far longer, for errors that build up.
@@ -124,7 +126,8 @@ impl<'a> World<'a> {
         row.resize(model.inputs.len(), 0.0);
         let mut start: Vec<f64> = model.states.iter().map(|state| state.start).collect();
         let mut truth = self.true_start(&start, &row, place);
-        let is_new = matches!(story, Story::WrongStart | Story::Service) || (story == Story::Patchy && run.is_multiple_of(2));
+        let is_new = matches!(story, Story::WrongStart | Story::Service)
+            || (story == Story::Patchy && run.is_multiple_of(2));
         if is_new {
             self.disturb(&mut truth, &start);
         } else {
@@ -136,7 +139,9 @@ impl<'a> World<'a> {
         self.sense(&plant, &mut self.faultless_sensors(), &mut row);
         let local = self.near(&truth, &row);
         let mut sensors = self.sensors(&local, run);
-        let covariance = (!is_new).then(|| self.covariance(story, run, &local, &row)).flatten();
+        let covariance = (!is_new)
+            .then(|| self.covariance(story, run, &local, &row))
+            .flatten();
         if let (Story::Rest | Story::Outage, Some(covariance)) = (story, &covariance) {
             self.stray(&mut truth, covariance);
         }
@@ -150,7 +155,11 @@ impl<'a> World<'a> {
             }
             if story == Story::Service && step % (steps / SPELLS).max(1) == 0 {
                 let spell = step * SPELLS / steps;
-                let kind = if spell.is_multiple_of(3) { Story::Trickle } else { story };
+                let kind = if spell.is_multiple_of(3) {
+                    Story::Trickle
+                } else {
+                    story
+                };
                 signals = self.signals(kind, spell).0;
             }
             self.drive(&mut plant, &mut signals, &gains, &mut row);
@@ -205,7 +214,13 @@ impl<'a> World<'a> {
     }
 
     /// That of a Kalman filter to which `story` has happened near this point.
-    fn covariance(&self, story: Story, run: usize, local: &Linearisation, row: &[f64]) -> Option<Matrix> {
+    fn covariance(
+        &self,
+        story: Story,
+        run: usize,
+        local: &Linearisation,
+        row: &[f64],
+    ) -> Option<Matrix> {
         let Estimator::Kalman(kalman) = &self.model.estimator else {
             return None;
         };
@@ -218,13 +233,26 @@ impl<'a> World<'a> {
             Story::Rest | Story::Trickle | Story::Pinned => doublings(RESTS[run % RESTS.len()]),
             _ => USE_DOUBLINGS[run % USE_DOUBLINGS.len()],
         };
-        let (start, measurements) = (Matrix::diagonal(&kalman.initial_variance), &self.model.measurements);
-        let used = aged(kalman, local, &vec![true; measurements.len()], (&start, age))?;
+        let (start, measurements) = (
+            Matrix::diagonal(&kalman.initial_variance),
+            &self.model.measurements,
+        );
+        let used = aged(
+            kalman,
+            local,
+            &vec![true; measurements.len()],
+            (&start, age),
+        )?;
         if story != Story::Outage {
             return Some(used);
         }
         let taken: Vec<bool> = measurements.iter().map(|it| it.missing.is_none()).collect();
-        aged(kalman, local, &taken, (&used, doublings(OUTAGES[run % OUTAGES.len()])))
+        aged(
+            kalman,
+            local,
+            &taken,
+            (&used, doublings(OUTAGES[run % OUTAGES.len()])),
+        )
     }
 
     /// Moves the truth from the estimate as the covariance expects, as far as the ranges allow.
@@ -321,7 +349,11 @@ impl<'a> World<'a> {
                 if kept.abs() < 1.0 - 1e-12 {
                     // Its own slope says where it ends only if it does slow down at that rate.
                     let is_decay = (slowing / (1.0 - kept) - 1.0).abs() < 0.5;
-                    let way = if is_decay { moved * kept / (1.0 - kept) } else { 0.0 };
+                    let way = if is_decay {
+                        moved * kept / (1.0 - kept)
+                    } else {
+                        0.0
+                    };
                     *x = (now + way).clamp(state.min, state.max);
                 } else if to_limits && moved != 0.0 {
                     *x = if moved > 0.0 { state.max } else { state.min };
@@ -338,7 +370,11 @@ impl<'a> World<'a> {
     }
 
     fn faultless_sensors(&self) -> Vec<Sensor> {
-        self.model.measurements.iter().map(|_| Sensor::default()).collect()
+        self.model
+            .measurements
+            .iter()
+            .map(|_| Sensor::default())
+            .collect()
     }
 
     fn sensors(&mut self, local: &Linearisation, run: usize) -> Vec<Sensor> {

@@ -9,11 +9,7 @@ use qestim_dsl::model::{Adaptation, AdaptedNoise, Kalman};
 type Kept = Option<(usize, Value)>;
 
 impl Step<'_> {
-    pub(super) fn adaptive_ekf(
-        &mut self,
-        kalman: &Kalman,
-        adaptation: &Adaptation,
-    ) -> Point {
+    pub(super) fn adaptive_ekf(&mut self, kalman: &Kalman, adaptation: &Adaptation) -> Point {
         let state_names = (0..self.model.states.len())
             .map(|state| self.inner_name(state, "q"))
             .collect();

@@ -37,7 +37,9 @@ pub(super) struct Covariance {
 
 /// The exponent of a state with this variance, in a format that holds up to `largest`.
 pub fn exponent_of(variance: f64, largest: f64) -> f64 {
-    (libm::log2(variance / largest) / 2.0).ceil().clamp(-OCTAVES, 0.0)
+    (libm::log2(variance / largest) / 2.0)
+        .ceil()
+        .clamp(-OCTAVES, 0.0)
 }
 
 impl Covariance {
@@ -180,7 +182,11 @@ impl Step<'_> {
             let least = exponent_of(initial[i], covariance.rooms[i].largest);
             let start = initial[i] * libm::exp2(-2.0 * least);
             // It is compared at the start's own scale, where a small `P0` still has its bits.
-            let relative = graph.ldexp_within(mantissa, exponent.plus(-least).times(2.0), 2.0 * start.max(f64::MIN_POSITIVE));
+            let relative = graph.ldexp_within(
+                mantissa,
+                exponent.plus(-least).times(2.0),
+                2.0 * start.max(f64::MIN_POSITIVE),
+            );
             let too_sure = graph.compare(Relation::Less, relative, start.into());
             doubted.set(i, i, graph.select(too_sure, start.into(), mantissa));
             doubted.exponents[i] = graph.select(too_sure, least.into(), exponent);
@@ -273,7 +279,11 @@ impl Step<'_> {
         graph.raise(Flag::CovarianceRepaired, broken);
         graph.part = part;
         for (i, j) in entries {
-            let entry = graph.select(negative, repaired.mantissas[i][j], covariance.mantissas[i][j]);
+            let entry = graph.select(
+                negative,
+                repaired.mantissas[i][j],
+                covariance.mantissas[i][j],
+            );
             covariance.set(i, j, entry);
         }
     }

@@ -71,7 +71,10 @@ impl Curved {
                 graph.dot(&self.odd[i], &linear[j]),
                 graph.dot(&linear[i], &self.odd[j]),
             ];
-            terms.extend(even.iter().map(|(by, it)| graph.mul(it[i], it[j]).times(*by)));
+            terms.extend(
+                even.iter()
+                    .map(|(by, it)| graph.mul(it[i], it[j]).times(*by)),
+            );
             let sum = graph.sum(terms);
             (covariance[i][j], covariance[j][i]) = (sum, sum);
         }

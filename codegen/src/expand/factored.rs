@@ -8,9 +8,9 @@
 
 use super::Step;
 use super::covariance::{Covariance, Matrix};
+use super::curved::{Curved, Factor};
 use super::kalman::{Evidence, Judge, OVERSHOOT, Surprise, Update};
 use super::room::Beyond;
-use super::curved::{Curved, Factor};
 use crate::graph::{Graph, Limit, Range, Relation, Value};
 use crate::program::Flag;
 
@@ -33,7 +33,9 @@ impl Sources {
             true => self.variances[i],
             false => self.rows[i.max(j)][i.min(j)],
         };
-        (0..size).map(|i| (0..size).map(|j| entry(i, j)).collect()).collect()
+        (0..size)
+            .map(|i| (0..size).map(|j| entry(i, j)).collect())
+            .collect()
     }
 
     fn weighted(&self, graph: &mut Graph, row: usize) -> Vec<Value> {
@@ -66,12 +68,15 @@ impl Sources {
             // What sigma points find is per standard deviation of a source.
             all.variances.fill(1.0.into());
             let columns = &curved.factor.mantissas;
-            all.rows = (0..columns.len()).map(|i| columns.iter().map(|it| it[i]).collect()).collect();
+            all.rows = (0..columns.len())
+                .map(|i| columns.iter().map(|it| it[i]).collect())
+                .collect();
         }
         let formula = |(at, slopes): (usize, &Vec<Value>)| {
             let entry = |source: usize| {
                 let column: Vec<Value> = all.rows.iter().map(|row| row[source]).collect();
-                let term = |(k, (&it, &by)): (usize, (&Value, &Value))| match k == at && are_states {
+                let term = |(k, (&it, &by)): (usize, (&Value, &Value))| match k == at && are_states
+                {
                     true => graph.decayed(it, by),
                     false => graph.mul(it, by),
                 };
@@ -88,7 +93,9 @@ impl Sources {
             all.add_source(variance, |row| f64::from(row == at).into());
         }
         for (weight, column) in curved.map_or(Vec::new(), Curved::even_sources) {
-            all.add_source(weight.into(), |row| column.get(row).copied().unwrap_or(Value::ZERO));
+            all.add_source(weight.into(), |row| {
+                column.get(row).copied().unwrap_or(Value::ZERO)
+            });
         }
         all
     }
@@ -164,7 +171,9 @@ impl Step<'_> {
             std::cmp::Ordering::Greater => Value::ZERO,
         };
         let sources = Sources {
-            rows: (0..size).map(|i| (0..size).map(|k| entry(i, k)).collect()).collect(),
+            rows: (0..size)
+                .map(|i| (0..size).map(|k| entry(i, k)).collect())
+                .collect(),
             variances: (0..size).map(|i| stored[i][i]).collect(),
         };
         let part = self.graph.part;
@@ -179,14 +188,24 @@ impl Step<'_> {
 
     pub(super) fn cholesky_of_factors(&mut self, covariance: &mut Covariance) -> Factor {
         let graph = &mut self.graph;
-        let sources = covariance.sources.take().unwrap_or_default().triangular(graph);
+        let sources = covariance
+            .sources
+            .take()
+            .unwrap_or_default()
+            .triangular(graph);
         let mut factor = Factor::default();
         for (k, &variance) in sources.variances.iter().enumerate() {
             let variance = graph.at_least(variance, 0.0);
             let root = graph.power(variance, 0.5);
-            let column: Vec<Value> = sources.rows.iter().map(|it| graph.mul(it[k], root)).collect();
+            let column: Vec<Value> = sources
+                .rows
+                .iter()
+                .map(|it| graph.mul(it[k], root))
+                .collect();
             let held = |(i, &entry): (usize, &Value)| graph.bounded(entry, covariance.unit(i));
-            factor.deviations.push(column.iter().enumerate().map(held).collect());
+            factor
+                .deviations
+                .push(column.iter().enumerate().map(held).collect());
             factor.mantissas.push(column);
         }
         covariance.sources = Some(sources);
@@ -200,7 +219,10 @@ impl Step<'_> {
         noise: &[Value],
         curved: Option<Curved>,
     ) {
-        let (graph, before) = (&mut self.graph, covariance.sources.take().unwrap_or_default());
+        let (graph, before) = (
+            &mut self.graph,
+            covariance.sources.take().unwrap_or_default(),
+        );
         let mut sources = before.with_formulas(graph, (transition, true), noise, curved.as_ref());
         sources.rows.truncate(covariance.size());
         let mut growths = vec![Value::ZERO; covariance.size()];
@@ -229,7 +251,12 @@ impl Step<'_> {
     ) -> Update {
         let (count, before) = (evidence.errors.len(), covariance.sources.take());
         let (slopes, curved) = (&evidence.slopes, evidence.curved.as_ref());
-        let mut all = (before.unwrap_or_default()).with_formulas(&mut self.graph, (slopes, false), &evidence.noise, curved);
+        let mut all = (before.unwrap_or_default()).with_formulas(
+            &mut self.graph,
+            (slopes, false),
+            &evidence.noise,
+            curved,
+        );
         let mut update = Update::new(covariance.size());
         for (at, &noise) in evidence.noise.iter().enumerate() {
             let variance = all.covariance(&mut self.graph, at, at);

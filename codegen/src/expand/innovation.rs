@@ -23,11 +23,16 @@ pub(super) struct Innovation {
 }
 
 impl Step<'_> {
-    pub(super) fn innovation(&mut self, covariance: &Covariance, evidence: &Evidence) -> Innovation {
+    pub(super) fn innovation(
+        &mut self,
+        covariance: &Covariance,
+        evidence: &Evidence,
+    ) -> Innovation {
         let (graph, mut curved) = (&mut self.graph, evidence.curved.clone());
         let (mut rows, mut noises, mut exponents) = (Vec::new(), Vec::new(), Vec::new());
         for (at, slopes) in evidence.slopes.iter().enumerate() {
-            let read: Vec<usize> = (nonzero(slopes).filter(|&k| covariance.unit(k) > 0.0)).collect();
+            let read: Vec<usize> =
+                (nonzero(slopes).filter(|&k| covariance.unit(k) > 0.0)).collect();
             let is_bent = curved.as_ref().is_some_and(|it| it.is_bent(at));
             let follow = (0..covariance.size())
                 .any(|k| covariance.has_exponent(k) && (is_bent || read.contains(&k)));

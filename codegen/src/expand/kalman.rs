@@ -1,9 +1,9 @@
 //! What all Kalman filters share: the noises, and the correction from a joint covariance.
 
 use super::covariance::{Covariance, LEAST_VARIANCE, Matrix};
+use super::curved::Curved;
 use super::innovation::Innovation;
 use super::screen::Verdict;
-use super::curved::Curved;
 use super::{Point, Step};
 use crate::graph::{Name, Relation, Value};
 use crate::refusal;
@@ -155,7 +155,9 @@ impl Step<'_> {
         let graph = &mut self.graph;
         for (at, &exponent) in innovation.exponents.iter().enumerate() {
             let spread = innovation.spread[at][at];
-            update.explained.push(graph.ldexp(spread, exponent.times(2.0)));
+            update
+                .explained
+                .push(graph.ldexp(spread, exponent.times(2.0)));
         }
         let deviation = |i: usize| graph.range(covariance.mantissas[i][i]).magnitude().sqrt();
         let deviations: Vec<f64> = (0..covariance.size()).map(deviation).collect();
@@ -167,7 +169,8 @@ impl Step<'_> {
                 innovation.cross[taken] = columns.map(|it| row.times(graph, it)).collect();
                 innovation.spread[taken][taken] = row.times(graph, &innovation.cross[taken]);
                 if let Some(slope) = evidence.slopes[taken][*k].constant() {
-                    errors[taken] = graph.sub(evidence.errors[taken], update.changes[*k].times(slope));
+                    errors[taken] =
+                        graph.sub(evidence.errors[taken], update.changes[*k].times(slope));
                 }
             }
             let own = self.standardise(evidence, &innovation, taken, errors[taken]);
@@ -189,7 +192,10 @@ impl Step<'_> {
             for (i, &cross) in innovation.cross[taken].iter().enumerate() {
                 let z = self.graph.mul(cross, weight);
                 let z = self.graph.bounded(z, deviations[i]);
-                column.push(self.graph.name(z, self.inner_name(covariance.first + i, "z")));
+                column.push(
+                    self.graph
+                        .name(z, self.inner_name(covariance.first + i, "z")),
+                );
             }
             for (i, total) in update.changes.iter_mut().enumerate() {
                 let reach = OVERSHOOT * self.graph.slots[covariance.first + i].range.width();
@@ -202,7 +208,9 @@ impl Step<'_> {
                 let explained = self.graph.mul(column[i], column[j]);
                 covariance.set(i, j, self.graph.sub(covariance.mantissas[i][j], explained));
             }
-            if let Some((k, _)) = innovation.direct[taken] && covariance.has_exponent(k) {
+            if let Some((k, _)) = innovation.direct[taken]
+                && covariance.has_exponent(k)
+            {
                 let parts = [innovation.spread[taken][taken], innovation.noise[taken]];
                 self.keep_what_is_left(covariance, (k, &before[k]), parts, verdict.left_out);
             }
@@ -238,7 +246,11 @@ impl Step<'_> {
         let left: Vec<Value> = row.iter().enumerate().map(left).collect();
         graph.part = part;
         for (j, left) in left.into_iter().enumerate() {
-            covariance.set(k, j, graph.select(cancels, left, covariance.mantissas[k][j]));
+            covariance.set(
+                k,
+                j,
+                graph.select(cancels, left, covariance.mantissas[k][j]),
+            );
         }
     }
 
@@ -255,7 +267,12 @@ impl Step<'_> {
         graph.name(variance, evidence.name(taken, "variance"));
         let (mut mantissa, mut octave) = (variance, Value::ZERO);
         if innovation.exponents[taken].node.is_some() {
-            let parts = graph.normalised_below(variance, 2.0 * graph.range(variance).hi, CANCELLED_BITS, true);
+            let parts = graph.normalised_below(
+                variance,
+                2.0 * graph.range(variance).hi,
+                CANCELLED_BITS,
+                true,
+            );
             (mantissa, octave) = (parts.mantissa, parts.octave);
         }
         let root = graph.power(mantissa, -0.5);
@@ -270,7 +287,10 @@ impl Step<'_> {
 
     /// `z * 2^exponent` times a measurement's error in standard deviations.
     fn response(&mut self, z: Value, exponent: Value, to: &Standardised, reach: f64) -> Value {
-        let (product, exponent) = (self.graph.mul(z, to.sigmas), self.graph.add(exponent, to.exponent));
+        let (product, exponent) = (
+            self.graph.mul(z, to.sigmas),
+            self.graph.add(exponent, to.exponent),
+        );
         self.graph.ldexp_within(product, exponent, reach)
     }
 

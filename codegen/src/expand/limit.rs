@@ -41,7 +41,12 @@ impl Step<'_> {
     }
 
     /// The same pulls, of any size. Only the moves float, so the states keep their own low bits.
-    fn pull_back_floating(&mut self, linked: &[usize], states: &mut [Value], covariance: &Covariance) {
+    fn pull_back_floating(
+        &mut self,
+        linked: &[usize],
+        states: &mut [Value],
+        covariance: &Covariance,
+    ) {
         let mut moves = covariance.overshoots.clone();
         let moved = |graph: &mut Graph, i: usize, state: Value, by: Value| {
             let reach = (OVERSHOOT + 2.0) * graph.slots[covariance.first + i].range.width();

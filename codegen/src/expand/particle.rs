@@ -8,14 +8,11 @@ use crate::graph::{Function, GENERATOR_RANGE, Limit, Name, Range, Relation, Role
 use qestim_dsl::model::{GateWidth, Kalman, Particles, SigmaPoints};
 
 impl Step<'_> {
-    pub(super) fn particle_filter(
-        &mut self,
-        kalman: &Kalman,
-        particles: Particles,
-    ) -> Point {
+    pub(super) fn particle_filter(&mut self, kalman: &Kalman, particles: Particles) -> Point {
         let size = self.model.states.len();
         self.graph.particles = Some(particles);
-        let (states, mut covariance, update) = self.sigma_point_update(kalman, SigmaPoints::CUBATURE);
+        let (states, mut covariance, update) =
+            self.sigma_point_update(kalman, SigmaPoints::CUBATURE);
         let likelihood = self.log_likelihood(&update.surprises);
         let drawn = self.draw(&states, &mut covariance, particles);
         self.keep_covariance(&mut covariance);

@@ -24,7 +24,12 @@ pub(super) struct Inflow {
 
 impl Inflow {
     /// From a state, through a slope. `follow` asks for the slope's own size to be followed.
-    pub fn of_state(graph: &mut Graph, slope: Value, from: (&Covariance, usize), follow: bool) -> Self {
+    pub fn of_state(
+        graph: &mut Graph,
+        slope: Value,
+        from: (&Covariance, usize),
+        follow: bool,
+    ) -> Self {
         let (covariance, k) = from;
         let mut inflow = Self::new(graph, slope, 1, follow);
         inflow.exponent = graph.add(inflow.exponent, covariance.exponents[k]);
@@ -60,7 +65,9 @@ impl Inflow {
         unit: f64,
     ) -> Value {
         let real = inflows.into_iter().filter(|it| it.deviation > 0.0);
-        let needs: Vec<Value> = real.map(|it| it.exponent.plus(it.octaves_above(unit))).collect();
+        let needs: Vec<Value> = real
+            .map(|it| it.exponent.plus(it.octaves_above(unit)))
+            .collect();
         let most = needs.into_iter().reduce(|a, b| graph.max(a, b));
         let most = most.unwrap_or((-OCTAVES).into());
         graph.clamp(most, Range::new(-OCTAVES, 0.0), Limit::Exact)

@@ -51,7 +51,12 @@ impl Step<'_> {
             missing: pauses,
             left_out: pauses,
         };
-        self.correct(&mut parameters, &mut covariance, &evidence, &|_, _, _, _| verdict);
+        self.correct(
+            &mut parameters,
+            &mut covariance,
+            &evidence,
+            &|_, _, _, _| verdict,
+        );
         self.keep_covariance(&mut covariance);
         let limited = self.limit(&parameters, &covariance);
         for (at, &value) in limited.iter().enumerate() {

@@ -37,7 +37,8 @@ impl Step<'_> {
         let mut moved = covariance.clone();
         graph.begin_rare("Move the exponents of a covariance that has drifted");
         self.move_exponents(&mut moved, floors);
-        self.graph.begin_rare("Hold the variances under their ceilings");
+        self.graph
+            .begin_rare("Hold the variances under their ceilings");
         let faulty = self.apply_ceilings(&mut moved);
 
         let graph = &mut self.graph;
@@ -68,7 +69,10 @@ impl Step<'_> {
             let (mantissa, largest) = (covariance.mantissas[i][i], covariance.rooms[i].largest);
             let above = (libm::log2(graph.range(mantissa).hi / largest) / 2.0).ceil();
             let top = largest * libm::exp2(2.0 * above);
-            let step = graph.normalised_below(mantissa, top, 26, false).octave.plus(above);
+            let step = graph
+                .normalised_below(mantissa, top, 26, false)
+                .octave
+                .plus(above);
             let wanted = graph.add(covariance.exponents[i], step);
             let wanted = graph.max(wanted, floors[i]);
             let exponent = graph.clamp(wanted, Range::new(-OCTAVES, 0.0), Limit::Exact);

@@ -111,7 +111,8 @@ impl Influences {
                 // The reading alone, solved for this state, is no better than the filter.
                 let slope = self.slopes[at][i].least_magnitude();
                 let others = deviation(&self.slopes[at], &predicted, Some(i));
-                most = most.min((self.measurement_noise[at].hi + others * others) / (slope * slope));
+                most =
+                    most.min((self.measurement_noise[at].hi + others * others) / (slope * slope));
             }
             corrected[i] = corrected[i].min(most.max(initial[i]));
             let next = deviation(row, &corrected, None).powi(2) + noise;

@@ -6,8 +6,8 @@
 //! slope, and an even part, which shifts the mean.
 
 use super::covariance::{Covariance, LEAST_VARIANCE, Matrix};
-use super::kalman::{Evidence, Update, groups};
 use super::curved::{Curved, Factor, reach_squared};
+use super::kalman::{Evidence, Update, groups};
 use super::room::Room;
 use super::{Point, Step};
 use crate::graph::{Dependence, Limit, Range, Value};
@@ -61,7 +61,11 @@ impl<'m> Step<'m> {
         (states, covariance, update)
     }
 
-    fn predict_by_points(&mut self, kalman: &Kalman, points: SigmaPoints) -> (Vec<Value>, Covariance) {
+    fn predict_by_points(
+        &mut self,
+        kalman: &Kalman,
+        points: SigmaPoints,
+    ) -> (Vec<Value>, Covariance) {
         self.graph.begin("Predict");
         let (mut old, size) = (self.old_point(), self.model.states.len());
         let noise = self.process_noise(kalman, &mut old);

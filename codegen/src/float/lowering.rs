@@ -99,7 +99,12 @@ impl Lowering<'_> {
                 lazy(0)
             }
             // There are no exponents, and the library's sine takes any angle.
-            Op::Ldexp(_) | Op::Octave(_) | Op::Mantissa(_) | Op::Wrap | Op::Marker { .. } | Op::Frozen => lazy(0),
+            Op::Ldexp(_)
+            | Op::Octave(_)
+            | Op::Mantissa(_)
+            | Op::Wrap
+            | Op::Marker { .. }
+            | Op::Frozen => lazy(0),
             Op::Settled => self.float(node.args[0]).into(),
             Op::Apply(function) => {
                 let range = self.graph[node.args[0]].range;

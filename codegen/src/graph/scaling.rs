@@ -27,7 +27,9 @@ impl Octaves {
 
     pub(super) fn of(&self, x: f64) -> f64 {
         let bits = libm::frexp(x.max(f64::MIN_POSITIVE) / self.top).1;
-        (f64::from(bits) / 2.0).ceil().clamp(-f64::from(self.depth), 0.0)
+        (f64::from(bits) / 2.0)
+            .ceil()
+            .clamp(-f64::from(self.depth), 0.0)
     }
 
     pub(super) fn gain(&self, x: f64) -> f64 {
@@ -88,7 +90,13 @@ impl Graph {
 
     /// The same for an `x` that is not negative, with a mantissa that does not pass `top`. It is
     /// followed for so many `bits` below that.
-    pub fn normalised_below(&mut self, x: Value, top: f64, bits: u32, has_floor: bool) -> Normalised {
+    pub fn normalised_below(
+        &mut self,
+        x: Value,
+        top: f64,
+        bits: u32,
+        has_floor: bool,
+    ) -> Normalised {
         let span = libm::log2(top / self.range(x).lo.max(0.0)).min(bits.into());
         let (mut node, mut scale) = self.factored(x);
         if scale < 0.0 {

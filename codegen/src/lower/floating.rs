@@ -120,7 +120,10 @@ impl Lowering<'_> {
             }
             Function::Power(exponent) => {
                 let power = self.real_power(x, *exponent);
-                let (defined, zero) = (self.ssa.compare_with(Binary::Greater, x, 0), self.ssa.int(0));
+                let (defined, zero) = (
+                    self.ssa.compare_with(Binary::Greater, x, 0),
+                    self.ssa.int(0),
+                );
                 self.ssa.select(defined, power, zero)
             }
         })
@@ -176,7 +179,9 @@ impl Lowering<'_> {
         }
         let low = count(LOW_BITS, Bounds::new(-(1 << 24), 1 << 24));
         let (size, zero) = (self.ssa.abs(high), self.ssa.int(0));
-        let small = self.ssa.compare_with(Binary::Less, size, 1 << (24 - LOW_BITS));
+        let small = self
+            .ssa
+            .compare_with(Binary::Less, size, 1 << (24 - LOW_BITS));
         Number::Parts(vec![
             Fixed {
                 reg: self.ssa.select(small, zero, high),

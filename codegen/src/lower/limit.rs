@@ -30,7 +30,9 @@ impl Lowering<'_> {
         }
         let x = self.shifted(x, lsb.max(finest_lsb(x.lsb, range.magnitude(), 0)), false);
         let nearest = Bounds::new(nearest_count(to.lo, x.lsb), nearest_count(to.hi, x.lsb));
-        let stored = self.covariance_bounds(x.lsb).or(self.state_bounds(to, x.lsb));
+        let stored = self
+            .covariance_bounds(x.lsb)
+            .or(self.state_bounds(to, x.lsb));
         let to = stored.unwrap_or(nearest);
         Fixed {
             reg: self.ssa.clamp(x.reg, to, flag),

@@ -41,7 +41,12 @@ impl Lowering<'_> {
 }
 
 pub fn helpers() -> Vec<Helper> {
-    vec![normalised(), quotient(), times_quotient(), super::shift::shifted()]
+    vec![
+        normalised(),
+        quotient(),
+        times_quotient(),
+        super::shift::shifted(),
+    ]
 }
 
 impl Function {

@@ -110,10 +110,7 @@ impl Lowering<'_> {
 pub fn shifted() -> Helper {
     let mut f = Function::default();
     let (value, down) = (f.local("value"), f.local("down"));
-    let result = f.bind(
-        "result",
-        op(Shr, read(value), between(read(down), 0, 31)),
-    );
+    let result = f.bind("result", op(Shr, read(value), between(read(down), 0, 31)));
     let up = op(Sub, Expr::Int(0), between(read(down), -31, 0));
     let up = f.bind("up", up);
     for stride in [16, 8, 4, 2, 1] {

@@ -173,7 +173,11 @@ impl Lowering<'_> {
         for index in (0..self.graph.slots.len()).filter(|&it| self.graph.slots[it].next == Some(id))
         {
             let number = match self.graph.slots[index].role.floats() {
-                true => Fixed { reg: self.real(id), lsb: 1.0 }.into(),
+                true => Fixed {
+                    reg: self.real(id),
+                    lsb: 1.0,
+                }
+                .into(),
                 false => self.number(id),
             };
             self.stored_lsbs[index] = self.coarsest_lsb(&number, self.classes[id.0], f64::INFINITY);

@@ -47,7 +47,11 @@ impl<'a> Ladder<'a> {
         Self {
             search,
             graph,
-            sensitivities: Sensitivities::measure(graph, search.runs, shortest_period(search.model)),
+            sensitivities: Sensitivities::measure(
+                graph,
+                search.runs,
+                shortest_period(search.model),
+            ),
             uncorrected: OnceCell::new(),
         }
     }
@@ -93,7 +97,8 @@ impl<'a> Ladder<'a> {
     /// The rung's program. Where the checker cannot see that a state decays, it gets a clamp.
     pub fn proven(&self, rung: &Rung) -> Result<Compiled, Violation> {
         let checked = |compiled: Compiled| check(&compiled.program).map(|()| compiled);
-        checked(rung.compiled.clone()).or_else(|_| checked(self.lower(rung.budget, &rung.unaided, false)))
+        checked(rung.compiled.clone())
+            .or_else(|_| checked(self.lower(rung.budget, &rung.unaided, false)))
     }
 
     fn lower(&self, budget: f64, unaided: &[usize], trust_decay: bool) -> Compiled {
@@ -105,12 +110,16 @@ impl<'a> Ladder<'a> {
         let integrals = Integrals::new(model, graph, unaided);
         if !unaided.is_empty() {
             let measure = || Sensitivities::measure(&integrals.graph, runs, shortest_period(model));
-            let open_loop = self.uncorrected.get_or_init(measure).weights(&integrals.graph, unit);
+            let open_loop = self
+                .uncorrected
+                .get_or_init(measure)
+                .weights(&integrals.graph, unit);
             weights.raise_to(&open_loop, &integrals.graph, &integrals.unaided_nodes());
         }
         let usual_nodes = graph.nodes.iter().filter(|it| !it.part.rare).count();
-        let price = std::env::var("QK").map_or(CYCLES_PER_NODE, |it| it.parse().unwrap()) * (usual_nodes + BASE_NODES) as f64 * (unit / budget).powi(2);
-        Design::new(model, self.search.options, graph, &integrals, weights).lower(price, trust_decay)
+        let price = CYCLES_PER_NODE * (usual_nodes + BASE_NODES) as f64 * (unit / budget).powi(2);
+        Design::new(model, self.search.options, graph, &integrals, weights)
+            .lower(price, trust_decay)
     }
 }
 
@@ -125,7 +134,10 @@ fn next_budget(budget: f64) -> f64 {
 
 /// Roughly: two for each cycle of any path, and the tables.
 fn bytes(compiled: &Compiled) -> f64 {
-    let code = compiled.lines.iter().map(|it| 2.0 * (it.cycles + it.seldom_cycles));
+    let code = compiled
+        .lines
+        .iter()
+        .map(|it| 2.0 * (it.cycles + it.seldom_cycles));
     let columns = compiled.program.tables.iter().flat_map(|it| &it.columns);
     let tables = columns.map(|it| (it.values.len() * it.storage.bytes()) as f64);
     code.chain(tables).sum()

@@ -72,8 +72,12 @@ impl Record {
         let reason = forms.too_deep().map(|(state, bits)| {
             let name = &model.states[state].name;
             match bits < 100.0 {
-                true => format!("The variance of {name} spans {bits:.0} bits, too many for one format."),
-                false => format!("The variance of {name} can fall to zero, which one format cannot follow."),
+                true => {
+                    format!("The variance of {name} spans {bits:.0} bits, too many for one format.")
+                }
+                false => format!(
+                    "The variance of {name} can fall to zero, which one format cannot follow."
+                ),
             }
         });
         let is_kalman = matches!(model.estimator, Estimator::Kalman(_));
@@ -89,12 +93,17 @@ impl Record {
     /// Returns the round's index.
     pub(super) fn note(&mut self, form: &Form, rung: &Rung, outcome: Outcome) -> usize {
         let (form, description) = match form {
-            Form::Plain | Form::Single if self.has_covariance => ("plain", "one format per entry".into()),
+            Form::Plain | Form::Single if self.has_covariance => {
+                ("plain", "one format per entry".into())
+            }
             Form::Plain | Form::Single => ("plain", "one format per value".into()),
             Form::Exponents(marked) => {
                 let states = self.states.iter().zip(marked).filter(|it| *it.1);
                 let names: Vec<&str> = states.map(|it| it.0.as_str()).collect();
-                ("exponents", format!("an exponent per state ({})", names.join(", ")))
+                (
+                    "exponents",
+                    format!("an exponent per state ({})", names.join(", ")),
+                )
             }
             Form::Factored => ("factored", "factored, with an exponent per value".into()),
             Form::Floating => ("floating", "an exponent for every product".into()),
@@ -114,7 +123,9 @@ impl Record {
         let cheaper = self.rounds[..taken].iter().rfind(|it| it.form != own.form);
         let verdict = match (&own.outcome, cheaper) {
             (Outcome::Passed, None) => "No cheaper program passed the trials.".to_owned(),
-            (Outcome::Passed, Some(it)) => format!("With {}, {}.", it.description, it.outcome.text()),
+            (Outcome::Passed, Some(it)) => {
+                format!("With {}, {}.", it.description, it.outcome.text())
+            }
             _ => "No program passed every trial, and this one came closest.".to_owned(),
         };
         self.reason = format!("{} {verdict}", self.reason).trim_start().to_owned();

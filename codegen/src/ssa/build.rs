@@ -251,7 +251,10 @@ impl Ssa {
             ..ladder
         };
         if let Some(&mantissa) = self.shared.get(&Instruction::Normalise(a, mirrored)) {
-            let (most, others) = (self.int(ladder.most_steps.into()), self.shared[&Instruction::Steps(mantissa)]);
+            let (most, others) = (
+                self.int(ladder.most_steps.into()),
+                self.shared[&Instruction::Steps(mantissa)],
+            );
             return (mantissa, self.binary(Binary::Sub, most, others));
         }
         // A value that is already longer stays as it is.

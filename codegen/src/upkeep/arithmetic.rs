@@ -5,7 +5,9 @@ use crate::lower::ratio;
 use crate::phrase::{
     Function, between, choice, magnitude, of, op, product, read, set, signed, when, with,
 };
-use crate::program::Binary::{Add, Equal, Greater, GreaterOrEqual, Less, Mask, Max, Min, Mul, Or, Shl, Shr, Sub};
+use crate::program::Binary::{
+    Add, Equal, Greater, GreaterOrEqual, Less, Mask, Max, Min, Mul, Or, Shl, Shr, Sub,
+};
 use crate::program::{Expr, Helper, LocalId};
 use std::f64::consts::{FRAC_1_SQRT_2, LN_2, LOG2_E, TAU};
 
@@ -94,7 +96,10 @@ fn packed(f: &mut Function, field: LocalId, doubled: Expr) -> LocalId {
     let rounded = with(Shr, with(Add, with(Min, doubled, (1 << 25) - 1), 1), 1);
     let exponent = with(Shl, between(read(field), 0, 253), FRACTION_BITS);
     let bits = with(Min, op(Add, exponent, rounded), LARGEST);
-    f.bind("bits", choice(of(Greater, field, 253), Expr::Int(LARGEST), bits))
+    f.bind(
+        "bits",
+        choice(of(Greater, field, 253), Expr::Int(LARGEST), bits),
+    )
 }
 
 fn make() -> Helper {
@@ -163,7 +168,11 @@ fn whole() -> Helper {
 
 /// The mantissa of a real's magnitude, which must not be zero.
 fn leading(size: LocalId) -> Expr {
-    with(Add, of(Mask, size, (1 << FRACTION_BITS) - 1), 1 << FRACTION_BITS)
+    with(
+        Add,
+        of(Mask, size, (1 << FRACTION_BITS) - 1),
+        1 << FRACTION_BITS,
+    )
 }
 
 fn add() -> Helper {
@@ -211,7 +220,11 @@ fn mul() -> Helper {
     let field = f.bind("field", field);
     let doubled = op(Shr, read(top), of(Add, carry, 4));
     let vanishes = of(Less, field, 0);
-    let vanishes = op(Or, with(Equal, op(Min, read(sizes[0]), read(sizes[1])), 0), vanishes);
+    let vanishes = op(
+        Or,
+        with(Equal, op(Min, read(sizes[0]), read(sizes[1])), 0),
+        vanishes,
+    );
     let bits = packed(&mut f, field, doubled);
     let bits = f.bind("product", choice(vanishes, Expr::Int(0), signed(bits, a)));
     f.finish("real_mul", "", 2, signed(bits, b))
@@ -225,7 +238,10 @@ fn reciprocal() -> Helper {
         between(magnitude(x), 1 << FRACTION_BITS, 0x7E00_0000),
     );
     let divisor = f.bind("divisor", leading(size));
-    let (rest, digits) = (f.bind("rest", Expr::Int(1 << FRACTION_BITS)), f.bind("digits", Expr::Int(0)));
+    let (rest, digits) = (
+        f.bind("rest", Expr::Int(1 << FRACTION_BITS)),
+        f.bind("digits", Expr::Int(0)),
+    );
     // A long division, whose rounding has no bias to build up from step to step.
     let division = f.open_loop("digit");
     f.push(set(digits, with(Mask, of(Shl, digits, 1), (1 << 28) - 1)));
@@ -237,7 +253,11 @@ fn reciprocal() -> Helper {
     f.push(when(fits, take, Vec::new()));
     f.push(set(rest, with(Mask, of(Shl, rest, 1), (1 << 25) - 1)));
     f.close_loop(division, 27);
-    let shift = op(Sub, Expr::Int(BIAS as i32 - 49), of(Shr, size, FRACTION_BITS));
+    let shift = op(
+        Sub,
+        Expr::Int(BIAS as i32 - 49),
+        of(Shr, size, FRACTION_BITS),
+    );
     let result = f.bind("result", Operation::Make.call([read(digits), shift]));
     f.finish("real_reciprocal", "", 1, signed(result, x))
 }

@@ -127,7 +127,8 @@ impl Writer<'_> {
         if self.is_factored() {
             return self.store_factors(held);
         }
-        let (variances, others): (Vec<_>, Vec<_>) = held.into_iter().partition(|((i, j), _)| i == j);
+        let (variances, others): (Vec<_>, Vec<_>) =
+            held.into_iter().partition(|((i, j), _)| i == j);
         for ((i, j), entry) in variances.into_iter().chain(others) {
             self.store_entry(i, j, entry);
         }
@@ -146,7 +147,9 @@ impl Writer<'_> {
                 .map(|(&(_, j), entry)| (j, entry.clone()))
                 .collect();
             if column.iter().all(|(_, entry)| entry.is_zero()) {
-                column.iter().for_each(|(j, zero)| self.store_factor(k, *j, zero));
+                column
+                    .iter()
+                    .for_each(|(j, zero)| self.store_factor(k, *j, zero));
                 continue;
             }
             let reciprocal = self.keep("per_pivot", pivot.reciprocal());
