@@ -89,9 +89,9 @@ pub fn warn_of_notes(log: &str, notes: &[String]) {
 pub fn warn_of_repairs(log: &str, steps: u64, all_steps: u64) {
     if steps > 0 {
         warning(&format!(
-            "{log}: a variance left its format in {steps} of {all_steps} rows, which raises \
+            "{log}: the covariance became invalid in {steps} of {all_steps} rows, which raises \
              `COVARIANCE_REPAIRED` and parts fixed point from the reference\n  \
-             help: a state that no reading sees for long grows ever less sure; lower its `Q`, or let it decay"
+             help: give every state a `Q`, and an unsure one a ceiling with `P(x) <= ...`"
         ));
     }
 }

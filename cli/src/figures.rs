@@ -17,6 +17,13 @@ pub fn scale_of_output<'m>(model: &'m Model, output: &'m Output) -> Scale<'m> {
     }
 }
 
+pub fn lsb_of(value: &ValueReport, scale: Scale) -> String {
+    match value.lsb {
+        0.0 => "floats".to_owned(),
+        lsb => scale.show(lsb),
+    }
+}
+
 /// For a value of the step: the unit of its declaration, or else of its formula.
 pub fn scale_of_value<'m>(model: &'m Model, value: &'m ValueReport) -> Scale<'m> {
     let states = model.states.iter().map(|it| (&it.name, it.span));

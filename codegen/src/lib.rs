@@ -78,7 +78,7 @@ pub struct ValueReport {
     /// The proven range, in SI units.
     pub min: f64,
     pub max: f64,
-    /// What one count is worth, in SI units.
+    /// What one count is worth, in SI units. It is 0 for a value that has an exponent of its own.
     pub lsb: f64,
     /// Bits that the range takes, the sign included.
     pub bits: u32,

@@ -167,7 +167,7 @@ pub enum Flag {
     StateLimit = 2,
     /// A measurement lay outside its gate, and was left out.
     Rejected = 4,
-    /// A variance fell below zero or outgrew its format, and was clamped.
+    /// Rounding or garbage left the covariance invalid, and it was mended.
     CovarianceRepaired = 8,
 }
 

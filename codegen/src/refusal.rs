@@ -1,7 +1,7 @@
 //! What the compiler says when a spec cannot become sound integer code.
 
 use crate::graph::Range;
-use qestim_dsl::model::Output;
+use qestim_dsl::model::{Expr, ExprId, Input, Output};
 use qestim_dsl::{Diagnostic, Model, Scale, Span};
 
 const TOO_LONG: &str = "a step has more than";
@@ -22,27 +22,52 @@ pub fn quantity(value: f64, unit: &str) -> String {
     format!("{} {unit}", figure(value)).trim_end().to_owned()
 }
 
-fn anywhere_in(range: Range) -> String {
-    let (lo, hi) = (figure(range.lo), figure(range.hi));
-    format!("this can be anything from {lo} to {hi}, in SI units")
+/// In the unit of the formula's declaration, if it is a name.
+fn anywhere_in(model: &Model, formula: ExprId, range: Range) -> String {
+    let node = model.node(formula);
+    let declared = match node.expr {
+        Expr::Input(at) => Some((model.inputs[at].span, &model.inputs[at].unit)),
+        Expr::State(at) => Some((model.states[at].span, &model.states[at].unit)),
+        Expr::Parameter(at) => Some((model.parameters[at].span, &model.parameters[at].unit)),
+        Expr::Calibration(at) => Some((model.calibrations[at].span, &model.calibrations[at].unit)),
+        _ => node.label.as_ref().map(|it| (node.span, &it.unit)),
+    };
+    match declared {
+        Some((span, unit)) => {
+            let shown = Scale::at(model, span, unit).show_range(range.lo, range.hi, 3);
+            format!("this can be anything in {shown}")
+        }
+        None if range.hi < 0.0 => "this is negative".to_owned(),
+        None if range.lo >= 0.0 || range.hi <= 0.0 => "this can reach zero".to_owned(),
+        None => "this can be positive, zero or negative".to_owned(),
+    }
 }
 
-pub fn divisor_with_zero(span: Span, range: Range) -> Diagnostic {
+pub fn divisor_with_zero(model: &Model, divisor: ExprId, range: Range) -> Diagnostic {
     Diagnostic::error("the range of this divisor includes zero")
-        .label(span, anywhere_in(range))
+        .label(model.node(divisor).span, anywhere_in(model, divisor, range))
         .help("narrow the ranges of the inputs and states in it, or keep it from zero with `max(x, SMALLEST)`")
 }
 
-pub fn logarithm_of_zero(span: Span, range: Range) -> Diagnostic {
+pub fn logarithm_of_zero(model: &Model, operand: ExprId, range: Range) -> Diagnostic {
     Diagnostic::error("`ln` needs a value that is always above zero")
-        .label(span, anywhere_in(range))
+        .label(model.node(operand).span, anywhere_in(model, operand, range))
         .help("narrow the ranges of the inputs and states in it, or write `ln(max(x, SMALLEST))`")
 }
 
-pub fn noise_with_zero(span: Span, range: Range) -> Diagnostic {
+/// `reading` is the input whose noise it is, if it is of one.
+pub fn noise_with_zero(
+    model: &Model,
+    noise: ExprId,
+    range: Range,
+    reading: Option<&Input>,
+) -> Diagnostic {
+    let least = reading.map_or("SMALLEST", |it| &it.counts.written);
     Diagnostic::error("`R` must always be above zero, because the filter divides by it")
-        .label(span, anywhere_in(range))
-        .help("add the sensor's own noise, as in `(1 mV)^2 + ...`")
+        .label(model.node(noise).span, anywhere_in(model, noise, range))
+        .help(format!(
+            "add the sensor's own noise, as in `({least})^2 + ...`"
+        ))
 }
 
 pub fn too_large(span: Span) -> Diagnostic {

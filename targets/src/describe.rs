@@ -28,7 +28,7 @@ pub fn flag(flag: Flag) -> (&'static str, &'static str) {
         ),
         Flag::CovarianceRepaired => (
             "COVARIANCE_REPAIRED",
-            "Status flag: the covariance left the range of its format, and was clamped.",
+            "Status flag: the covariance had become invalid, and was mended.",
         ),
     }
 }

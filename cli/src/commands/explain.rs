@@ -4,7 +4,7 @@ use crate::args::Inspect;
 use crate::console;
 use crate::estimate::{self, state_bytes, table_bytes, total_cycles};
 use crate::failure::Failure;
-use crate::figures::{Scale, scale_of_output, scale_of_value};
+use crate::figures::{Scale, lsb_of, scale_of_output, scale_of_value};
 use crate::spec::Spec;
 use qestim_codegen::program::Port;
 use qestim_codegen::{Compiled, Outcome, Record};
@@ -42,7 +42,7 @@ fn as_text(model: &Model, compiled: &Compiled) -> String {
         values.push([
             value.name.clone(),
             scale.show_range(value.min, value.max, 5),
-            scale.show(value.lsb),
+            lsb_of(value, scale),
             value.bits.to_string(),
             format!("{:.0}", value.cycles),
             value.method.clone(),

@@ -1,7 +1,7 @@
 //! What a page says of a compiled spec: its formats, its cost and its text.
 
 use crate::estimate;
-use crate::figures::{number, scale_of_value};
+use crate::figures::{lsb_of, number, scale_of_value};
 use crate::trials::Trial;
 use qestim_codegen::Compiled;
 use qestim_dsl::{Model, Span};
@@ -60,7 +60,7 @@ pub fn formats(model: &Model, compiled: &Compiled, trials: &[Trial]) -> Section 
                 value.name.clone(),
                 format!("{file}:{line}"),
                 scale.show_range(value.min, value.max, 3),
-                scale.show(value.lsb),
+                lsb_of(value, scale),
                 value.bits.to_string(),
                 seen,
                 share,

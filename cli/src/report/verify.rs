@@ -84,7 +84,9 @@ fn section(model: &Model, trial: &Trial) -> Section {
     });
     let repaired = trial.report.repaired_steps;
     let repaired = (repaired > 0).then(|| {
-        format!("A variance left its format in {repaired} rows, which raises `COVARIANCE_REPAIRED`")
+        format!(
+            "The covariance became invalid in {repaired} rows, which raises `COVARIANCE_REPAIRED`"
+        )
     });
     let is_noisy = trial.is_simulated() && matches!(model.estimator, Estimator::Kalman(_));
     let noise = "Each simulated reading is as noisy as the spec's `R` says, which sets the size of its residual";

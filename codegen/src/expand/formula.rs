@@ -143,8 +143,7 @@ impl Step<'_> {
             Unary::Sqrt => self.graph.power(x, 0.5),
             Unary::Exp => self.graph.apply(Function::Exp, x),
             Unary::Ln if range.lo <= 0.0 => {
-                let span = self.model.node(operand).span;
-                self.report(refusal::logarithm_of_zero(span, range));
+                self.report(refusal::logarithm_of_zero(self.model, operand, range));
                 1.0.into()
             }
             Unary::Ln => self.graph.apply(Function::Ln, x),
@@ -182,7 +181,7 @@ impl Step<'_> {
         let clear_of_zero = range.lo > 0.0 || (range.hi < 0.0 && exponent.fract() == 0.0);
         let span = self.model.node(base).span;
         if exponent < 0.0 && !clear_of_zero {
-            self.report(refusal::divisor_with_zero(span, range));
+            self.report(refusal::divisor_with_zero(self.model, base, range));
             return 1.0.into();
         }
         let extreme = if exponent < 0.0 {

@@ -7,7 +7,7 @@ use super::screen::Verdict;
 use super::{Point, Step};
 use crate::graph::{Name, Relation, Value};
 use crate::refusal;
-use qestim_dsl::model::{ExprId, Kalman};
+use qestim_dsl::model::{ExprId, Input, Kalman, Measurement};
 
 /// A correction is cut off at this many times its state's range. It must reach well past the
 /// limits, because how far it overshoots decides how the other states move.
@@ -81,9 +81,7 @@ pub(super) struct Surprise {
 
 impl Step<'_> {
     pub(super) fn measurement_names(&self) -> Vec<Name> {
-        let name = |it: &qestim_dsl::model::Measurement| {
-            Name::new(&self.model.inputs[it.input].name, "", it.span)
-        };
+        let name = |it: &Measurement| Name::new(&self.model.inputs[it.input].name, "", it.span);
         self.model.measurements.iter().map(name).collect()
     }
 
@@ -93,11 +91,12 @@ impl Step<'_> {
     }
 
     pub(super) fn measurement_noise(&mut self, kalman: &Kalman, at: &mut Point) -> Vec<Value> {
-        kalman
-            .measurement_noise
-            .iter()
-            .map(|&formula| self.noise(formula, at))
-            .collect()
+        let model = self.model;
+        let noises = kalman.measurement_noise.iter().zip(&model.measurements);
+        let noise = |(&formula, of): (&ExprId, &Measurement)| {
+            self.noise(formula, Some(&model.inputs[of.input]), at)
+        };
+        noises.map(noise).collect()
     }
 
     /// A sum of squares spans twice the octaves of what is squared, so it floats where it can.
@@ -108,15 +107,19 @@ impl Step<'_> {
         variance
     }
 
-    pub(super) fn noise(&mut self, formula: ExprId, at: &mut Point) -> Value {
+    pub(super) fn noise(
+        &mut self,
+        formula: ExprId,
+        reading: Option<&Input>,
+        at: &mut Point,
+    ) -> Value {
         let variance = self.variance(formula, at);
         let range = self.graph.range(variance);
         if range.lo > 0.0 {
             return variance;
         }
         self.report(refusal::noise_with_zero(
-            self.model.node(formula).span,
-            range,
+            self.model, formula, range, reading,
         ));
         1.0.into()
     }

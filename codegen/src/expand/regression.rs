@@ -23,7 +23,7 @@ impl Step<'_> {
             self.graph.name(slope, self.inner_name(slot, "regressor"))
         };
         let regressors = (first..first + size).map(regressor).collect();
-        let noise = self.noise(regression.noise, &mut point);
+        let noise = self.noise(regression.noise, None, &mut point);
 
         let initial: Vec<f64> = self.model.parameters[own.clone()]
             .iter()

@@ -8,6 +8,7 @@ use crate::program::Binary;
 use crate::program::Place;
 use crate::refusal::quantity;
 use crate::ssa::{Emitted, Instruction, Label, Reg, bits};
+use crate::upkeep::real::decode;
 use crate::watch::Holder;
 use qestim_dsl::Model;
 use std::collections::BTreeSet;
@@ -67,7 +68,7 @@ impl Lowering<'_> {
                 }
                 _ => (kept.origin, kept.lsb, &kept.unit),
             };
-            reports.push(ValueReport {
+            let mut report = ValueReport {
                 name: kept.name.clone(),
                 span,
                 unit: unit.clone(),
@@ -81,7 +82,17 @@ impl Lowering<'_> {
                     place: Place::Slot(slot),
                     counts: [min, max],
                 }),
-            });
+            };
+            if self
+                .graph
+                .slots
+                .get(slot)
+                .is_some_and(|it| it.role.floats())
+            {
+                [report.min, report.max] = [kept.min, kept.max].map(decode);
+                (report.lsb, report.holder) = (0.0, None);
+            }
+            reports.push(report);
         }
         let mut counted = BTreeSet::new();
         for id in self

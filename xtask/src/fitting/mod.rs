@@ -13,8 +13,6 @@ struct Cell {
     title: &'static str,
     folder: &'static str,
     credit: &'static str,
-    /// In points.
-    target: f64,
 }
 
 const CELLS: [Cell; 3] = [
@@ -23,26 +21,20 @@ const CELLS: [Cell; 3] = [
         title: "Panasonic 18650PF, NCA",
         folder: "panasonic-18650pf",
         credit: "P. Kollmeyer (2018), doi:10.17632/wykht8y7tg.1",
-        target: 1.0,
     },
     Cell {
         name: "lg_18650hg2",
         title: "LG 18650HG2, NMC",
         folder: "lg-18650hg2",
         credit: "P. Kollmeyer, C. Vidal, M. Naguib, M. Skells (2020), doi:10.17632/cp3473x7xv.3",
-        target: 1.0,
     },
     Cell {
         name: "a123_26650",
         title: "A123 26650, LFP",
         folder: "a123-26650-lfp",
         credit: "A. Kawakita de Souza (2021), doi:10.17632/p8kf893yv3.1, CC BY 4.0",
-        target: 2.5,
     },
 ];
-
-/// The target for the worst step, on Cortex-M0+.
-const MOST_CYCLES: u64 = 4000;
 
 struct Gauge {
     spec: String,
@@ -82,10 +74,6 @@ impl Gauge {
 
 fn mean(values: &[f64]) -> f64 {
     values.iter().sum::<f64>() / values.len() as f64
-}
-
-fn verdict(is_met: bool) -> &'static str {
-    if is_met { "met" } else { "**missed**" }
 }
 
 type Row = Vec<String>;
@@ -132,17 +120,8 @@ fn ship_and_score(cell: &Cell, data: &Path) -> Result<(Row, Vec<Row>)> {
     let total = vec![
         cell.title.to_owned(),
         format!("**{:.2}**", mean(&unseen)),
-        format!(
-            "{:.1}: {}",
-            cell.target,
-            verdict(mean(&unseen) <= cell.target)
-        ),
         format!("{:.2}", mean(&seen)),
         format!("{:.0} / {}", cost.mean_cycles, cost.worst_cycles),
-        format!(
-            "{MOST_CYCLES}: {}",
-            verdict(cost.worst_cycles <= MOST_CYCLES)
-        ),
         cost.flash_bytes.to_string(),
     ];
     Ok((total, details))
@@ -174,10 +153,8 @@ pub fn write_page() -> Result<()> {
                 &[
                     "cell",
                     "left out",
-                    "target",
                     "fitted logs",
                     "cycles, mean / worst",
-                    "target",
                     "flash, B",
                 ],
                 &totals,

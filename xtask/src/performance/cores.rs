@@ -29,12 +29,6 @@ impl Entry {
         let fixed = self.fixed.as_ref();
         fixed.ok_or_else(|| format!("{} does not fit", self.build.name).into())
     }
-
-    /// The example's name and its gain, for a list.
-    pub fn with_gain(&self) -> String {
-        let gain = self.gain().map_or("does not fit".to_owned(), ratio);
-        format!("`{}` ({gain})", self.build.name)
-    }
 }
 
 impl Survey {

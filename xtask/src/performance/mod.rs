@@ -1,7 +1,7 @@
 //! Fills the performance page's template with what the emulated cores measure.
 
+mod benchmarks;
 mod cores;
-mod goals;
 mod headline;
 mod minikalman;
 mod scaling;
@@ -20,9 +20,7 @@ pub fn write_page() -> Result<()> {
     let sections = [
         ("{steps}", STEPS.to_string()),
         ("{methods}", survey.methods()),
-        ("{targets}", goals::benchmarks(&survey)?),
-        ("{claims}", goals::against_f32(&survey)),
-        ("{variants}", goals::variants()?),
+        ("{worst}", benchmarks::worst_steps(&survey)?),
         ("{cycles}", survey.cycles()),
         ("{flash}", survey.flash()),
         ("{fpu}", survey.where_the_fpu_wins()),
@@ -76,10 +74,6 @@ fn bytes(count: u64) -> String {
 
 fn ratio(value: f64) -> String {
     format!("{value:.*}", if value < 3.0 { 2 } else { 1 })
-}
-
-fn verdict(is_met: bool) -> &'static str {
-    if is_met { "met" } else { "**missed**" }
 }
 
 #[cfg(test)]

@@ -1,7 +1,7 @@
 //! What the language, `--optimize` and `within` change on Cortex-M0.
 
 use super::cores::Survey;
-use super::{STEPS, bytes, in_parallel, ratio, verdict, whole};
+use super::{STEPS, bytes, in_parallel, ratio, whole};
 use crate::table;
 use qestim_codegen::{Mcu, Optimize};
 use qestim_emulate::Cost;
@@ -9,7 +9,6 @@ use qestim_targets::Language;
 use qestim_tests::costs::{Build, Result, options};
 use qestim_tests::specs;
 
-const RUST_ALLOWANCE: f64 = 1.15;
 /// In percent of the state of charge.
 const TOLERANCES: [f64; 7] = [0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1.0];
 
@@ -28,19 +27,10 @@ pub fn rust(survey: &Survey) -> Result<String> {
     let measured = in_parallel(&survey.on(Mcu::CortexM0), |entry| {
         let (build, c) = (&entry.build, entry.fitting()?);
         let rust = build.cost(Language::Rust, &build.simulated(STEPS))?;
-        let mut row = relative(&build.name, &rust, c);
-        row.push(verdict(rust.mean_cycles <= RUST_ALLOWANCE * c.mean_cycles).to_owned());
-        Ok((row, rust.compiler))
+        Ok((relative(&build.name, &rust, c), rust.compiler))
     })?;
     let (rows, mut compilers): (Vec<_>, Vec<_>) = measured.into_iter().unzip();
-    let titles = [
-        "example",
-        "cycles",
-        "Rust / C",
-        "flash, B",
-        "Rust / C",
-        "cycles within 15 %",
-    ];
+    let titles = ["example", "cycles", "Rust / C", "flash, B", "Rust / C"];
     let compiler = compilers.pop().unwrap_or_default();
     Ok(format!(
         "Built by `{compiler}`.\n\n{}",
@@ -70,7 +60,6 @@ pub fn size(survey: &Survey) -> Result<String> {
 
 pub fn within() -> Result<String> {
     let mut rows = Vec::from(TOLERANCES.map(|percent| vec![format!("{percent} %")]));
-    let mut verdicts = vec!["never dearer when looser".to_owned()];
     for example in ["adaptive_gain", "ekf"] {
         let curve = in_parallel(&TOLERANCES, |&percent| cost_within(example, percent))?;
         let figures: [fn(&Cost) -> f64; 2] = [|it| it.mean_cycles, |it| it.flash_bytes as f64];
@@ -78,11 +67,8 @@ pub fn within() -> Result<String> {
             for (row, cost) in rows.iter_mut().zip(&curve) {
                 row.push((cost.as_ref()).map_or("refused".to_owned(), |it| whole(figure(it))));
             }
-            let values = curve.iter().flatten().map(|it| figure(it).round());
-            verdicts.push(verdict(values.is_sorted_by(|a, b| a >= b)).to_owned());
         }
     }
-    rows.push(verdicts);
     let titles = [
         "`within`",
         "`adaptive_gain` cycles",
