@@ -373,14 +373,15 @@ fn explain_charges_a_dear_formula_to_its_line() {
 }
 
 #[test]
-fn explain_lists_the_outputs_of_a_particle_filter() {
+fn explain_shows_the_search_even_for_a_particle_filter() {
     let folder = Folder::new();
     folder.expect(0, "new --cell lg_hg2 --estimator cpf");
-    let output = &folder.json("explain cpf.est --json")["outputs"][0];
-    assert_eq!(
-        (&output["name"], &output["design_gap"]),
-        (&"soc".into(), &Value::Null)
-    );
+    let json = folder.json("explain cpf.est --json");
+    assert!(json["outputs"][0]["design_gap"].as_f64().unwrap() > 0.0);
+    let search = &json["search"];
+    let taken = &search["rounds"][search["taken"].as_u64().unwrap() as usize];
+    assert_eq!(taken["form"], search["form"]);
+    assert_eq!(taken["cycles"], json["cycles"]);
 }
 
 #[test]
@@ -406,15 +407,16 @@ fn new_replaces_nothing_and_refuses_a_wrong_call() {
 }
 
 #[test]
-fn verify_says_when_a_variance_met_its_ceiling() {
+fn verify_says_when_the_covariance_needed_repair() {
     let folder = Folder::new();
+    // The sigma points must stay clear of the pole of `ln`, so the variance stops below its ceiling.
     let spec = "estimator scale every 1 s;
         input load in 0 .. 1 lsb 0.001;
-        input reading in 0 .. 2 lsb 0.001;
+        input reading in 0 .. 3 lsb 0.001;
         output gain lsb 0.0001 within 0.01;
-        state gain in 0 .. 2 = 1;
-        predict reading = gain * load;
-        ekf { P0(gain) = 1; Q(gain) = 1e-3; R(reading) = 0.01; }";
+        state gain in 2 .. 4 = 3;
+        predict reading = ln(gain) * load;
+        ckf { P0(gain) = 0.01; Q(gain) = 1e-3; R(reading) = 0.01; }";
     folder.write("scale.est", spec);
     for (load, is_unseen) in [(0, true), (1, false)] {
         let rows: String = (1..=20_000)

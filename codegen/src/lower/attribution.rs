@@ -76,9 +76,11 @@ impl Lowering<'_> {
             self.operation_charge(reg, &spans, reloads, 0.5_f64.powi(choices as i32))
         });
         let charges = operations.chain(self.store_charges(&spans));
-        let mut lines = BTreeMap::new();
+        let (mut lines, mut located) = (BTreeMap::new(), BTreeMap::new());
         for charge in charges.chain(self.step_charges()) {
-            let (_, line) = self.model.sources.locate(charge.span);
+            // Finding a line reads the file up to it.
+            let place = located.entry((charge.span.file, charge.span.start));
+            let line = *place.or_insert_with(|| self.model.sources.locate(charge.span).1);
             let report = (lines.entry((charge.span.file, line))).or_insert(LineReport {
                 span: charge.span,
                 cycles: 0.0,

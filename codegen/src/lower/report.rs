@@ -11,7 +11,7 @@ use crate::ssa::{Emitted, Instruction, Label, Reg, bits};
 use crate::upkeep::real::decode;
 use crate::watch::Holder;
 use qestim_dsl::Model;
-use std::collections::BTreeSet;
+use std::collections::BTreeMap;
 
 /// A quoted formula is cut off after this many characters.
 const QUOTE_LENGTH: usize = 72;
@@ -94,7 +94,11 @@ impl Lowering<'_> {
             }
             reports.push(report);
         }
-        let mut counted = BTreeSet::new();
+        let mut uncounted: BTreeMap<&str, Vec<Reg>> = BTreeMap::new();
+        for &reg in &emitted.live {
+            let owner = &self.usage.owners[self.ssa[reg].origin.0];
+            uncounted.entry(owner).or_default().push(reg);
+        }
         for id in self
             .graph
             .ids()
@@ -114,16 +118,9 @@ impl Lowering<'_> {
             else {
                 continue;
             };
-            let owned = |reg: &&Reg| {
-                self.ssa[**reg].origin <= id
-                    && self.usage.owners[self.ssa[**reg].origin.0] == name.text
-            };
-            let work = emitted
-                .live
-                .iter()
-                .filter(owned)
-                .filter(|&&reg| counted.insert(reg));
-            let work: Vec<&Instruction> = work.map(|&reg| &self.ssa[reg].instruction).collect();
+            let owned = uncounted.get_mut(name.text.as_str()).into_iter();
+            let work = owned.flat_map(|it| it.extract_if(.., |reg| self.ssa[*reg].origin <= id));
+            let work: Vec<&Instruction> = work.map(|reg| &self.ssa[reg].instruction).collect();
             let (range, bounds) = (self.range(x).scaled(name.scale), self.bounds(x));
             reports.push(ValueReport {
                 span: name.span,

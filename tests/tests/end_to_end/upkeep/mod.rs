@@ -1,6 +1,7 @@
 //! What surrounds the step. The driver holds the C and the Rust to the same results in every test.
 
 mod cores;
+mod forms;
 mod saved_state;
 mod self_test;
 mod sleep;
