@@ -9,13 +9,16 @@
 use super::Step;
 use super::covariance::{Covariance, Matrix};
 use super::curved::{Curved, Factor};
-use super::kalman::{Evidence, Judge, OVERSHOOT, Surprise, Update};
+use super::kalman::{Evidence, Judge, Surprise, Update};
 use super::room::Beyond;
 use crate::graph::{Graph, Limit, Range, Relation, Value};
 use crate::program::Flag;
 
 /// A smaller variance counts as none. Its reciprocal still fits a floating value.
 const VANISHING: f64 = 1e-36;
+/// So many of its ranges of a correction reach a state in fixed point, which is enough to show that
+/// it has left its range. The rest stays floating until the limit step has used it.
+pub(super) const FIXED_REACH: f64 = 1.125;
 
 #[derive(Clone, Default)]
 pub(super) struct Sources {
@@ -291,7 +294,7 @@ impl Step<'_> {
             }
         }
         for (i, change) in update.changes.iter_mut().enumerate() {
-            let reach = OVERSHOOT * self.graph.slots[covariance.first + i].range.width();
+            let reach = FIXED_REACH * self.graph.slots[covariance.first + i].range.width();
             let held = (self.graph).clamp(*change, Range::around_zero(reach), Limit::Exact);
             covariance.overshoots[i] = self.graph.sub(*change, held);
             *change = self.graph.fixed(held);

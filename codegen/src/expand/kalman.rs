@@ -11,7 +11,7 @@ use qestim_dsl::model::{ExprId, Input, Kalman, Measurement};
 
 /// A correction is cut off at this many times its state's range. It must reach well past the
 /// limits, because how far it overshoots decides how the other states move.
-pub(super) const OVERSHOOT: f64 = 12.0;
+const OVERSHOOT: f64 = 12.0;
 
 /// A correction that leaves less than one part in so many of a variance loses too many bits.
 const FAR_SURER: f64 = 4.0;

@@ -3,8 +3,7 @@
 
 use super::Step;
 use super::covariance::{Covariance, LEAST_VARIANCE};
-use super::factored::reciprocal;
-use super::kalman::OVERSHOOT;
+use super::factored::{FIXED_REACH, reciprocal};
 use crate::graph::{Graph, Limit, Value};
 
 impl Step<'_> {
@@ -49,7 +48,7 @@ impl Step<'_> {
     ) {
         let mut moves = covariance.overshoots.clone();
         let moved = |graph: &mut Graph, i: usize, state: Value, by: Value| {
-            let reach = (OVERSHOOT + 2.0) * graph.slots[covariance.first + i].range.width();
+            let reach = 2.0 * FIXED_REACH * graph.slots[covariance.first + i].range.width();
             let held = graph.bounded(by, reach);
             graph.add(state, held)
         };
