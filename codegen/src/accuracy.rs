@@ -99,7 +99,11 @@ fn switch(model: &Model, graph: &Graph, switch: &Switch) -> Diagnostic {
             "whether a reading on the edge of this gate is taken",
             "let `R` grow with the error in place of the gate",
         ),
-        Some(Expr::Table { .. } | Expr::Grid { .. }) => (
+        Some(Expr::Grid { .. }) => (
+            "which slope holds on a knot of this table",
+            "write it as a sum or product of `spline`s, whose slopes have no jumps, or give it more knots",
+        ),
+        Some(Expr::Table { .. }) => (
             "which slope holds on a knot of this table",
             "use `spline`, whose slope has no jumps, or put the table's operand under `frozen`",
         ),

@@ -27,7 +27,7 @@ const FORESEEN_BUDGETS: f64 = 8.0;
 const NARROW_MARGIN: f64 = 1.0 / 8.0;
 /// The share of the tolerance that the budget may be where a switch can cost more than all of it.
 /// The two arithmetics then decide differently about as often as they are far apart.
-const SWITCH_SHARE: f64 = 1.0 / 32.0;
+const SWITCH_SHARE: f64 = 1.0 / 8.0;
 
 /// Where no program passes, gaps that differ by less than this factor differ by luck.
 const LUCK: f64 = 2.0;

@@ -3,6 +3,7 @@
 use super::Lowering;
 use super::fixed::{Fixed, Known, finest_lsb, is_power_of_two, octaves};
 use super::sum::{Addends, Goal};
+use crate::graph::{Limit, NodeId, Op};
 use crate::program::{Place, Slot, Storage};
 use crate::ssa::Label;
 
@@ -43,7 +44,7 @@ impl Lowering<'_> {
             // The bytes of state count for something too.
             price: self.code_price(2.0 * profile.load + 4.0 * profile.add + profile.constant) * 1.5,
         };
-        if !self.is_unaided() {
+        if !self.is_unaided() && !self.adds_a_shift_to_a_state() {
             return plain;
         }
         let (count, large) = (fine.parts.len(), |it: &&Fixed| self.is_large(**it, lsb));
@@ -70,6 +71,16 @@ impl Lowering<'_> {
     /// Whether the sum at hand holds a state that must keep its tolerance with no feedback.
     fn is_unaided(&self) -> bool {
         self.usage.states[self.ssa.origin.0].is_some_and(|state| self.integrals.is_unaided(state))
+    }
+
+    /// A correction that an exponent has shifted fills 32 bits, however small it usually is.
+    fn adds_a_shift_to_a_state(&self) -> bool {
+        let (graph, sum) = (self.graph, self.ssa.origin);
+        let is_shift = |&term: &NodeId| match graph[term].op {
+            Op::Clamp(_, Limit::Known) => matches!(graph[graph[term].args[0]].op, Op::Ldexp(_)),
+            ref op => matches!(op, Op::Ldexp(_)),
+        };
+        self.usage.states[sum.0].is_some() && graph[sum].args.iter().any(is_shift)
     }
 
     /// Whether the pieces of a term had better be scaled one by one, because their sum would drop

@@ -2,7 +2,7 @@
 //! All input is made up or simulated, unless a test needs the measured logs.
 
 use qestim_codegen::{Mcu, Options, compile};
-use qestim_dsl::{Diagnostics, Model};
+use qestim_dsl::Model;
 use qestim_fit::FitOptions;
 use qestim_lab::{Horizon, Life, Log, Random, Report, Samples, Simulation, Verifier};
 use qestim_tests::specs;
@@ -95,9 +95,13 @@ fn a_gauge_fitted_to_a_flat_table_holds_through_four_weeks_of_rest() {
     }
 }
 
+/// Its estimate dwells on a knot. It gets a warning for that, and holds once it takes the cure.
 #[test]
-fn a_gauge_holds_under_the_small_currents_of_a_solar_sensor() {
-    let model = load("lfp_from_drives");
+fn a_gauge_on_a_spline_holds_under_the_small_currents_of_a_solar_sensor() {
+    assert!(warns_of_the_curve(&load("lfp_from_drives")));
+    let spec = fs::read_to_string(file("lfp_from_drives.est")).unwrap();
+    let spec = spec.replace("let ocv = curve(", "let ocv = spline(");
+    let model = qestim_dsl::load_text("cell.est", &spec, "".as_ref()).unwrap();
     let text = fs::read_to_string(file("solar_simulated.csv")).unwrap();
     let (titles, rows) = text.split_once('\n').unwrap();
     let rows: String = ((1..).zip(rows.lines()))
@@ -107,23 +111,21 @@ fn a_gauge_holds_under_the_small_currents_of_a_solar_sensor() {
     assert_held(&model, &mut log(&model, text), 16_000);
 }
 
-#[test]
-fn a_start_on_a_knot_is_held_or_a_warning_names_the_curve() {
-    let model = load("start_on_knot");
-    let rows: String = (0..7).map(|time| format!("{time},0,3.543,25\n")).collect();
-    let text = format!("time (s),current (A),voltage (V),temperature (degC)\n{rows}");
-    let report = run(&model, &mut log(&model, text));
-    let mut warnings = compile(&model, &Options::default()).unwrap().warnings;
-    warnings.extend(qestim_lab::theory_warnings(&model));
-    let names_the_curve = warnings.iter().any(|warning| {
+fn warns_of_the_curve(model: &Model) -> bool {
+    let warnings = compile(model, &Options::default()).unwrap().warnings;
+    warnings.iter().any(|warning| {
         let mut lines = warning.labels.iter().map(|it| model.sources.line(it.0));
-        warning.help.is_some() && lines.any(|line| line.contains("let ocv = curve("))
-    });
-    assert!(
-        is_held(&report) || names_the_curve,
-        "{report:#?}\n{}",
-        Diagnostics::new(warnings, model.sources.clone())
-    );
+        let has_cure = warning
+            .help
+            .as_ref()
+            .is_some_and(|it| it.contains("`spline`"));
+        has_cure && lines.any(|line| line.contains("let ocv = curve("))
+    })
+}
+
+#[test]
+fn a_start_on_a_knot_gets_a_warning_that_names_the_curve() {
+    assert!(warns_of_the_curve(&load("start_on_knot")));
 }
 
 #[test]
@@ -179,23 +181,9 @@ fn a_variometer_holds_from_an_unknown_height() {
 }
 
 #[test]
-fn a_filter_of_32_states_is_held_or_refused_with_a_cure() {
+fn a_filter_of_32_states_holds() {
     let model = load("rod32");
-    match compile(&model, &Options::default()) {
-        Ok(compiled) => {
-            let verifier = Verifier::new(&model, &compiled.program).unwrap();
-            let report = verifier.run(&mut Simulation::new(&model, 1, 2000).unwrap());
-            let report = report.unwrap();
-            assert!(is_held(&report), "{report:#?}");
-        }
-        Err(errors) => {
-            let has_cure = |it: &qestim_dsl::Diagnostic| {
-                let help = it.help.as_ref();
-                !it.labels.is_empty() && help.is_some_and(|it| !it.contains("fault in qestim"))
-            };
-            assert!(errors.iter().all(has_cure), "{errors:#?}");
-        }
-    }
+    assert_held(&model, &mut Simulation::new(&model, 1, 2000).unwrap(), 2000);
 }
 
 #[test]

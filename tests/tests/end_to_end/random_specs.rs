@@ -44,6 +44,7 @@ fn specs_that_once_missed_their_tolerance_meet_it() {
         kept("ordinary_ekf_rv32ec", 773, Kind::Ordinary, Mcu::Rv32ec),
         kept("open_loop_avr", 1177, Kind::Ordinary, Mcu::Avr),
         kept("open_loop_rv32ec", 2127, Kind::Ordinary, Mcu::Rv32ec),
+        kept("close_sigma_points", 1429, Kind::Ordinary, Mcu::CortexM0),
     ];
     assert_promises_hold(specs, false);
 }
@@ -61,13 +62,6 @@ fn a_singular_covariance_does_no_lasting_harm() {
         report.outputs.iter().all(|it| it.gap.rms < it.within),
         "{report:#?}"
     );
-}
-
-#[test]
-fn a_refusal_for_close_sigma_points_names_alpha() {
-    let spec = kept("close_sigma_points", 1429, Kind::Ordinary, Mcu::CortexM0);
-    let report = try_specs([spec], false)[0].report();
-    assert!(report.contains("help: raise `alpha`"), "{report}");
 }
 
 #[test]

@@ -128,7 +128,7 @@ fn a_parameter_whose_variance_rounds_to_zero_is_fitted_again() {
 }
 
 #[test]
-fn a_variance_that_outgrows_its_format_is_flagged() {
+fn a_variance_at_its_ceiling_raises_no_flag() {
     let bench = Bench::of_text(
         "estimator t every 1 s;
         input y in 0 .. 1 lsb 0.001 optional;
@@ -139,8 +139,6 @@ fn a_variance_that_outgrows_its_format_is_flagged() {
     );
     let row = |step| vec![300, i32::from((100..20_000).contains(&step))];
     let run: Run = (0..20_100).map(row).collect();
-    let repairs = bench.raising(Flag::CovarianceRepaired, &run);
-    assert!(repairs[0] > 1000, "it is flagged from step {}", repairs[0]);
-    assert_eq!(repairs.last(), Some(&19_999));
+    assert_eq!(bench.raising(Flag::CovarianceRepaired, &run), []);
     bench.assert_c_and_rust_agree(run);
 }
