@@ -1,6 +1,7 @@
 //! The interpreter of a [`Program`]: the bits that its C and its Rust must reproduce.
 
 mod code;
+mod shortcut;
 mod translate;
 
 use crate::program::{Program, Slot};

@@ -1,5 +1,6 @@
 //! Flat register code, and the loop that runs it.
 
+use super::shortcut::Shortcut;
 use std::ops::Range;
 
 /// The instructions of a step, and the registers that are seen from outside.
@@ -44,6 +45,7 @@ pub(super) enum Op {
         round: bool,
         limit: u32,
     },
+    Shortcut(Shortcut),
     /// Reads element `b` of the array that starts at `a`.
     Load,
     /// Writes `a` to element `b` of the array that starts at `to`.
@@ -103,6 +105,7 @@ pub(super) fn run(code: &[Instruction], r: &mut [i32]) -> u32 {
                     product as i32
                 };
             }
+            Op::Shortcut(helper) => r[to] = helper.apply(r[a], r[b]),
             Op::Load => r[to] = r[a + r[b] as usize],
             Op::Store => r[to + r[b] as usize] = r[a],
             Op::Clear => r[to..to + a].fill(0),

@@ -2,6 +2,7 @@
 //! registers, and helpers are inlined.
 
 use super::code::{Code, Instruction, Op};
+use super::shortcut::{Shortcut, shortcuts};
 use crate::program::{Binary, Body, Expr, Place, Program, Statement, Type, Unary};
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -14,6 +15,7 @@ pub(super) fn translate(program: &Program) -> (Code, Vec<i32>) {
         registers: Vec::new(),
         constants: BTreeMap::new(),
         columns: Vec::new(),
+        shortcuts: shortcuts(program),
     };
     translator.lay_out();
     let frame = translator.frame(&program.step);
@@ -35,6 +37,7 @@ struct Translator<'a> {
     constants: BTreeMap<i32, usize>,
     /// The first register of each column of each table.
     columns: Vec<Vec<usize>>,
+    shortcuts: Vec<Option<Shortcut>>,
 }
 
 impl Translator<'_> {
@@ -227,6 +230,11 @@ impl Translator<'_> {
                 self.binary(op, to, a, b, frame);
             }
             Expr::Call(helper, arguments) => {
+                match (self.shortcuts[*helper], &arguments[..]) {
+                    (Some(it), [a]) => return self.unary(Op::Shortcut(it), to, a, frame),
+                    (Some(it), [a, b]) => return self.binary(Op::Shortcut(it), to, a, b, frame),
+                    _ => {}
+                }
                 let helper = &self.program.helpers[*helper];
                 let inner = self.frame(&helper.body);
                 for (argument, parameter) in arguments.iter().zip(&inner) {
