@@ -11,7 +11,7 @@ use qestim_dsl::Model;
 pub enum Story {
     WrongStart,
     UnderWay,
-    /// From the first step on, spells of hard use, gentle use and rest.
+    /// From the first step on, spells of hard use, gentle use and rest, and one long outage.
     Service,
     /// The inputs jump in every step, and so visit many more values.
     Restless,

@@ -173,6 +173,12 @@ impl<'a> World<'a> {
         if story == Story::Patchy {
             self.drop_out(run, &mut inputs);
         }
+        if story == Story::Service {
+            for mark in model.measurements.iter().filter_map(|it| it.missing) {
+                let outage = &mut inputs[steps * 4 / SPELLS..steps * 8 / SPELLS];
+                outage.iter_mut().for_each(|row| row[mark] = 1.0);
+            }
+        }
         Scenario {
             story,
             start,

@@ -5,7 +5,7 @@
 //! precise term first, and each that is still open is met; the other terms need a multiply.
 
 use crate::design::Weights;
-use crate::graph::{Graph, NodeId, Op};
+use crate::graph::{Graph, NodeId, Op, Role, Slot};
 use std::collections::BTreeMap;
 
 /// An input or an output has few bits, so one multiply converts it, unless its factor must be
@@ -97,6 +97,7 @@ pub fn classes(graph: &Graph, weights: &Weights) -> Vec<f64> {
         }
         wishes.extend(wished(graph, weights, id));
     }
+    wishes.extend(handing_on_covariances(graph));
     wishes.extend(
         graph
             .outputs
@@ -112,6 +113,39 @@ pub fn classes(graph: &Graph, weights: &Weights) -> Vec<f64> {
         libm::exp2(logarithm - (logarithm + 1e-12).floor())
     };
     graph.ids().map(class).collect()
+}
+
+/// An entry of a covariance keeps its scale on its way to the next step. A conversion there and back
+/// would leave a factor that is not quite 1, and with no reading to correct it, that compounds.
+fn handing_on_covariances(graph: &Graph) -> Vec<(f64, Linear)> {
+    let handed_on = |id: NodeId| {
+        let hands_on = move |&(at, _): &(usize, &NodeId)| match &graph[id].op {
+            Op::Sum { weights, .. } => weights[at] == 1.0,
+            Op::Select => at > 0,
+            Op::Clamp(..) | Op::Ldexp(_) | Op::Settled => at == 0,
+            _ => false,
+        };
+        let operands = graph[id].args.iter().enumerate();
+        operands.filter(hands_on).map(|it| *it.1)
+    };
+    let is_entry = |slot: &Slot| matches!(slot.role, Role::Covariance(..));
+    let mut holds_entry = vec![false; graph.nodes.len()];
+    for id in graph.ids() {
+        let is_read = matches!(graph[id].op, Op::Slot(slot) if is_entry(&graph.slots[slot]));
+        holds_entry[id.0] = is_read || handed_on(id).any(|it| holds_entry[it.0]);
+    }
+    let (mut is_kept, mut wishes) = (vec![false; graph.nodes.len()], Vec::new());
+    let entries = graph.slots.iter().filter(|it| is_entry(it));
+    (entries.filter_map(|it| it.next)).for_each(|it| is_kept[it.0] = true);
+    for id in graph.ids().rev() {
+        for arg in handed_on(id).filter(|it| holds_entry[it.0]) {
+            if is_kept[id.0] {
+                is_kept[arg.0] = true;
+                wishes.push((f64::INFINITY, Linear::follows(id, arg, 1.0)));
+            }
+        }
+    }
+    wishes
 }
 
 /// What the operation itself fixes.
