@@ -2,7 +2,7 @@
 
 use crate::design::{Gap, Jump, Story};
 use crate::graph::Graph;
-use crate::search::tolerance;
+use crate::search::{MARGIN, tolerance};
 use qestim_dsl::model::{Estimator, Expr, Family};
 use qestim_dsl::{Diagnostic, Model, Scale, Span};
 
@@ -52,18 +52,25 @@ pub fn findings(
     let mut findings: Vec<Diagnostic> =
         switches.iter().map(|it| switch(model, graph, it)).collect();
     for (at, output) in model.outputs.iter().enumerate() {
-        let is_miss = |it: &&Gap| it.output == at && it.counts > tolerance(output) + 0.5;
-        let misses: Vec<&Gap> = gaps.iter().filter(is_miss).collect();
-        let own = misses
-            .iter()
-            .filter(|it| !it.is_inherent && !it.is_switched)
-            .count();
-        if let Some(worst) = misses.iter().max_by(|a, b| a.counts.total_cmp(&b.counts))
-            && (switches.is_empty() || own > 0)
+        let beyond = |share: f64| {
+            let allowed = share * tolerance(output) + 0.5;
+            gaps.iter()
+                .filter(move |it| it.output == at && it.counts > allowed)
+        };
+        let is_own = |it: &&Gap| !it.is_inherent && !it.is_switched;
+        if let Some(worst) = beyond(MARGIN).max_by(|a, b| a.counts.total_cmp(&b.counts))
+            && (switches.is_empty() || beyond(MARGIN).any(|it| is_own(&it)))
         {
             // A particle filter promises little of any one run.
-            let is_hopeless = 2 * own >= runs && graph.particles.is_none();
-            findings.push(miss(model, graph, worst, (misses.len(), runs), is_hopeless));
+            let is_hopeless =
+                2 * beyond(1.0).filter(is_own).count() >= runs && graph.particles.is_none();
+            findings.push(miss(
+                model,
+                graph,
+                worst,
+                (beyond(1.0).count(), runs),
+                is_hopeless,
+            ));
         }
     }
     findings.extend(
@@ -136,9 +143,14 @@ fn miss(
     let output = &model.outputs[worst.output];
     let (name, when) = (&output.name, worst.story.when());
     let size = Scale::of(model, output).show(worst.counts * output.counts.lsb);
-    let label = format!(
-        "the gap to floating point passed this in {failed} of {runs} simulated runs, and reached {size} {when}"
-    );
+    let label = match failed {
+        0 => format!(
+            "the gap to floating point reached {size} {when} in a simulated run, which leaves too little to spare"
+        ),
+        _ => format!(
+            "the gap to floating point passed this in {failed} of {runs} simulated runs, and reached {size} {when}"
+        ),
+    };
     let mut finding = match is_hopeless {
         true => Diagnostic::error(format!(
             "32-bit arithmetic cannot keep `{name}` within this tolerance"

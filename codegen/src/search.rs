@@ -20,7 +20,7 @@ use qestim_dsl::{Diagnostic, Model};
 use std::rc::Rc;
 
 /// The share of its tolerance that a trial may use: real lives are longer, and differ.
-const MARGIN: f64 = 0.5;
+pub const MARGIN: f64 = 0.5;
 /// A gap of more than so many budgets comes from something that the design runs did not show. The
 /// trials only sample that, so such a gap must stay within the narrow share of the tolerance.
 const FORESEEN_BUDGETS: f64 = 8.0;
