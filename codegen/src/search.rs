@@ -114,6 +114,16 @@ impl Search<'_> {
             if closest.own == 0.0 {
                 break;
             }
+            // Nor is it for an estimator that magnifies every error. That gets all of this form's bits.
+            let is_magnified = |it: &Gap| it.is_magnified && !it.was_repaired;
+            if let Some((finest, _)) = failed.last()
+                && self.trials.switches.is_empty()
+                && finest.gaps.iter().all(|it| !it.was_repaired)
+                && finest.gaps.iter().any(is_magnified)
+                && let Some((found, round)) = failed.pop()
+            {
+                return Ok(self.conclude(found, record, round));
+            }
         }
         let allowed = self.allowed(FINEST_BUDGET);
         for (mut found, round) in failed {

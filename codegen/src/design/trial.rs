@@ -33,6 +33,8 @@ struct Run {
     expected: Vec<f64>,
     /// Per output, how far a nudge makes the reference jump.
     jumps: OnceCell<Vec<f64>>,
+    /// Per output, how far the larger nudge moves it in any way.
+    moves: OnceCell<Vec<f64>>,
 }
 
 /// How far one output strayed from the reference in one run.
@@ -43,6 +45,9 @@ pub struct Gap {
     pub counts: f64,
     /// Whether the reference is as far from itself after a nudge, so that no precision helps.
     pub is_inherent: bool,
+    /// Whether the run magnifies a nudge to its inputs into several times what is allowed, and
+    /// about as much as this gap. It then magnifies the rounding of any form too.
+    pub is_magnified: bool,
     /// Whether the two had taken a costly decision differently before they parted.
     pub is_switched: bool,
     /// Whether the run raised `COVARIANCE_REPAIRED`, which the reference never needs.
@@ -65,6 +70,7 @@ impl<'a> Trials<'a> {
                 expected: expected(model, trials.reference.clone(), &scenario, 0.0),
                 scenario,
                 jumps: OnceCell::new(),
+                moves: OnceCell::new(),
             });
         }
         Ok(trials)
@@ -120,6 +126,8 @@ impl<'a> Trials<'a> {
                     counts,
                     is_inherent: counts > allowed[output]
                         && COMPARABLE * counts <= self.jumps(run)[output],
+                    is_magnified: COMPARABLE * counts > allowed[output]
+                        && COMPARABLE * counts <= self.moves(run)[output],
                     // The graph has one particle, and so does not show which of them count.
                     is_switched: has_switched
                         || (graph.particles.is_some()
@@ -187,15 +195,21 @@ impl<'a> Trials<'a> {
         most
     }
 
+    fn moved(&self, run: &Run, nudge: f64) -> Vec<f64> {
+        let nudged = expected(self.model, self.reference.clone(), &run.scenario, nudge);
+        self.distances(&nudged, &run.expected)
+    }
+
+    fn moves<'r>(&self, run: &'r Run) -> &'r [f64] {
+        run.moves.get_or_init(|| self.moved(run, NUDGES[0]))
+    }
+
     /// It is 0 where an output answers a nudge in proportion, as those of a smooth estimator do.
     fn jumps<'r>(&self, run: &'r Run) -> &'r [f64] {
         run.jumps.get_or_init(|| {
-            let moved = |nudge: f64| {
-                let nudged = expected(self.model, self.reference.clone(), &run.scenario, nudge);
-                self.distances(&nudged, &run.expected)
-            };
-            let ([large, small], ratio) = (NUDGES.map(moved), NUDGES[0] / NUDGES[1]);
-            let between = LazyCell::new(|| moved(f64::sqrt(NUDGES[0] * NUDGES[1])));
+            let (large, small) = (self.moves(run), self.moved(run, NUDGES[1]));
+            let ratio = NUDGES[0] / NUDGES[1];
+            let between = LazyCell::new(|| self.moved(run, f64::sqrt(NUDGES[0] * NUDGES[1])));
             let jump = |(at, (&large, &small)): (usize, (&f64, &f64))| {
                 let in_proportion = (0.1..10.0).contains(&(large / (ratio * small)));
                 // A root is steep at zero, but does not jump, and excuses nothing elsewhere.
