@@ -28,6 +28,8 @@ const NARROW_MARGIN: f64 = 1.0 / 8.0;
 /// The share of the tolerance that the budget may be where a switch can cost more than all of it.
 /// The two arithmetics then decide differently about as often as they are far apart.
 const SWITCH_SHARE: f64 = 1.0 / 8.0;
+/// The same for a particle filter, which decides about every particle whenever it resamples.
+const PARTICLE_SHARE: f64 = 1.0 / 1024.0;
 
 /// Where no program passes, gaps that differ by less than this factor differ by luck.
 const LUCK: f64 = 2.0;
@@ -58,10 +60,10 @@ impl Search<'_> {
     /// of those that come closest.
     pub fn run(&self, plain: Graph, plan: &CovariancePlan) -> Result<Found, Vec<Diagnostic>> {
         let tolerances = || self.model.outputs.iter().map(tolerance);
-        let share = if self.trials.switches.is_empty() {
-            1.0
-        } else {
-            SWITCH_SHARE
+        let share = match &self.trials.switches[..] {
+            _ if plain.particles.is_some() => PARTICLE_SHARE,
+            [] => 1.0,
+            _ => SWITCH_SHARE,
         };
         let most_budget = share * tolerances().fold(f64::INFINITY, f64::min);
         let forms = forms::Forms::new(self.model, plain, plan, self.runs);
@@ -77,6 +79,7 @@ impl Search<'_> {
             };
             let mut candidates: Vec<_> = ladders.iter().enumerate().flat_map(rungs).collect();
             candidates.sort_by(|a, b| a.1.cost.total_cmp(&b.1.cost));
+            let mut is_magnified = false;
             for (at, rung) in candidates {
                 let (form, graph) = (&tier[at].form, Rc::clone(&tier[at].graph));
                 let compiled = match ladders[at].proven(&rung) {
@@ -108,6 +111,10 @@ impl Search<'_> {
                 if rung.is_finest && excess.any <= most_excess && !closest.is_near(excess) {
                     closest = excess;
                 }
+                is_magnified |= rung.is_finest
+                    && self.trials.switches.is_empty()
+                    && found.gaps.iter().any(|it| it.is_magnified)
+                    && found.gaps.iter().all(|it| !it.was_repaired);
                 failed.push((found, round));
             }
             // A far dearer form is not worth a gap that a switch can open in any case.
@@ -115,13 +122,9 @@ impl Search<'_> {
                 break;
             }
             // Nor is it for an estimator that magnifies every error. That gets all of this form's bits.
-            let is_magnified = |it: &Gap| it.is_magnified && !it.was_repaired;
-            if let Some((finest, _)) = failed.last()
-                && self.trials.switches.is_empty()
-                && finest.gaps.iter().all(|it| !it.was_repaired)
-                && finest.gaps.iter().any(is_magnified)
-                && let Some((found, round)) = failed.pop()
-            {
+            if let Some((mut found, round)) = failed.pop_if(|_| is_magnified) {
+                let (program, allowed) = (&found.compiled.program, self.allowed(FINEST_BUDGET));
+                found.gaps = (self.trials).run(&found.graph, program, &allowed, f64::INFINITY);
                 return Ok(self.conclude(found, record, round));
             }
         }

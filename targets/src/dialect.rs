@@ -21,6 +21,9 @@ pub trait Dialect {
     }
 
     fn literal(&self, value: i32) -> Term;
+    fn mask(&self, bits: i32) -> Term {
+        Term::number(format!("0x{bits:X}"))
+    }
     /// `min`, `max` or `abs` of 32-bit integers.
     fn intrinsic(&self, name: &str) -> String;
     /// A function that a template defines.

@@ -206,9 +206,7 @@ impl<'a> Printer<'a> {
             (Binary::Add, Some(value)) if value < 0 && value != i32::MIN => {
                 arithmetic(a, "-", dialect.literal(-value))
             }
-            (Binary::Mask, Some(mask)) if mask >= 0 => {
-                arithmetic(a, "&", Term::number(format!("0x{mask:X}")))
-            }
+            (Binary::Mask, Some(mask)) if mask >= 0 => arithmetic(a, "&", dialect.mask(mask)),
             (Binary::Add, _) => arithmetic(a, "+", b),
             (Binary::Sub, _) => arithmetic(a, "-", b),
             (Binary::Mul, _) => arithmetic(a, "*", b),

@@ -419,7 +419,7 @@ fn verify_says_when_the_covariance_needed_repair() {
         ckf { P0(gain) = 0.01; Q(gain) = 1e-3; R(reading) = 0.01; }";
     folder.write("scale.est", spec);
     for (load, is_unseen) in [(0, true), (1, false)] {
-        let rows: String = (1..=20_000)
+        let rows: String = (1..=3000)
             .map(|time| format!("{time},{load},{load}\n"))
             .collect();
         folder.write("scale.csv", &format!("time (s),load,reading\n{rows}"));

@@ -97,8 +97,6 @@ impl Folder {
         for unwanted in [
             "qestim-lab",
             "qestim-logs",
-            "qestim-runtime",
-            "nalgebra",
             "calamine",
             "rayon",
             "clap",

@@ -120,11 +120,19 @@ fn the_walk_from_published_files_ends_in_firmware() {
     folder.link(&Path::new(&data).join("panasonic-18650pf/original"), "logs");
     assert_eq!(folder.follow("docs/fitting.md", |_| true), 4);
     assert_holds(&folder.read("generated/gauge.c"), "gauge_step");
-    folder.shell("qestim verify gauge.est logs/*.mat --json > verified.json");
+    folder.shell("qestim verify gauge.est logs/*.mat --json > verified.json || test $? = 1");
     let verified: serde_json::Value = serde_json::from_str(&folder.read("verified.json")).unwrap();
     let runs = verified["runs"].as_array().unwrap();
     assert_eq!(runs.len(), 10);
     assert!(runs.iter().all(|it| it["repaired_steps"] == 0), "{runs:#?}");
+    // The page says that pulse tests may fail, and only in their first minute.
+    for run in runs.iter().filter(|it| it["passed"] == false) {
+        let worst_at = run["outputs"][0]["gap"]["max_at"].as_f64().unwrap();
+        assert!(
+            run.to_string().contains("HPPC") && worst_at < 60.0,
+            "{run:#}"
+        );
+    }
 }
 
 /// A part of a spec takes the place of what it declares anew in the README's spec.
@@ -153,8 +161,15 @@ fn the_manuals_specs_compile_and_are_formatted() {
         folder.write("shown.est", &spec);
         folder.expect(0, "fmt --check shown.est");
         let is_whole = spec.lines().any(|it| it.starts_with("estimator "));
+        let has_gate = spec.contains("gate(");
         folder.write("whole.est", &if is_whole { spec } else { completed(&spec) });
-        assert_eq!(folder.expect(0, "check whole.est").stderr, "");
+        let warnings = folder.expect(0, "check whole.est").stderr;
+        assert_eq!(
+            warnings.matches("warning:").count(),
+            usize::from(has_gate),
+            "{warnings}"
+        );
+        assert_eq!(warnings.contains("on the edge of this gate"), has_gate);
         folder.expect(0, "verify whole.est --steps 20000");
     }
 }

@@ -70,7 +70,7 @@ impl Lowering<'_> {
             Op::Marker { .. } | Op::Frozen | Op::Settled => self.real(args[0]),
             Op::Compare(relation, threshold) => {
                 let (x, threshold) = (self.real(args[0]), self.real_constant(*threshold));
-                let holds = self.ssa.compare(operator(*relation), x, threshold);
+                let holds = self.ssa.compare(relation.into(), x, threshold);
                 return Some(Lowered::Condition(holds));
             }
             Op::Clamped => {
@@ -229,13 +229,15 @@ pub(super) fn real_bounds(range: Range) -> Bounds {
     Bounds::new(encode(range.lo).into(), encode(range.hi).into())
 }
 
-fn operator(relation: Relation) -> Binary {
-    match relation {
-        Relation::Less => Binary::Less,
-        Relation::LessOrEqual => Binary::LessOrEqual,
-        Relation::Greater => Binary::Greater,
-        Relation::GreaterOrEqual => Binary::GreaterOrEqual,
-        Relation::Equal => Binary::Equal,
-        Relation::NotEqual => Binary::NotEqual,
+impl From<&Relation> for Binary {
+    fn from(relation: &Relation) -> Self {
+        match relation {
+            Relation::Less => Self::Less,
+            Relation::LessOrEqual => Self::LessOrEqual,
+            Relation::Greater => Self::Greater,
+            Relation::GreaterOrEqual => Self::GreaterOrEqual,
+            Relation::Equal => Self::Equal,
+            Relation::NotEqual => Self::NotEqual,
+        }
     }
 }

@@ -2,7 +2,7 @@
 
 use super::real::{Real, encode};
 use super::writer::Writer;
-use crate::graph::{CurveStep, Function, Graph, Limit, NodeId, Op, Relation};
+use crate::graph::{CurveStep, Function, Graph, Limit, NodeId, Op};
 use crate::phrase::{of, op, read, set, when, with};
 use crate::program::{Binary, Column, Expr, Storage, Table, Type, Unary};
 use std::collections::BTreeMap;
@@ -107,7 +107,7 @@ impl Writer<'_> {
         let expr = |at: usize| args[at].expr();
         let condition = match operation {
             Op::Clamped => real(0).test(Binary::NotEqual, real(1)),
-            Op::Compare(relation, threshold) => real(0).test(operator(*relation), *threshold),
+            Op::Compare(relation, threshold) => real(0).test(relation.into(), *threshold),
             Op::And => op(Binary::And, expr(0), expr(1)),
             Op::Or => op(Binary::Or, expr(0), expr(1)),
             Op::Not => Expr::Unary(Unary::Not, Box::new(expr(0))),
@@ -230,16 +230,5 @@ impl Writer<'_> {
             row,
             column: 0,
         })
-    }
-}
-
-fn operator(relation: Relation) -> Binary {
-    match relation {
-        Relation::Less => Binary::Less,
-        Relation::LessOrEqual => Binary::LessOrEqual,
-        Relation::Greater => Binary::Greater,
-        Relation::GreaterOrEqual => Binary::GreaterOrEqual,
-        Relation::Equal => Binary::Equal,
-        Relation::NotEqual => Binary::NotEqual,
     }
 }

@@ -75,6 +75,14 @@ impl Dialect for C<'_> {
         Term::number(literal(value))
     }
 
+    /// Where `int` has 16 bits, `0xFFFF` is unsigned, but 65535 is signed like the rest.
+    fn mask(&self, bits: i32) -> Term {
+        Term::number(match bits {
+            0x8000..=0xFFFF if self.bytewise => bits.to_string(),
+            _ => format!("0x{bits:X}"),
+        })
+    }
+
     fn intrinsic(&self, name: &str) -> String {
         format!("{}_{name}", self.prefix)
     }
