@@ -201,9 +201,9 @@ impl<'a> Survey<'a> {
         for step in samples {
             average(&mut self.typical, &recording.factors[step]);
             let mut slopes = recording.slopes[step].clone();
-            for edge in 0..edges {
+            for (edge, slope) in slopes.iter_mut().enumerate() {
                 if self.is_shift(edge) {
-                    let slope = std::mem::take(&mut slopes[edge]).max(1e-30);
+                    let slope = std::mem::take(slope).max(1e-30);
                     self.typical_slopes[edge] += share * libm::log2(slope);
                 }
             }

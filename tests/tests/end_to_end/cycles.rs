@@ -17,7 +17,7 @@ use std::sync::LazyLock;
 const OBSERVER_BUDGET: u64 = 400;
 const EKF_BUDGET: u64 = 1600;
 
-/// What has been reached, with room for other versions of rustc. The target is 1.15.
+/// What has been reached, with room for other versions of rustc.
 const RUST_OVER_C: f64 = 1.5;
 
 const BUDGET_STEPS: usize = 3000;

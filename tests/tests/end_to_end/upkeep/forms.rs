@@ -8,9 +8,10 @@ use std::sync::LazyLock;
 
 const VARIOMETER: &str = include_str!("../../../specs/lives/vario.est");
 
-/// One filter, which is factored for an unsure start, and has exponents for a sure one.
+/// One filter, which is factored for an unsure start, and has exponents where start and readings are sure.
 static BOTH: LazyLock<[Subject; 2]> = LazyLock::new(|| {
     let sure = VARIOMETER.replace("(2000 m)^2", "(1 m)^2; P(height) <= (10 m)^2");
+    let sure = sure.replace(" optional", "");
     let both = [VARIOMETER, &sure].map(|it| Subject::of_text(it, Mcu::default()));
     for (subject, slot) in both.iter().zip(["l_climb_height", "height_sigma_exponent"]) {
         assert!(subject.program.slots.iter().any(|it| it.name == slot));
