@@ -424,9 +424,9 @@ fn verify_says_when_the_covariance_needed_repair() {
             .collect();
         folder.write("scale.csv", &format!("time (s),load,reading\n{rows}"));
         let printed = folder.expect(0, "verify scale.est scale.csv --report scale.html");
-        assert_eq!(printed.stderr.contains("COVARIANCE_REPAIRED"), is_unseen);
+        assert_eq!(printed.stderr.contains("became invalid"), is_unseen);
         assert_eq!(
-            folder.read("scale.html").contains("COVARIANCE_REPAIRED"),
+            folder.read("scale.html").contains("became invalid"),
             is_unseen
         );
         let json = folder.json("verify scale.est scale.csv --json");
