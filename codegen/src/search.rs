@@ -15,7 +15,7 @@ use crate::expand::CovariancePlan;
 use crate::graph::Graph;
 use crate::{Compiled, Options, refusal};
 use ladder::{FINEST_BUDGET, Ladder};
-use qestim_dsl::model::Output;
+use qestim_dsl::model::{Estimator, Expr, Node, Output, Unary};
 use qestim_dsl::{Diagnostic, Model};
 use std::rc::Rc;
 
@@ -28,8 +28,8 @@ const NARROW_MARGIN: f64 = 1.0 / 8.0;
 /// The share of the tolerance that the budget may be where a switch can cost more than all of it.
 /// The two arithmetics then decide differently about as often as they are far apart.
 const SWITCH_SHARE: f64 = 1.0 / 8.0;
-/// The same for a particle filter, which decides about every particle whenever it resamples.
-const PARTICLE_SHARE: f64 = 1.0 / 1024.0;
+/// The same for a particle filter, or an observer with a `sign`. Those decide all the time.
+const RESTLESS_SHARE: f64 = 1.0 / 1024.0;
 
 /// Where no program passes, gaps that differ by less than this factor differ by luck.
 const LUCK: f64 = 2.0;
@@ -55,13 +55,18 @@ pub fn tolerance(output: &Output) -> f64 {
     (output.within / output.counts.lsb - 0.5).max(0.01)
 }
 
+fn chatters(model: &Model) -> bool {
+    let is_sign = |it: &Node| matches!(it.expr, Expr::Unary(Unary::Sign, _));
+    matches!(model.estimator, Estimator::Observer(_)) && model.nodes.iter().any(is_sign)
+}
+
 impl Search<'_> {
     /// `plain` is the step with one format per entry. If no candidate passes, it gives the cheapest
     /// of those that come closest.
     pub fn run(&self, plain: Graph, plan: &CovariancePlan) -> Result<Found, Vec<Diagnostic>> {
         let tolerances = || self.model.outputs.iter().map(tolerance);
         let share = match &self.trials.switches[..] {
-            _ if plain.particles.is_some() => PARTICLE_SHARE,
+            _ if plain.particles.is_some() || chatters(self.model) => RESTLESS_SHARE,
             [] => 1.0,
             _ => SWITCH_SHARE,
         };

@@ -35,8 +35,6 @@ pub struct Tuning {
     /// In capacities per hour, as is its drift.
     pub start_offset: f64,
     pub start_bias: f64,
-    /// Its ceiling.
-    pub most_bias: f64,
     pub drift_soc: f64,
     pub drift_soc_young: f64,
     pub drift_u2: f64,
@@ -70,7 +68,6 @@ impl Tuning {
     /// the offset, or the hysteresis and the bias, so those share their entries.
     pub fn at(x: &[f64], cells: f64) -> Self {
         let value = |at: usize, typical: f64| typical * libm::exp(x[at].clamp(-4.0, 4.0));
-        let start_bias = value(2, 0.002 * cells).min(0.03 * cells);
         Self {
             start_u2: value(0, 0.01 * cells),
             start_gain: value(1, 0.1).min(0.5),
@@ -90,8 +87,7 @@ impl Tuning {
             youth: value(14, 4.0).clamp(1.0, 60.0),
             start_offset: value(1, 0.007).min(0.05),
             drift_offset: value(7, 7e-6),
-            start_bias,
-            most_bias: 2.0 * start_bias,
+            start_bias: value(2, 0.002 * cells).min(0.03 * cells),
             drift_bias: value(8, 2.3e-5 * cells),
         }
     }
@@ -274,22 +270,6 @@ impl<'a, const IS_FLAT: bool> Filter<'a, IS_FLAT> {
                 .into_iter()
                 .for_each(|j| self.p[i][j] *= transition[i] * transition[j]);
             self.p[i][i] += drift[i] * dt;
-        }
-        if IS_FLAT {
-            self.hold_under(SOC, START_DEVIATION);
-            self.hold_under(OFFSET, tuning.start_offset * self.one_c);
-            self.hold_under(BIAS, tuning.most_bias);
-        }
-    }
-
-    /// A ceiling on a state's deviation.
-    fn hold_under(&mut self, state: usize, most: f64) {
-        if self.p[state][state] > most * most {
-            let kept = most / self.p[state][state].sqrt();
-            for other in Self::CORRECTED {
-                self.p[state][other] *= kept;
-                self.p[other][state] *= kept;
-            }
         }
     }
 

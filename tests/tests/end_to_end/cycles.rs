@@ -205,11 +205,11 @@ fn other_observers_keep_the_budget() {
 #[test]
 #[ignore = "needs arm-none-eabi-gcc and qemu-system-arm"]
 fn other_kalman_filters_keep_the_budget() {
-    // `eager` magnifies every error, and so gets the finest formats. The snapshot holds their cost.
-    let (eager, others): (Vec<_>, Vec<_>) = (builds(&specs::variants("ekf"), Mcu::CortexM0)
+    // Two of them magnify every error, and so get the finest formats. The snapshot holds their cost.
+    let (finest, others): (Vec<_>, Vec<_>) = (builds(&specs::variants("ekf"), Mcu::CortexM0)
         .into_iter())
-    .partition(|it| it.name == "eager");
+    .partition(|it| ["eager", "lfp"].contains(&it.name.as_str()));
     let (table, worst) = survey(&others, BUDGET_STEPS);
     assert!(worst <= EKF_BUDGET, "\n{table}");
-    insta::assert_snapshot!(table + &survey(&eager, BUDGET_STEPS).0);
+    insta::assert_snapshot!(table + &survey(&finest, BUDGET_STEPS).0);
 }
