@@ -8,6 +8,9 @@ const WIDTHS: [u32; 3] = [32, 64, 128];
 /// So many of the result's last bits to a count keep every count apart, despite the rounding.
 const STEPS_PER_COUNT: f64 = 4.0;
 
+/// The factor has so many more bits than the result, since a count multiplies its error.
+const GUARD_BITS: u32 = 30;
+
 /// For a count in the port's range, `((count - anchor) * factor + offset) >> shift` is its value
 /// in SI units times `2^fraction_bits`. It fits `bits`, and every step fits `working_bits`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -28,7 +31,11 @@ impl Accessor {
     pub fn of(port: &Port) -> Option<Self> {
         let finest = |bits: u32| {
             let mut fractions = (0..=bits).rev();
-            fractions.find_map(|fraction_bits| Self::fitting(port, bits, fraction_bits))
+            fractions.find_map(|fraction_bits| {
+                let with_shift = |shift| Self::fitting(port, bits, fraction_bits, shift);
+                // Nothing is wider than 128 bits. A product that fills them needs no guard bits.
+                with_shift(GUARD_BITS).or_else(|| with_shift(0).filter(|_| bits == 128))
+            })
         };
         let keeps_counts_apart =
             |it: &Self| libm::ldexp(port.counts.lsb, it.fraction_bits as i32) >= STEPS_PER_COUNT;
@@ -36,12 +43,8 @@ impl Accessor {
         candidates.find(|it| keeps_counts_apart(it) || it.bits == 128)
     }
 
-    fn fitting(port: &Port, bits: u32, fraction_bits: u32) -> Option<Self> {
-        let (working_bits, shift) = if bits == 128 {
-            (128, 0)
-        } else {
-            (2 * bits, 30)
-        };
+    fn fitting(port: &Port, bits: u32, fraction_bits: u32, shift: u32) -> Option<Self> {
+        let working_bits = (2 * bits).min(128);
         let scaled = |si: f64| {
             let value = libm::round(libm::ldexp(si, (fraction_bits + shift) as i32));
             (value.abs() < libm::ldexp(1.0, 127)).then_some(value as i128)
@@ -105,6 +108,14 @@ mod tests {
         assert_eq!(format(port(3.6e6, 0.0, 0, 1000)), Some((64, 31)));
         assert_eq!(format(port(1e-24, 0.0, 0, 1000)), Some((128, 128)));
         assert_eq!(format(port(1e40, 0.0, 0, 1000)), None);
+    }
+
+    #[test]
+    fn a_tiny_lsb_keeps_its_digits_at_a_large_count() {
+        let port = port(1.517e-30, 0.0, 0, i32::MAX);
+        let accessor = Accessor::of(&port).unwrap();
+        let si = libm::ldexp(accessor.convert(i32::MAX).unwrap() as f64, -128);
+        assert!((si / 1.517e-30 - f64::from(i32::MAX)).abs() < 1e-3);
     }
 
     proptest! {
