@@ -2,6 +2,7 @@
 
 mod code;
 mod shortcut;
+mod term;
 mod translate;
 
 use crate::program::{Program, Slot};
@@ -30,7 +31,7 @@ impl Machine {
     /// Runs one step and returns its status flags. Both slices hold a count per port.
     pub fn step(&mut self, inputs: &[i32], outputs: &mut [i32]) -> u32 {
         self.registers[self.code.inputs.clone()].copy_from_slice(inputs);
-        let status = code::run(&self.code.instructions, &mut self.registers);
+        let status = code::run(&self.code, &mut self.registers);
         outputs.copy_from_slice(&self.registers[self.code.outputs.clone()]);
         status
     }

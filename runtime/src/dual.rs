@@ -111,7 +111,15 @@ fn power_derivative(x: f64, exponent: f64, order: usize) -> f64 {
     if factor == 0.0 {
         return 0.0;
     }
-    factor * libm::pow(x, exponent - order as f64)
+    // Most powers are squares and roots, and `pow` takes far longer than they do.
+    factor
+        * match exponent - order as f64 {
+            0.0 => 1.0,
+            1.0 => x,
+            2.0 => x * x,
+            0.5 => x.sqrt(),
+            power => libm::pow(x, power),
+        }
 }
 
 impl<const N: usize> Add for Dual<N> {

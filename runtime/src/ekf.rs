@@ -27,7 +27,6 @@ pub(crate) struct Sensor {
 #[derive(Clone, Debug)]
 struct Scratch {
     h: Matrix,
-    h_transposed: Matrix,
     k: Matrix,
     k_transposed: Matrix,
     i_minus_kh: Matrix,
@@ -57,7 +56,6 @@ impl Ekf {
             covariance: Matrix::from_diagonal(&Vector::from_row_slice(&kalman.initial_variance)),
             scratch: Scratch {
                 h: Matrix::zeros(m, n),
-                h_transposed: Matrix::zeros(n, m),
                 k: Matrix::zeros(n, m),
                 k_transposed: Matrix::zeros(m, n),
                 i_minus_kh: Matrix::zeros(n, n),
@@ -104,11 +102,12 @@ impl Ekf {
         for (row, sensor) in self.sensors.iter().enumerate() {
             for (column, &partial) in sensor.gradient.iter().enumerate() {
                 scratch.h[(row, column)] = at[partial];
-                scratch.h_transposed[(column, row)] = at[partial];
             }
         }
-        (scratch.h).mul_to(&self.covariance, &mut scratch.k_transposed);
-        let mut s = &scratch.k_transposed * &scratch.h_transposed;
+        multiply_by_transposed(&self.covariance, &scratch.h, &mut scratch.k);
+        scratch.k.transpose_to(&mut scratch.k_transposed);
+        let mut s = Matrix::zeros(self.sensors.len(), self.sensors.len());
+        multiply_by_transposed(&scratch.k_transposed, &scratch.h, &mut s);
         for (row, sensor) in self.sensors.iter().enumerate() {
             s[(row, row)] += at[sensor.noise];
         }
@@ -140,7 +139,11 @@ impl Ekf {
             ..
         } = &mut self.scratch;
         i_minus_kh.fill_with_identity();
-        i_minus_kh.gemm(-1.0, k, h, 1.0);
+        for (gain, slopes) in k.column_iter().zip(h.row_iter()) {
+            for (mut column, slope) in i_minus_kh.column_iter_mut().zip(&slopes) {
+                column.axpy(-slope, &gain, 1.0);
+            }
+        }
         sandwich(i_minus_kh, &mut self.covariance, product, transposed);
         for (index, sensor) in self.sensors.iter().enumerate() {
             let gain = k.column(index);
@@ -165,8 +168,23 @@ impl Ekf {
 
 /// `P = A P A'`
 fn sandwich(a: &Matrix, p: &mut Matrix, product: &mut Matrix, transposed: &mut Matrix) {
-    a.mul_to(p, product);
-    a.transpose_to(transposed);
-    product.mul_to(transposed, p);
+    multiply_by_transposed(p, a, product);
+    product.transpose_to(transposed);
+    multiply_by_transposed(transposed, a, p);
     p.fill_upper_triangle_with_lower_triangle();
+}
+
+/// `to = P A'`. It skips the many zeros of `A`. nalgebra's own product would fuse its multiplies
+/// and adds on some hosts only, and the compiler's choices must not depend on the host.
+fn multiply_by_transposed(p: &Matrix, a: &Matrix, to: &mut Matrix) {
+    let (p, size, rows) = (p.as_slice(), p.nrows(), a.nrows());
+    let to = to.as_mut_slice();
+    to.fill(0.0);
+    for (column, factors) in p.chunks_exact(size.max(1)).zip(a.as_slice().chunks_exact(rows.max(1))) {
+        for (sums, &factor) in to.chunks_exact_mut(size).zip(factors) {
+            if factor != 0.0 {
+                (sums.iter_mut().zip(column)).for_each(|(sum, entry)| *sum += factor * entry);
+            }
+        }
+    }
 }

@@ -63,12 +63,19 @@ impl<'m> Evaluator<'m> {
             match instruction.order {
                 0 => self.execute::<1>(instruction, &mut registers),
                 1 => self.execute::<2>(instruction, &mut registers),
-                2 => self.execute::<4>(instruction, &mut registers),
-                3 => self.execute::<8>(instruction, &mut registers),
-                _ => self.execute::<{ 1 << MAX_ORDER }>(instruction, &mut registers),
+                _ => self.execute_higher_order(instruction, &mut registers),
             }
         }
         self.plan.registers = registers;
+    }
+
+    #[inline(never)]
+    fn execute_higher_order(&self, instruction: &Instruction, registers: &mut [f64]) {
+        match instruction.order {
+            2 => self.execute::<4>(instruction, registers),
+            3 => self.execute::<8>(instruction, registers),
+            _ => self.execute::<{ 1 << MAX_ORDER }>(instruction, registers),
+        }
     }
 
     /// Moves every `prev` on by one step. Call it after `Phase::Finish`.
@@ -78,6 +85,7 @@ impl<'m> Evaluator<'m> {
         }
     }
 
+    #[inline(always)]
     fn execute<const N: usize>(&self, instruction: &Instruction, registers: &mut [f64]) {
         let operand = |k: usize| load::<N>(instruction.operands[k], registers);
         let result = match instruction.expr {
@@ -123,12 +131,13 @@ impl<'m> Evaluator<'m> {
             // The planner points their users straight at the right registers.
             Expr::Const(_) | Expr::Frozen(_) | Expr::Diff(..) => return,
         };
-        let parts = N.min(1 << instruction.order);
+        let parts = if N <= 8 { N } else { 1 << instruction.order };
         registers[instruction.result..][..parts].copy_from_slice(&result.0[..parts]);
     }
 }
 
 /// Spreads an operand's parts over the infinitesimals that it shares with its user.
+#[inline(always)]
 fn load<const N: usize>(operand: Operand, registers: &[f64]) -> Dual<N> {
     let mut parts = [0.0; N];
     let mut register = operand.first;
@@ -158,6 +167,7 @@ fn unary<const N: usize>(operation: Unary, x: Dual<N>) -> Dual<N> {
     }
 }
 
+#[inline(always)]
 fn binary<const N: usize>(operation: Binary, x: Dual<N>, y: Dual<N>) -> Dual<N> {
     let (a, b) = (x.value(), y.value());
     let condition = |holds: bool| Dual::constant(f64::from(holds));

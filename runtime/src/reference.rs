@@ -162,8 +162,8 @@ impl<'m> Reference<'m> {
 
     /// Sets a state, in every particle, clamped to its range. Its variance stays as it is.
     pub fn set_state(&mut self, state: usize, value: f64) {
-        self.at.states[state] = value;
-        clamp_states(&mut self.at);
+        let declared = &self.at.model.states[state];
+        self.at.states[state] = value.clamp(declared.min, declared.max);
         if let Corrector::Particle(filter) = &mut self.corrector {
             filter.set_state(state, self.at.states[state]);
         }

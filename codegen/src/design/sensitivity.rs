@@ -74,7 +74,7 @@ struct Survey<'a> {
     /// For the states, and then for the outputs.
     steady: [Vec<f64>; 2],
     peak: [Vec<f64>; 2],
-    /// Per entry, the mean magnitude of the factor that turns a node's slope into that entry's.
+    /// Per node, its mean magnitude.
     typical: Vec<f64>,
     /// Per edge, the mean magnitude of its slope.
     typical_slopes: Vec<f64>,
@@ -84,7 +84,7 @@ struct Survey<'a> {
 struct Recording {
     /// Per step and edge.
     slopes: Vec<Vec<f64>>,
-    /// Per step and entry.
+    /// Per step, and entry after those of the nodes themselves.
     factors: Vec<Vec<f64>>,
 }
 
@@ -156,7 +156,7 @@ impl<'a> Survey<'a> {
             tape: Tape::new(graph),
             steady: [entries; 2].map(|it| vec![0.0; it]),
             peak: [graph.nodes.len(); 2].map(|it| vec![0.0; it]),
-            typical: vec![0.0; entries],
+            typical: vec![0.0; graph.nodes.len()],
             typical_slopes: vec![0.0; users.len()],
             users,
         }
@@ -172,12 +172,12 @@ impl<'a> Survey<'a> {
         };
         self.tape.slots = scenario.slots(self.graph);
         for inputs in &scenario.inputs {
-            let (mut slopes, mut factors) = (vec![0.0; edges], vec![1.0; 2 * nodes + edges]);
+            let (mut slopes, mut factors) = (vec![0.0; edges], vec![0.0; edges + nodes]);
             self.tape.step(inputs);
             self.tape.slopes(&mut slopes);
-            factors[nodes + edges..].copy_from_slice(&self.tape.values);
+            factors[edges..].copy_from_slice(&self.tape.values);
             let (values, operands) = (&self.tape.values[..], &self.tape.operands[..]);
-            let (of_edges, plain, in_sum) = (&mut factors[nodes..], &slopes[..], &in_sum[..]);
+            let (of_edges, plain, in_sum) = (&mut factors[..], &slopes[..], &in_sum[..]);
             let mut edge = 0;
             while edge < edges {
                 of_edges[edge] = if in_sum[edge] {
@@ -199,7 +199,7 @@ impl<'a> Survey<'a> {
                 .for_each(|(mean, it)| *mean += share * it.abs());
         };
         for step in samples {
-            average(&mut self.typical, &recording.factors[step]);
+            average(&mut self.typical, &recording.factors[step][edges..]);
             let mut slopes = recording.slopes[step].clone();
             for (edge, slope) in slopes.iter_mut().enumerate() {
                 if self.is_shift(edge) {
@@ -221,7 +221,7 @@ impl<'a> Survey<'a> {
 
     /// The step in which an output is largest, and so most likely to magnify errors.
     fn steepest_step(&self, run: &Recording, output: usize) -> usize {
-        let entry = self.graph.nodes.len() + self.users.len() + self.graph.outputs[output].0;
+        let entry = self.users.len() + self.graph.outputs[output].0;
         let magnitudes = run
             .factors
             .iter()
@@ -255,13 +255,14 @@ impl<'a> Survey<'a> {
         target: &Target,
     ) {
         let nodes = self.graph.nodes.len();
-        let owners: Vec<usize> = (0..nodes)
-            .chain(self.users.iter().copied())
-            .chain(0..nodes)
-            .collect();
+        let entries = self.steady[0].len();
         let carried: Vec<(usize, usize, f64)> = carried_slots(self.graph);
-        let (mut sums, mut squares) = (vec![0.0; owners.len()], vec![0.0; owners.len()]);
-        let (mut adjoint, mut peak) = (vec![0.0; nodes], vec![0.0; nodes]);
+        let mut tally = Tally {
+            sums: vec![0.0; entries],
+            squares: vec![0.0; entries],
+            peak: vec![0.0; nodes],
+        };
+        let mut adjoint = vec![0.0; nodes];
         let mut kept = vec![0.0; carried.len()];
         let (mut late_sums, mut late_state_sums) = (Vec::new(), Vec::new());
         let mut state_sums = vec![0.0; carried.len()];
@@ -271,20 +272,7 @@ impl<'a> Survey<'a> {
             .iter()
             .for_each(|&(node, slope)| adjoint[node] += slope);
         for step in steps.clone().rev() {
-            spread(
-                &mut adjoint,
-                &run.slopes[step],
-                &self.users,
-                &self.tape.operands,
-            );
-            gather(
-                &adjoint,
-                &run.factors[step],
-                &owners,
-                &mut sums,
-                &mut squares,
-                &mut peak,
-            );
+            tally.add_step(&mut adjoint, &self.tape, &run.slopes[step], &run.factors[step]);
             let mut remaining = 0.0;
             for (kept, &(read, _, width)) in kept.iter_mut().zip(&carried) {
                 *kept = adjoint[read];
@@ -296,7 +284,7 @@ impl<'a> Survey<'a> {
                 .zip(&kept)
                 .for_each(|(sum, slope)| *sum += slope);
             if step == steps.end / 2 {
-                (late_sums, late_state_sums) = (sums.clone(), state_sums.clone());
+                (late_sums, late_state_sums) = (tally.sums.clone(), state_sums.clone());
             }
             if remaining < 1e-6 * growth || kept.iter().all(|&slope| slope == 0.0) {
                 break;
@@ -306,6 +294,7 @@ impl<'a> Survey<'a> {
                 .zip(&carried)
                 .for_each(|(slope, &(_, next, _))| adjoint[next] += slope);
         }
+        let Tally { mut sums, squares, peak } = tally;
         if let Some(Matrix(memory)) = memory.filter(|_| !late_sums.is_empty()) {
             // What the first half of the run added goes on for as long as the states remember.
             let (mut before, mut first_half) = (0.0, 0.0);
@@ -407,7 +396,7 @@ impl<'a> Survey<'a> {
             }
         });
         let typical = Typical {
-            values: self.typical[nodes + edges..].to_vec(),
+            values: self.typical.clone(),
             slopes: by_node(&self.typical_slopes),
         };
         Sensitivities {
@@ -428,24 +417,40 @@ fn spread(adjoint: &mut [f64], slopes: &[f64], users: &[usize], operands: &[usiz
     }
 }
 
-fn gather(
-    adjoint: &[f64],
-    factors: &[f64],
-    owners: &[usize],
-    sums: &mut [f64],
-    squares: &mut [f64],
-    peak: &mut [f64],
-) {
-    let (mut entry, nodes) = (owners.len(), adjoint.len());
-    while entry > 0 {
-        entry -= 1;
-        let slope = adjoint[owners[entry]];
-        if slope != 0.0 {
-            let slope = slope * factors[entry];
-            sums[entry] += slope;
-            squares[entry] += slope * slope;
-            if entry < nodes && slope * slope > peak[entry] {
-                peak[entry] = slope * slope;
+/// What the slopes of the target by each entry have added up to, over the steps so far.
+struct Tally {
+    sums: Vec<f64>,
+    squares: Vec<f64>,
+    /// Per node, the largest square.
+    peak: Vec<f64>,
+}
+
+impl Tally {
+    /// Spreads `adjoint` back through one step. Most nodes are on a path that it did not take.
+    fn add_step(&mut self, adjoint: &mut [f64], tape: &Tape, slopes: &[f64], factors: &[f64]) {
+        let (sums, squares, peak) = (&mut self.sums[..], &mut self.squares[..], &mut self.peak[..]);
+        let (operands, first_edge) = (&tape.operands[..], &tape.first_edge[..]);
+        let (nodes, edges) = (adjoint.len(), slopes.len());
+        let mut node = nodes;
+        while node > 0 {
+            node -= 1;
+            let slope = adjoint[node];
+            if slope == 0.0 {
+                continue;
+            }
+            let (square, relative) = (slope * slope, slope * factors[edges + node]);
+            sums[node] += slope;
+            squares[node] += square;
+            peak[node] = if square > peak[node] { square } else { peak[node] };
+            sums[nodes + edges + node] += relative;
+            squares[nodes + edges + node] += relative * relative;
+            let (first, mut edge) = (first_edge[node], first_edge[node + 1]);
+            while edge > first {
+                edge -= 1;
+                adjoint[operands[edge]] += slope * slopes[edge];
+                let of_edge = slope * factors[edge];
+                sums[nodes + edge] += of_edge;
+                squares[nodes + edge] += of_edge * of_edge;
             }
         }
     }

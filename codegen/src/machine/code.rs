@@ -1,12 +1,14 @@
 //! Flat register code, and the loop that runs it.
 
 use super::shortcut::Shortcut;
+use super::term::{self, Term};
 use std::ops::Range;
 
 /// The instructions of a step, and the registers that are seen from outside.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Code {
     pub instructions: Vec<Instruction>,
+    pub terms: Vec<Term>,
     pub inputs: Range<usize>,
     pub outputs: Range<usize>,
     pub slots: Vec<Range<usize>>,
@@ -24,27 +26,14 @@ pub(super) struct Instruction {
 #[derive(Clone, Copy, Debug)]
 #[repr(u8)] // A plain tag is quicker to dispatch on than a niche.
 pub(super) enum Op {
-    Move,
-    Neg,
+    /// Runs the terms from index `a` up to `b`.
+    Terms,
     Abs,
-    Add,
-    Sub,
-    Mul,
     Shl,
     Shr,
     Mask,
     Min,
     Max,
-    Wide {
-        shift: u8,
-        round: bool,
-    },
-    /// `limit` is the register that holds it.
-    WideLimited {
-        shift: u8,
-        round: bool,
-        limit: u32,
-    },
     Shortcut(Shortcut),
     /// Reads element `b` of the array that starts at `a`.
     Load,
@@ -63,48 +52,22 @@ pub(super) enum Op {
     Return,
 }
 
-/// Runs to `Return` and gives the status flags.
-///
-/// A procedural macro runs this unoptimised for hundreds of thousands of steps, where every
-/// iterator or method is a real call. So it uses only built-in operators and slice indexing.
-pub(super) fn run(code: &[Instruction], r: &mut [i32]) -> u32 {
+/// Runs to `Return` and gives the status flags. It is written as [`term::run`] is, and for that reason.
+pub(super) fn run(code: &Code, r: &mut [i32]) -> u32 {
+    let (terms, code) = (&code.terms[..], &code.instructions[..]);
     let mut status = 0;
     let mut next = 0;
     loop {
         let Instruction { ref op, to, a, b } = code[next];
         next += 1;
         match *op {
-            Op::Move => r[to] = r[a],
-            Op::Neg => r[to] = -r[a],
+            Op::Terms => term::run(&terms[a..b], r),
             Op::Abs => r[to] = if r[a] < 0 { -r[a] } else { r[a] },
-            Op::Add => r[to] = r[a] + r[b],
-            Op::Sub => r[to] = r[a] - r[b],
-            Op::Mul => r[to] = r[a] * r[b],
             Op::Shl => r[to] = r[a] << r[b],
             Op::Shr => r[to] = r[a] >> r[b],
             Op::Mask => r[to] = r[a] & r[b],
             Op::Min => r[to] = if r[a] < r[b] { r[a] } else { r[b] },
             Op::Max => r[to] = if r[a] > r[b] { r[a] } else { r[b] },
-            Op::Wide { shift, round } => {
-                let half = ((round as i64) << shift) >> 1;
-                r[to] = ((r[a] as i64 * r[b] as i64 + half) >> shift) as i32;
-            }
-            Op::WideLimited {
-                shift,
-                round,
-                limit,
-            } => {
-                let half = ((round as i64) << shift) >> 1;
-                let product = (r[a] as i64 * r[b] as i64 + half) >> shift;
-                let limit = r[limit as usize];
-                r[to] = if product > limit as i64 {
-                    limit
-                } else if product < -limit as i64 {
-                    -limit
-                } else {
-                    product as i32
-                };
-            }
             Op::Shortcut(helper) => r[to] = helper.apply(r[a], r[b]),
             Op::Load => r[to] = r[a + r[b] as usize],
             Op::Store => r[to + r[b] as usize] = r[a],

@@ -3,6 +3,7 @@
 
 use super::code::{Code, Instruction, Op};
 use super::shortcut::{Shortcut, shortcuts};
+use super::term::{ONE, Stage, Term, ZERO};
 use crate::program::{Binary, Body, Expr, Place, Program, Statement, Type, Unary};
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -12,8 +13,9 @@ pub(super) fn translate(program: &Program) -> (Code, Vec<i32>) {
     let mut translator = Translator {
         program,
         code: Code::default(),
-        registers: Vec::new(),
-        constants: BTreeMap::new(),
+        registers: vec![0, 1],
+        constants: BTreeMap::from([(0, ZERO), (1, ONE)]),
+        landed: 0,
         columns: Vec::new(),
         shortcuts: shortcuts(program),
     };
@@ -35,6 +37,8 @@ struct Translator<'a> {
     code: Code,
     registers: Vec<i32>,
     constants: BTreeMap<i32, usize>,
+    /// The last instruction that a jump leads to. No term joins a run that begins before it.
+    landed: usize,
     /// The first register of each column of each table.
     columns: Vec<Vec<usize>>,
     shortcuts: Vec<Option<Shortcut>>,
@@ -88,6 +92,21 @@ impl Translator<'_> {
         self.code.instructions.push(Instruction { op, to, a, b });
     }
 
+    fn emit_term(&mut self, term: Term, to: usize) {
+        let (index, to) = (self.code.terms.len(), to as u32);
+        self.code.terms.push(Term { to, ..term });
+        match self.code.instructions[self.landed..].last_mut() {
+            Some(run) if matches!(run.op, Op::Terms) => run.b += 1,
+            _ => self.emit(Op::Terms, 0, index, index + 1),
+        }
+    }
+
+    /// The index of the next instruction, for a jump to lead to.
+    fn target(&mut self) -> usize {
+        self.landed = self.code.instructions.len();
+        self.landed
+    }
+
     fn jump(&mut self, op: Op, a: usize, b: usize) -> Jumps {
         self.emit(op, 0, a, b);
         vec![self.code.instructions.len() - 1]
@@ -96,7 +115,7 @@ impl Translator<'_> {
     /// Points `jumps` at the next instruction.
     fn land(&mut self, jumps: Jumps) {
         for jump in jumps {
-            self.code.instructions[jump].to = self.code.instructions.len();
+            self.code.instructions[jump].to = self.target();
         }
     }
 
@@ -147,11 +166,12 @@ impl Translator<'_> {
                 body,
             } => {
                 let counter = frame[counter.0].start;
-                let (one, count) = (self.constant(1), self.constant(*count as i32));
+                let count = self.constant(*count as i32);
                 self.compute(&Expr::Int(0), counter, frame);
-                let top = self.code.instructions.len();
+                let top = self.target();
                 self.block(body, frame);
-                self.emit(Op::Add, counter, counter, one);
+                let plus = ONE as u32;
+                self.emit_term(Term { plus, ..Term::reading(counter) }, counter);
                 self.emit(Op::JumpIfLess, top, counter, count);
             }
         }
@@ -170,37 +190,103 @@ impl Translator<'_> {
 
     /// A register that holds `expr`: the one it already lives in, or else a new one.
     fn operand(&mut self, expr: &Expr, frame: &Frame) -> usize {
-        match expr {
-            Expr::Int(value) => self.constant(*value),
-            Expr::Bool(value) => self.constant(i32::from(*value)),
-            Expr::Input(input) => self.code.inputs.start + input,
+        self.term_before(Stage::ShiftedOperand, expr, frame).a as usize
+    }
+
+    /// `expr` as a term in which `stage` and all later ones are still free.
+    fn term_before(&mut self, stage: Stage, expr: &Expr, frame: &Frame) -> Term {
+        let term = self.term(expr, frame);
+        if let Some((term, _)) = term.filter(|it| it.1 < stage) {
+            return term;
+        }
+        let register = self.reserve(1).start;
+        match term {
+            Some((term, _)) => self.emit_term(term, register),
+            None => self.compute(expr, register, frame),
+        }
+        Term::reading(register)
+    }
+
+    /// `expr` as a term, with the last stage that it uses. `None` if it needs another operation.
+    fn term(&mut self, expr: &Expr, frame: &Frame) -> Option<(Term, Stage)> {
+        let read = |register| Some((Term::reading(register), Stage::Read));
+        let (operator, a, b) = match expr {
+            Expr::Int(value) => return read(self.constant(*value)),
+            Expr::Bool(value) => return read(self.constant(i32::from(*value))),
+            Expr::Input(input) => return read(self.code.inputs.start + input),
             Expr::Read(place @ (Place::Local(_) | Place::Slot(_) | Place::Output(_))) => {
-                self.address(place, frame).0
+                return read(self.address(place, frame).0);
             }
-            Expr::Unary(Unary::Narrow(_), value) => self.operand(value, frame),
+            Expr::Unary(Unary::Narrow(_), value) => return self.term(value, frame),
+            Expr::Unary(Unary::Neg, value) => (Binary::Sub, &Expr::Int(0), &**value),
+            Expr::Binary(operator, a, b) => (*operator, &**a, &**b),
+            Expr::WideProduct { a, b, shift, round, limit } => {
+                let mut term = self.product(a, b, frame);
+                (term.shift, term.round) = (*shift as u8, *round);
+                let Some(limit) = *limit else {
+                    return Some((term, Stage::Shifted));
+                };
+                (term.lo, term.hi) = (-limit, limit);
+                return Some((term, Stage::Clamped));
+            }
+            _ => return None,
+        };
+        let is_plain = |it: &Expr| matches!(it, Expr::Int(_) | Expr::Read(_));
+        let (stage, inner) = match (operator, b) {
+            (Binary::Mul, _) => return Some((self.product(a, b, frame), Stage::Multiplied)),
+            (Binary::Shl, Expr::Int(by)) => {
+                return Some((self.product(a, &Expr::Int(1 << by), frame), Stage::Multiplied));
+            }
+            (Binary::Shr, Expr::Int(_)) if is_plain(a) => (Stage::ShiftedOperand, a),
+            (Binary::Shr, Expr::Int(_)) => (Stage::Shifted, a),
+            (Binary::Mask, Expr::Int(_)) => (Stage::Masked, a),
+            (Binary::Max, Expr::Int(_)) => (Stage::Floored, a),
+            (Binary::Min, Expr::Int(_)) => (Stage::Clamped, a),
+            (Binary::Add, _) if is_plain(b) => (Stage::Added, a),
+            (Binary::Add, _) => (Stage::Added, b),
+            (Binary::Sub, _) => (Stage::Signed, b),
+            _ => return None,
+        };
+        let other = if std::ptr::eq(inner, a) { b } else { a };
+        let mut term = self.term_before(stage, inner, frame);
+        match (stage, other) {
+            (Stage::ShiftedOperand, &Expr::Int(by)) => term.a_shift = by as u8,
+            (Stage::Shifted, &Expr::Int(by)) => term.shift = by as u8,
+            (Stage::Masked, &Expr::Int(mask)) => term.mask = mask,
+            (Stage::Floored, &Expr::Int(lo)) => term.lo = lo,
+            (Stage::Clamped, &Expr::Int(hi)) => term.hi = hi,
             _ => {
-                let register = self.reserve(1).start;
-                self.compute(expr, register, frame);
-                register
+                term.sign = if operator == Binary::Sub { -1 } else { term.sign };
+                term.plus = self.operand(other, frame) as u32;
+                return Some((term, Stage::Added));
             }
         }
+        Some((term, stage))
+    }
+
+    fn product(&mut self, a: &Expr, b: &Expr, frame: &Frame) -> Term {
+        let term = self.term_before(Stage::Multiplied, a, frame);
+        let b = self.operand(b, frame) as u32;
+        Term { b, ..term }
     }
 
     /// Writes `to` last on every path, so `expr` may read it.
     fn compute(&mut self, expr: &Expr, to: usize, frame: &Frame) {
+        if let Some((term, _)) = self.term(expr, frame) {
+            return self.emit_term(term, to);
+        }
         match expr {
             Expr::Read(place @ (Place::LocalElement(_, index) | Place::SlotElement(_, index))) => {
                 let (start, index) = (self.address(place, frame).0, self.operand(index, frame));
                 self.emit(Op::Load, to, start, index);
             }
-            Expr::Int(_) | Expr::Bool(_) | Expr::Input(_) | Expr::Read(_) => {
-                self.unary(Op::Move, to, expr, frame);
-            }
+            // These are terms.
+            Expr::Int(_) | Expr::Bool(_) | Expr::Input(_) | Expr::Read(_) => {}
+            Expr::Unary(Unary::Neg, _) | Expr::WideProduct { .. } => {}
             Expr::Lookup { table, row, column } => {
                 let row = self.operand(row, frame);
                 self.emit(Op::Load, to, self.columns[*table][*column], row);
             }
-            Expr::Unary(Unary::Neg, value) => self.unary(Op::Neg, to, value, frame),
             Expr::Unary(Unary::Abs, value) => self.unary(Op::Abs, to, value, frame),
             Expr::Unary(Unary::Narrow(_), value) => self.compute(value, to, frame),
             Expr::Unary(Unary::Not, _) => self.truth(expr, to, frame),
@@ -210,24 +296,6 @@ impl Translator<'_> {
             },
             Expr::Select(condition, then, otherwise) => {
                 self.select(condition, then, otherwise, to, frame);
-            }
-            &Expr::WideProduct {
-                ref a,
-                ref b,
-                shift,
-                round,
-                limit,
-            } => {
-                let shift = shift as u8;
-                let op = match limit {
-                    None => Op::Wide { shift, round },
-                    Some(limit) => Op::WideLimited {
-                        shift,
-                        round,
-                        limit: self.constant(limit) as u32,
-                    },
-                };
-                self.binary(op, to, a, b, frame);
             }
             Expr::Call(helper, arguments) => {
                 match (self.shortcuts[*helper], &arguments[..]) {
@@ -284,7 +352,7 @@ impl Translator<'_> {
                 }
                 jumps
             }
-            Expr::Binary(operator, a, b) if arithmetic(*operator).is_none() => {
+            Expr::Binary(operator, a, b) => {
                 self.compare(*operator, a, b, wanted, frame)
             }
             _ => self.compare(Binary::NotEqual, condition, &Expr::Int(0), wanted, frame),
@@ -305,18 +373,16 @@ impl Translator<'_> {
     }
 }
 
-/// The operation for an operator that yields a number rather than a condition.
+/// The operation for an operator that yields a number, where that is no term.
 fn arithmetic(operator: Binary) -> Option<Op> {
     use Binary::{And, Equal, Greater, GreaterOrEqual, Less, LessOrEqual, NotEqual, Or};
     match operator {
-        Binary::Add => Some(Op::Add),
-        Binary::Sub => Some(Op::Sub),
-        Binary::Mul => Some(Op::Mul),
         Binary::Shl => Some(Op::Shl),
         Binary::Shr => Some(Op::Shr),
         Binary::Mask => Some(Op::Mask),
         Binary::Min => Some(Op::Min),
         Binary::Max => Some(Op::Max),
+        Binary::Add | Binary::Sub | Binary::Mul => None,
         Less | LessOrEqual | Greater | GreaterOrEqual | Equal | NotEqual | And | Or => None,
     }
 }
