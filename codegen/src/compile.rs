@@ -34,6 +34,7 @@ pub fn compile(model: &Model, options: &Options) -> Result<Compiled, Vec<Diagnos
         model,
         options,
         runs: &runs,
+        moments: &design::moments(model, (steps / 8).min(45))?,
         trials: &trials,
     };
     let found = search.run(graph, &plan)?;

@@ -9,6 +9,7 @@ mod random;
 mod scenario;
 mod sensitivity;
 mod signal;
+mod slow_modes;
 mod switches;
 mod target;
 mod trial;
@@ -16,8 +17,8 @@ mod world;
 
 pub use depth::depths;
 pub use integral::{Integrals, shortest_period};
-pub use scenario::{Scenario, Story};
+pub use scenario::{Moment, Scenario, Story};
 pub use sensitivity::{Sensitivities, Weight, Weights};
 pub use switches::{Jump, jumps};
 pub use trial::{Gap, Trials};
-pub use world::{design_runs, trial_runs};
+pub use world::{design_runs, moments, trial_runs};

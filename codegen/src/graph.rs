@@ -333,6 +333,12 @@ impl Graph {
         self.insert_within(Op::Slot(slot), Vec::new(), Some(range))
     }
 
+    /// The node that reads a slot.
+    pub fn reader(&self, slot: usize) -> Option<NodeId> {
+        let reads = |&id: &NodeId| matches!(self[id].op, Op::Slot(read) if read == slot);
+        self.ids().find(reads)
+    }
+
     pub fn store(&mut self, slot: usize, value: Value) {
         let next = self.exact(value.plus(-self.slots[slot].origin));
         self.slots[slot].next = Some(next);

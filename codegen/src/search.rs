@@ -10,7 +10,7 @@ mod record;
 
 pub use record::{Outcome, Record, Round};
 
-use crate::design::{Gap, Scenario, Trials};
+use crate::design::{Gap, Moment, Scenario, Trials};
 use crate::expand::CovariancePlan;
 use crate::graph::Graph;
 use crate::{Compiled, Options, refusal};
@@ -29,7 +29,7 @@ const NARROW_MARGIN: f64 = 1.0 / 8.0;
 /// The two arithmetics then decide differently about as often as they are far apart.
 const SWITCH_SHARE: f64 = 1.0 / 8.0;
 /// The same for a particle filter, or an observer with a `sign`. Those decide all the time.
-const RESTLESS_SHARE: f64 = 1.0 / 1024.0;
+const RESTLESS_SHARE: f64 = 1.0 / 512.0;
 
 /// Where no program passes, gaps that differ by less than this factor differ by luck.
 const LUCK: f64 = 2.0;
@@ -39,6 +39,7 @@ pub struct Search<'a> {
     pub options: &'a Options,
     /// Formats are chosen on these.
     pub runs: &'a [Scenario],
+    pub moments: &'a [Moment],
     pub trials: &'a Trials<'a>,
 }
 
@@ -61,8 +62,8 @@ fn chatters(model: &Model) -> bool {
 }
 
 impl Search<'_> {
-    /// `plain` is the step with one format per entry. If no candidate passes, it gives the cheapest
-    /// of those that come closest.
+    /// `plain` is the step with one format per entry. If no candidate passes, it gives the finest
+    /// of the form that comes closest.
     pub fn run(&self, plain: Graph, plan: &CovariancePlan) -> Result<Found, Vec<Diagnostic>> {
         let tolerances = || self.model.outputs.iter().map(tolerance);
         let share = match &self.trials.switches[..] {
@@ -73,7 +74,7 @@ impl Search<'_> {
         let most_budget = share * tolerances().fold(f64::INFINITY, f64::min);
         let forms = forms::Forms::new(self.model, plain, plan, self.runs);
         let mut record = Record::new(self.model, most_budget, &forms);
-        let (mut failed, mut closest, mut unproven) = (Vec::new(), Excess::ENDLESS, None);
+        let (mut closest, mut unproven) = (None::<Attempt>, None);
         for tier in forms.tiers(self.model) {
             let ladders: Vec<Ladder> = tier.iter().map(|it| Ladder::new(self, &it.graph)).collect();
             let rungs = |(at, ladder): (usize, &Ladder)| {
@@ -84,7 +85,6 @@ impl Search<'_> {
             };
             let mut candidates: Vec<_> = ladders.iter().enumerate().flat_map(rungs).collect();
             candidates.sort_by(|a, b| a.1.cost.total_cmp(&b.1.cost));
-            let mut is_magnified = false;
             for (at, rung) in candidates {
                 let (form, graph) = (&tier[at].form, Rc::clone(&tier[at].graph));
                 let compiled = match ladders[at].proven(&rung) {
@@ -95,55 +95,47 @@ impl Search<'_> {
                         continue;
                     }
                 };
+                // The finest of a form goes on for as long as it may be the closest.
+                let to_beat = match &closest {
+                    _ if !rung.is_finest => 0.0,
+                    Some(closest) => closest.excess / LUCK,
+                    None => f64::INFINITY,
+                };
                 let allowed = self.allowed(rung.budget);
-                // The finest of a form goes on, to show how close that form can come.
-                let most_excess = if rung.is_finest {
-                    LUCK * closest.any
-                } else {
-                    0.0
+                let gaps = (self.trials).run(&graph, &compiled.program, &allowed, to_beat);
+                let attempt = Attempt {
+                    excess: (gaps.iter()).fold(0.0, |most, it| it.excess(&allowed).max(most)),
+                    round: record.note(form, &rung, Outcome::of(self.model, &gaps, &allowed)),
+                    found: Found {
+                        compiled,
+                        graph,
+                        gaps,
+                    },
                 };
-                let gaps = (self.trials).run(&graph, &compiled.program, &allowed, most_excess);
-                let excess = self.excess(&gaps, &allowed);
-                let round = record.note(form, &rung, Outcome::of(self.model, &gaps, &allowed));
-                let found = Found {
-                    compiled,
-                    graph,
-                    gaps,
-                };
-                if excess.any == 0.0 {
-                    return Ok(self.conclude(found, record, round));
+                if attempt.excess == 0.0 {
+                    return Ok(self.conclude(attempt, record));
+                } else if attempt.excess <= to_beat {
+                    closest = Some(attempt);
                 }
-                if rung.is_finest && excess.any <= most_excess && !closest.is_near(excess) {
-                    closest = excess;
-                }
-                is_magnified |= rung.is_finest
-                    && self.trials.switches.is_empty()
-                    && found.gaps.iter().any(|it| it.is_magnified)
-                    && found.gaps.iter().all(|it| !it.was_repaired);
-                failed.push((found, round));
             }
-            // A far dearer form is not worth a gap that a switch can open in any case.
-            if closest.own == 0.0 {
+            if closest
+                .as_ref()
+                .is_some_and(|it| !self.may_gain_from_range(it))
+            {
                 break;
             }
-            // Nor is it for an estimator that magnifies every error. That gets all of this form's bits.
-            if let Some((mut found, round)) = failed.pop_if(|_| is_magnified) {
-                let (program, allowed) = (&found.compiled.program, self.allowed(FINEST_BUDGET));
-                found.gaps = (self.trials).run(&found.graph, program, &allowed, f64::INFINITY);
-                return Ok(self.conclude(found, record, round));
-            }
         }
+        let closest = closest.ok_or_else(|| Vec::from_iter(unproven))?;
+        Ok(self.conclude(closest, record))
+    }
+
+    /// A far dearer form is of no use to an estimator that magnifies the rounding of any form.
+    fn may_gain_from_range(&self, finest: &Attempt) -> bool {
         let allowed = self.allowed(FINEST_BUDGET);
-        for (mut found, round) in failed {
-            if self.excess(&found.gaps, &allowed).is_near(closest) {
-                let program = &found.compiled.program;
-                found.gaps = (self.trials).run(&found.graph, program, &allowed, LUCK * closest.any);
-                if self.excess(&found.gaps, &allowed).is_near(closest) {
-                    return Ok(self.conclude(found, record, round));
-                }
-            }
-        }
-        Err(Vec::from_iter(unproven))
+        let mut failed = (finest.found.gaps.iter()).filter(|it| it.excess(&allowed) > 0.0);
+        let gaps = || finest.found.gaps.iter();
+        gaps().any(|it| it.was_repaired)
+            || (failed.next().is_some() && !gaps().any(|it| it.is_magnified))
     }
 
     /// Per output, the counts by which a program with this budget may stray in a trial.
@@ -153,43 +145,28 @@ impl Search<'_> {
         tolerances.map(|it| counts(it) + 0.5).collect()
     }
 
-    fn excess(&self, gaps: &[Gap], allowed: &[f64]) -> Excess {
-        let most = |of: &dyn Fn(&&Gap) -> bool| {
-            (gaps.iter().filter(of)).fold(0.0, |most, it| it.excess(allowed).max(most))
-        };
-        Excess {
-            any: most(&|_| true),
-            own: most(&|it| it.was_repaired || !it.is_switched),
-        }
-    }
-
-    fn conclude(&self, mut found: Found, record: Record, taken: usize) -> Found {
+    fn conclude(&self, attempt: Attempt, record: Record) -> Found {
+        let mut found = attempt.found;
         let worst = |(at, output): (usize, &Output)| {
             let gaps = found.gaps.iter().filter(|it| it.output == at);
             gaps.fold(0.0, |most, it| it.counts.max(most)) * output.counts.lsb
         };
         found.compiled.design_gaps = self.model.outputs.iter().enumerate().map(worst).collect();
-        found.compiled.search = record.concluded(taken, self.trials.count());
+        found.compiled.search = record.concluded(attempt.round, self.trials.count());
+        let has_room = |it: &Gap| {
+            !it.was_repaired
+                && it.counts <= MARGIN * tolerance(&self.model.outputs[it.output]) + 0.5
+        };
+        let floats = found.graph.nodes.iter().any(|it| it.floats);
+        found.compiled.search.is_comfortable = !floats && found.gaps.iter().all(has_room);
         found
     }
 }
 
-/// The largest gaps that fail, over what is allowed.
-#[derive(Clone, Copy)]
-struct Excess {
-    any: f64,
-    /// Of those that no switch can account for.
-    own: f64,
-}
-
-impl Excess {
-    const ENDLESS: Self = Self {
-        any: f64::INFINITY,
-        own: f64::INFINITY,
-    };
-
-    /// Whether it is no worse than `other`, but for luck.
-    fn is_near(self, other: Self) -> bool {
-        self.any <= LUCK * other.any && self.own <= LUCK * other.own
-    }
+/// A candidate that has been tried.
+struct Attempt {
+    found: Found,
+    /// Its largest gap that fails, over what is allowed. It is 0 if none does.
+    excess: f64,
+    round: usize,
 }

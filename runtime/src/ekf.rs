@@ -180,7 +180,10 @@ fn multiply_by_transposed(p: &Matrix, a: &Matrix, to: &mut Matrix) {
     let (p, size, rows) = (p.as_slice(), p.nrows(), a.nrows());
     let to = to.as_mut_slice();
     to.fill(0.0);
-    for (column, factors) in p.chunks_exact(size.max(1)).zip(a.as_slice().chunks_exact(rows.max(1))) {
+    for (column, factors) in p
+        .chunks_exact(size.max(1))
+        .zip(a.as_slice().chunks_exact(rows.max(1)))
+    {
         for (sums, &factor) in to.chunks_exact_mut(size).zip(factors) {
             if factor != 0.0 {
                 (sums.iter_mut().zip(column)).for_each(|(sum, entry)| *sum += factor * entry);

@@ -55,6 +55,30 @@ pub struct Scenario {
     pub inputs: Vec<Vec<f64>>,
 }
 
+/// A step that stands for a long time in which nothing changed.
+pub struct Moment {
+    /// Its last step is that one. The first only adapts the formats to the covariance.
+    pub(super) scenario: Scenario,
+    /// In steps.
+    pub(super) age: f64,
+    /// Whether the states could have stayed where they are for so long.
+    pub(super) is_at_rest: bool,
+}
+
+impl Moment {
+    /// Per state and parameter. What an outage adds to a variance is new, and owes nothing to rounding.
+    pub(super) fn largest_variances(moments: &[Self]) -> Vec<f64> {
+        let mut largest = Vec::new();
+        let scenarios = moments.iter().map(|it| &it.scenario);
+        let with_readings = scenarios.filter(|it| it.story != Story::Outage);
+        for Matrix(covariance) in with_readings.filter_map(|it| it.covariance.as_ref()) {
+            largest.resize(covariance.len(), 0.0f64);
+            (largest.iter_mut().enumerate()).for_each(|(i, it)| *it = it.max(covariance[i][i]));
+        }
+        largest
+    }
+}
+
 impl Scenario {
     /// What the slots of `graph` hold before the first step.
     pub fn slots(&self, graph: &Graph) -> Vec<f64> {
@@ -67,7 +91,7 @@ impl Scenario {
             })
         };
         let (size, factors) = (
-            self.start.len(),
+            self.covariance.as_ref().map_or(0, |it| it.0.len()),
             self.covariance.as_ref().map(Matrix::factors),
         );
         let start = |slot: &Slot| match (slot.role, self.covariance.as_ref().zip(factors.as_ref()))

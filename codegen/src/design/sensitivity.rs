@@ -5,10 +5,11 @@
 //! of `sum(slope)^2 + sum(slope^2)` over the steps. A weight of 1 spends an output's whole
 //! tolerance on an error of 1.
 
-use super::Scenario;
 use super::floor::Typical;
 use super::matrix::Matrix;
+use super::slow_modes::SteadyStep;
 use super::target::{Target, carried_slots};
+use super::{Moment, Scenario};
 use crate::graph::{Graph, Op, Tape};
 use std::ops::Range;
 
@@ -90,7 +91,7 @@ struct Recording {
 
 impl Sensitivities {
     /// `period` is the shortest step, in seconds.
-    pub fn measure(graph: &Graph, scenarios: &[Scenario], period: f64) -> Self {
+    pub fn measure(graph: &Graph, scenarios: &[Scenario], moments: &[Moment], period: f64) -> Self {
         let doublings = (HORIZON_DOUBLINGS - libm::log2(period)).ceil();
         let doublings = doublings.clamp(HORIZON_DOUBLINGS, MOST_DOUBLINGS) as usize;
         let mut survey = Survey::new(graph);
@@ -100,7 +101,8 @@ impl Sensitivities {
             .max()
             .unwrap_or(0);
         for (run, scenario) in scenarios.iter().enumerate() {
-            let recording = survey.record(scenario, scenarios.len());
+            let recording = survey.record(scenario);
+            survey.add_to_means(&recording, scenarios.len());
             let memory =
                 (scenario.inputs.len() == longest).then(|| survey.memory(&recording, doublings));
             for output in 0..graph.outputs.len() {
@@ -111,6 +113,8 @@ impl Sensitivities {
             }
             survey.play_back_from_many(&recording, memory.as_ref(), &Target::states(graph, run));
         }
+        let largest = Moment::largest_variances(moments);
+        (moments.iter()).for_each(|it| survey.follow_slow_modes(it, &largest));
         survey.finish()
     }
 
@@ -162,7 +166,7 @@ impl<'a> Survey<'a> {
         }
     }
 
-    fn record(&mut self, scenario: &Scenario, runs: usize) -> Recording {
+    fn record(&mut self, scenario: &Scenario) -> Recording {
         let (nodes, edges) = (self.graph.nodes.len(), self.users.len());
         let is_sum = |&user: &usize| matches!(self.graph.nodes[user].op, Op::Sum { .. });
         let in_sum: Vec<bool> = self.users.iter().map(is_sum).collect();
@@ -190,7 +194,12 @@ impl<'a> Survey<'a> {
             recording.slopes.push(slopes);
             recording.factors.push(factors);
         }
-        let samples: Vec<usize> = (0..scenario.inputs.len()).step_by(16).collect();
+        recording
+    }
+
+    fn add_to_means(&mut self, recording: &Recording, runs: usize) {
+        let edges = self.users.len();
+        let samples: Vec<usize> = (0..recording.slopes.len()).step_by(16).collect();
         let share = 1.0 / (samples.len() * runs) as f64;
         let average = |means: &mut [f64], values: &[f64]| {
             means
@@ -209,7 +218,6 @@ impl<'a> Survey<'a> {
             }
             average(&mut self.typical_slopes, &slopes);
         }
-        recording
     }
 
     fn is_shift(&self, edge: usize) -> bool {
@@ -257,11 +265,7 @@ impl<'a> Survey<'a> {
         let nodes = self.graph.nodes.len();
         let entries = self.steady[0].len();
         let carried: Vec<(usize, usize, f64)> = carried_slots(self.graph);
-        let mut tally = Tally {
-            sums: vec![0.0; entries],
-            squares: vec![0.0; entries],
-            peak: vec![0.0; nodes],
-        };
+        let mut tally = Tally::new(nodes, entries);
         let mut adjoint = vec![0.0; nodes];
         let mut kept = vec![0.0; carried.len()];
         let (mut late_sums, mut late_state_sums) = (Vec::new(), Vec::new());
@@ -272,7 +276,12 @@ impl<'a> Survey<'a> {
             .iter()
             .for_each(|&(node, slope)| adjoint[node] += slope);
         for step in steps.clone().rev() {
-            tally.add_step(&mut adjoint, &self.tape, &run.slopes[step], &run.factors[step]);
+            tally.add_step(
+                &mut adjoint,
+                &self.tape,
+                &run.slopes[step],
+                &run.factors[step],
+            );
             let mut remaining = 0.0;
             for (kept, &(read, _, width)) in kept.iter_mut().zip(&carried) {
                 *kept = adjoint[read];
@@ -294,7 +303,11 @@ impl<'a> Survey<'a> {
                 .zip(&carried)
                 .for_each(|(slope, &(_, next, _))| adjoint[next] += slope);
         }
-        let Tally { mut sums, squares, peak } = tally;
+        let Tally {
+            mut sums,
+            squares,
+            peak,
+        } = tally;
         if let Some(Matrix(memory)) = memory.filter(|_| !late_sums.is_empty()) {
             // What the first half of the run added goes on for as long as the states remember.
             let (mut before, mut first_half) = (0.0, 0.0);
@@ -336,6 +349,36 @@ impl<'a> Survey<'a> {
         }
     }
 
+    /// Raises the weights to what an error in every step would have done in the time before.
+    fn follow_slow_modes(&mut self, moment: &Moment, largest: &[f64]) {
+        let run = self.record(&moment.scenario);
+        let Some((slopes, factors)) = run.slopes.last().zip(run.factors.last()) else {
+            return;
+        };
+        let (tape, age, nodes) = (&self.tape, moment.age, self.graph.nodes.len());
+        let step = SteadyStep { tape, slopes, age };
+        let of_states = moment.is_at_rest.then(|| step.through_states());
+        for independent in of_states
+            .into_iter()
+            .flatten()
+            .chain(step.through_covariance(largest))
+        {
+            let mut tally = Tally::new(nodes, self.steady[1].len());
+            for seeds in independent {
+                let mut adjoint = vec![0.0; nodes];
+                seeds.iter().for_each(|&(node, by)| adjoint[node] += by);
+                tally.add_step(&mut adjoint, tape, slopes, factors);
+            }
+            for (steady, square) in self.steady[1].iter_mut().zip(tally.squares) {
+                *steady = steady.max(if square.is_finite() {
+                    square.sqrt()
+                } else {
+                    0.0
+                });
+            }
+        }
+    }
+
     /// The sum of all powers of the states' mean Jacobian over a step: what an error in one state
     /// adds up to in another, over all later steps.
     fn memory(&self, run: &Recording, doublings: usize) -> Matrix {
@@ -349,9 +392,7 @@ impl<'a> Survey<'a> {
         let mut power = Matrix::from_fn(carried.len(), |_, _| 0.0);
         for (row, &(_, next, _)) in power.0.iter_mut().zip(&carried).filter(|it| it.1.2 > 0.0) {
             for slopes in &samples {
-                let mut adjoint = vec![0.0; self.graph.nodes.len()];
-                adjoint[next] = 1.0 / samples.len() as f64;
-                spread(&mut adjoint, slopes, &self.users, &self.tape.operands);
+                let adjoint = (self.tape).adjoint(slopes, [(next, 1.0 / samples.len() as f64)]);
                 for (entry, &(read, _, _)) in row.iter_mut().zip(&carried).filter(|it| it.1.2 > 0.0)
                 {
                     *entry += adjoint[read];
@@ -407,16 +448,6 @@ impl<'a> Survey<'a> {
     }
 }
 
-// The two loops below are the compiler's hottest, and are written as `Tape`'s are.
-
-fn spread(adjoint: &mut [f64], slopes: &[f64], users: &[usize], operands: &[usize]) {
-    let mut edge = slopes.len();
-    while edge > 0 {
-        edge -= 1;
-        adjoint[operands[edge]] += adjoint[users[edge]] * slopes[edge];
-    }
-}
-
 /// What the slopes of the target by each entry have added up to, over the steps so far.
 struct Tally {
     sums: Vec<f64>,
@@ -426,9 +457,22 @@ struct Tally {
 }
 
 impl Tally {
+    fn new(nodes: usize, entries: usize) -> Self {
+        Self {
+            sums: vec![0.0; entries],
+            squares: vec![0.0; entries],
+            peak: vec![0.0; nodes],
+        }
+    }
+
     /// Spreads `adjoint` back through one step. Most nodes are on a path that it did not take.
+    /// This is the compiler's hottest loop, and is written as `Tape`'s are.
     fn add_step(&mut self, adjoint: &mut [f64], tape: &Tape, slopes: &[f64], factors: &[f64]) {
-        let (sums, squares, peak) = (&mut self.sums[..], &mut self.squares[..], &mut self.peak[..]);
+        let (sums, squares, peak) = (
+            &mut self.sums[..],
+            &mut self.squares[..],
+            &mut self.peak[..],
+        );
         let (operands, first_edge) = (&tape.operands[..], &tape.first_edge[..]);
         let (nodes, edges) = (adjoint.len(), slopes.len());
         let mut node = nodes;
@@ -441,7 +485,11 @@ impl Tally {
             let (square, relative) = (slope * slope, slope * factors[edges + node]);
             sums[node] += slope;
             squares[node] += square;
-            peak[node] = if square > peak[node] { square } else { peak[node] };
+            peak[node] = if square > peak[node] {
+                square
+            } else {
+                peak[node]
+            };
             sums[nodes + edges + node] += relative;
             squares[nodes + edges + node] += relative * relative;
             let (first, mut edge) = (first_edge[node], first_edge[node + 1]);

@@ -267,7 +267,7 @@ impl Gap {
     pub fn excess(&self, allowed: &[f64]) -> f64 {
         match self.counts / allowed[self.output] {
             _ if self.was_repaired => f32::MAX.into(),
-            share if share > 1.0 && !self.is_inherent => share,
+            share if share > 1.0 && !self.is_inherent && !self.is_switched => share,
             _ => 0.0,
         }
     }

@@ -9,7 +9,7 @@ use super::ageing::aged;
 use super::matrix::Matrix;
 use super::random::Random;
 use super::signal::Signal;
-use super::{Scenario, Story};
+use super::{Moment, Scenario, Story};
 use crate::expand::{Linearisation, linearised, plant};
 use crate::graph::{Graph, Range, Tape};
 use qestim_dsl::model::{Calibration, Estimator, Period};
@@ -52,8 +52,34 @@ pub fn trial_runs(model: &Model, steps: usize) -> Result<Vec<Scenario>, Vec<Diag
         (Story::UnderWay, 1, 4 * steps),
         (Story::Service, 1, (64 * steps).min(LONGEST_STEPS)),
         (Story::Trickle, 1, 4 * steps),
+        (Story::Trickle, 8, SHORT_STEPS),
+        (Story::Pinned, 4, steps),
     ];
     runs(model, 2, &[&cast(steps)[..], &longer].concat())
+}
+
+/// Up to so many moments of a filter's life, all over the ranges of its states.
+pub fn moments(model: &Model, count: usize) -> Result<Vec<Moment>, Vec<Diagnostic>> {
+    let (plant, linearised) = (plant(model)?, linearised(model)?);
+    let mut world = World::new(model, &plant, &linearised, 3);
+    let has_optional = model.measurements.iter().any(|it| it.missing.is_some());
+    let quiet = if has_optional {
+        Story::Outage
+    } else {
+        Story::Rest
+    };
+    let stories = [
+        Story::Rest,
+        Story::Trickle,
+        quiet,
+        Story::Trickle,
+        Story::UnderWay,
+    ];
+    let moment = |at: usize| {
+        let place = (at as f64 + 0.5) / count as f64;
+        world.moment(stories[at % stories.len()], at, place)
+    };
+    Ok((0..count).filter_map(moment).collect())
 }
 
 /// Each story, how many runs tell it, and their length.
@@ -78,13 +104,8 @@ fn runs(
     seed: u64,
     cast: &[(Story, usize, usize)],
 ) -> Result<Vec<Scenario>, Vec<Diagnostic>> {
-    let mut world = World {
-        model,
-        plant: &plant(model)?,
-        linearised: &linearised(model)?,
-        calibrations: Vec::new(),
-        random: Random(seed),
-    };
+    let (plant, linearised) = (plant(model)?, linearised(model)?);
+    let mut world = World::new(model, &plant, &linearised, seed);
     let has_optional = model.measurements.iter().any(|it| it.missing.is_some());
     let mut scenarios = Vec::new();
     for &(story, count, steps) in cast {
@@ -107,7 +128,7 @@ struct World<'a> {
     random: Random,
 }
 
-/// What is wrong with a sensor, or with the model of it, in counts.
+/// What is wrong with a sensor, or with the model of it, in standard deviations.
 #[derive(Default)]
 struct Sensor {
     noise: f64,
@@ -116,6 +137,65 @@ struct Sensor {
 }
 
 impl<'a> World<'a> {
+    fn new(model: &'a Model, plant: &'a Graph, linearised: &'a Graph, seed: u64) -> Self {
+        Self {
+            model,
+            plant,
+            linearised,
+            calibrations: Vec::new(),
+            random: Random(seed),
+        }
+    }
+
+    /// In one of three, the readings have long been far from what the model predicts.
+    fn moment(&mut self, story: Story, run: usize, place: f64) -> Option<Moment> {
+        let model = self.model;
+        self.calibrate(run);
+        let load = if story == Story::Outage {
+            Story::Rest
+        } else {
+            story
+        };
+        let signals = self.signals(load, run).0;
+        let mut row: Vec<f64> = signals.iter().map(|it| it.level(SUSTAINED)).collect();
+        row.resize(model.inputs.len(), 0.0);
+        let declared: Vec<f64> = model.states.iter().map(|state| state.start).collect();
+        let mut start = self.true_start(&declared, &row, place);
+        self.settle(&mut start, &row, false);
+        let mut plant = self.tape_at(self.plant, &start);
+        plant.step(&row);
+        // The readings are not rounded, for a filter would long have followed that error.
+        let is_biased = run % 3 == 2;
+        for (at, measurement) in model.measurements.iter().enumerate() {
+            let input = &model.inputs[measurement.input];
+            let range = Range::new(input.min.into(), input.max.into());
+            let bias =
+                f64::from(is_biased) * MODEL_ERROR * range.width() * self.random.signed() / 2.0;
+            row[measurement.input] = range.nearest(self.exact_reading(&plant, at) + bias);
+        }
+        let aged = self.covariance(story, run, &self.near(&start, &row), &row);
+        if aged.is_none() && model.parameters.is_empty() {
+            return None;
+        }
+        let unaged = || (Matrix::diagonal(&vec![0.0; start.len()]), USE_DOUBLINGS[0]);
+        let (covariance, doublings) = aged.unwrap_or_else(unaged);
+        let covariance = self.with_parameters(&covariance);
+        for mark in model.measurements.iter().filter_map(|it| it.missing) {
+            row[mark] = f64::from(story == Story::Outage);
+        }
+        Some(Moment {
+            scenario: Scenario {
+                story,
+                start,
+                covariance: Some(covariance),
+                calibrations: self.calibrations.clone(),
+                inputs: vec![row; 2],
+            },
+            age: libm::exp2(doublings as f64),
+            is_at_rest: story != Story::UnderWay && !is_biased,
+        })
+    }
+
     /// `place` is where in its range the first state that does not decay lies.
     fn scenario(&mut self, story: Story, run: usize, place: f64, steps: usize) -> Scenario {
         let model = self.model;
@@ -138,16 +218,15 @@ impl<'a> World<'a> {
         plant.step(&row);
         self.sense(&plant, &mut self.faultless_sensors(), &mut row);
         let local = self.near(&truth, &row);
-        let mut sensors = self.sensors(&local, run);
-        let covariance = (!is_new)
-            .then(|| self.covariance(story, run, &local, &row))
-            .flatten();
+        let mut sensors = self.sensors(run);
+        let aged = (!is_new).then(|| self.covariance(story, run, &local, &row));
+        let covariance = aged.flatten().map(|it| it.0);
         if let (Story::Rest | Story::Outage, Some(covariance)) = (story, &covariance) {
             self.stray(&mut truth, covariance);
         }
 
         let gains: Vec<f64> = (0..row.len()).map(|it| self.gain(it)).collect();
-        let mut plant = self.tape_at(self.plant, &truth);
+        plant.slots = self.tape_at(self.plant, &truth).slots;
         let mut inputs = Vec::with_capacity(steps);
         for step in 0..steps {
             if story == Story::Rest && step == steps / 2 {
@@ -219,14 +298,14 @@ impl<'a> World<'a> {
         1.0 + f64::from(is_effort) * MODEL_ERROR * self.random.signed().signum()
     }
 
-    /// That of a Kalman filter to which `story` has happened near this point.
+    /// That of a Kalman filter to which `story` has happened near this point, for 2 to so many steps.
     fn covariance(
         &self,
         story: Story,
         run: usize,
         local: &Linearisation,
         row: &[f64],
-    ) -> Option<Matrix> {
+    ) -> Option<(Matrix, usize)> {
         let Estimator::Kalman(kalman) = &self.model.estimator else {
             return None;
         };
@@ -250,15 +329,25 @@ impl<'a> World<'a> {
             (&start, age),
         )?;
         if story != Story::Outage {
-            return Some(used);
+            return Some((used, age));
         }
         let taken: Vec<bool> = measurements.iter().map(|it| it.missing.is_none()).collect();
-        aged(
-            kalman,
-            local,
-            &taken,
-            (&used, doublings(OUTAGES[run % OUTAGES.len()])),
-        )
+        let age = doublings(OUTAGES[run % OUTAGES.len()]);
+        Some((aged(kalman, local, &taken, (&used, age))?, age))
+    }
+
+    /// The covariance of the states and then the parameters, which use has taught more or less.
+    fn with_parameters(&mut self, states: &Matrix) -> Matrix {
+        let (first, share) = (states.0.len(), libm::pow(2.0, -12.0 * self.random.share()));
+        let deviation =
+            |i: usize| (share * self.model.parameters[i - first].initial_variance).sqrt();
+        Matrix::from_fn(first + self.model.parameters.len(), |i, j| {
+            match (i < first, j < first) {
+                (true, true) => states.0[i][j],
+                (false, false) => deviation(i) * deviation(j) * if i == j { 1.0 } else { 0.5 },
+                _ => 0.0,
+            }
+        })
     }
 
     /// Moves the truth from the estimate as the covariance expects, as far as the ranges allow.
@@ -383,28 +472,19 @@ impl<'a> World<'a> {
             .collect()
     }
 
-    fn sensors(&mut self, local: &Linearisation, run: usize) -> Vec<Sensor> {
-        let sensor = |(at, &variance): (usize, &f64)| {
-            let input = &self.model.inputs[self.model.measurements[at].input];
-            let width = f64::from(input.max) - f64::from(input.min);
-            let stated = variance.sqrt() / input.counts.lsb;
-            let deviation = if variance > 0.0 {
-                stated
-            } else {
-                width / 250.0
-            };
-            Sensor {
-                noise: deviation * [0.5, 0.05, 1.0][run % 3],
-                bias: 0.0,
-                bias_reach: 2.0 * deviation * self.random.share(),
-            }
+    fn sensors(&mut self, run: usize) -> Vec<Sensor> {
+        let sensor = |_| Sensor {
+            noise: [0.5, 0.05, 1.0][run % 3],
+            bias: 0.0,
+            bias_reach: 2.0 * self.random.share(),
         };
-        local
-            .measurement_noise
-            .iter()
-            .enumerate()
-            .map(sensor)
-            .collect()
+        self.model.measurements.iter().map(sensor).collect()
+    }
+
+    /// What a faultless sensor reads after the plant's last step, in counts.
+    fn exact_reading(&self, plant: &Tape, measurement: usize) -> f64 {
+        let counts = &self.model.inputs[self.model.measurements[measurement].input].counts;
+        (plant.output(measurement) - counts.zero) / counts.lsb
     }
 
     /// Marks optional readings as missing: now and then, in spells, or for the last two thirds.
@@ -430,9 +510,19 @@ impl<'a> World<'a> {
                 row[index] = signal.next(&mut self.random);
             }
         }
-        let felt = (row.iter().zip(gains).zip(&self.model.inputs))
-            .map(|((count, gain), it)| (count * gain).clamp(it.min.into(), it.max.into()));
-        plant.step(&felt.collect::<Vec<f64>>());
+        let mut felt: Vec<f64> = row
+            .iter()
+            .zip(gains)
+            .map(|(count, gain)| count * gain)
+            .collect();
+        // An `R` that grows with the error would otherwise feed on its own noise.
+        for (at, measurement) in self.model.measurements.iter().enumerate() {
+            felt[measurement.input] = self.exact_reading(plant, at);
+        }
+        for (count, input) in felt.iter_mut().zip(&self.model.inputs) {
+            *count = count.clamp(input.min.into(), input.max.into());
+        }
+        plant.step(&felt);
         let states = self
             .plant
             .slots
@@ -454,9 +544,14 @@ impl<'a> World<'a> {
             }
             let index = self.model.measurements[at].input;
             let input = &self.model.inputs[index];
-            let exact = (plant.output(at) - input.counts.zero) / input.counts.lsb;
-            let read = exact + sensor.bias + sensor.noise * self.random.noise();
-            row[index] = Range::new(input.min.into(), input.max.into()).nearest(read.round());
+            let range = Range::new(input.min.into(), input.max.into());
+            let variance = plant.output(self.model.measurements.len() + at);
+            let deviation = match variance > 0.0 {
+                true => variance.sqrt() / input.counts.lsb,
+                false => range.width() / 250.0,
+            };
+            let error = deviation * (sensor.bias + sensor.noise * self.random.noise());
+            row[index] = range.nearest((self.exact_reading(plant, at) + error).round());
         }
     }
 }

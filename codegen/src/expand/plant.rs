@@ -1,18 +1,29 @@
 //! The model without its estimator, as the design runs need it.
 
-use super::Step;
+use super::{Point, Step};
 use crate::graph::{Graph, Tape, Value};
 use qestim_dsl::model::Estimator;
 use qestim_dsl::{Diagnostic, Model};
 
-/// The modelled system itself. Its outputs are what the sensors read, in SI units.
+/// The modelled system itself. Its outputs are what the sensors read, in SI units, and then
+/// their variances.
 pub fn plant(model: &Model) -> Result<Graph, Vec<Diagnostic>> {
     let mut step = Step::new(model);
     let mut end = step.open_loop();
-    for reading in step.readings(&mut end) {
-        step.graph.output(reading);
+    for value in [step.readings(&mut end), step.sensor_variances(&mut end)].concat() {
+        step.graph.output(value);
     }
     step.finish(end)
+}
+
+impl Step<'_> {
+    /// They are 0 unless the estimator states them.
+    fn sensor_variances(&mut self, at: &mut Point) -> Vec<Value> {
+        match &self.model.estimator {
+            Estimator::Kalman(kalman) => self.measurement_noise(kalman, at),
+            _ => vec![Value::ZERO; self.model.measurements.len()],
+        }
+    }
 }
 
 /// The plant, with the entries of a [`Linearisation`] as its outputs.
@@ -26,12 +37,11 @@ pub fn linearised(model: &Model) -> Result<Graph, Vec<Diagnostic>> {
     let mut entries = [step.jacobian(&next), step.jacobian(&readings)]
         .concat()
         .concat();
-    if let Estimator::Kalman(kalman) = &model.estimator {
-        entries.extend(step.process_noise(kalman, &mut old));
-        entries.extend(step.measurement_noise(kalman, &mut end));
-    } else {
-        entries.extend(vec![Value::ZERO; states.len() + readings.len()]);
-    }
+    entries.extend(match &model.estimator {
+        Estimator::Kalman(kalman) => step.process_noise(kalman, &mut old),
+        _ => vec![Value::ZERO; states.len()],
+    });
+    entries.extend(step.sensor_variances(&mut end));
     entries
         .into_iter()
         .for_each(|entry| step.graph.output(entry));

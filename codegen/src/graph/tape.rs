@@ -8,7 +8,7 @@ use crate::program::Flag;
 use qestim_dsl::model::Particles;
 
 pub struct Tape<'a> {
-    graph: &'a Graph,
+    pub graph: &'a Graph,
     /// The operands of all nodes, one after another. Each is an edge.
     pub operands: Vec<usize>,
     /// Per node its first edge, and then the number of edges.
@@ -116,6 +116,23 @@ impl<'a> Tape<'a> {
             }
             slot += 1;
         }
+    }
+
+    /// Per node, the slope by it of a weighted sum of nodes, in a step with these `slopes`.
+    pub fn adjoint(&self, slopes: &[f64], sum: impl IntoIterator<Item = (usize, f64)>) -> Vec<f64> {
+        let mut adjoint = vec![0.0; self.values.len()];
+        sum.into_iter().for_each(|(node, by)| adjoint[node] += by);
+        let (operands, first_edge) = (&self.operands[..], &self.first_edge[..]);
+        let (mut node, of_nodes) = (adjoint.len(), &mut adjoint[..]);
+        while node > 0 {
+            node -= 1;
+            let (slope, mut edge) = (of_nodes[node], first_edge[node + 1]);
+            while slope != 0.0 && edge > first_edge[node] {
+                edge -= 1;
+                of_nodes[operands[edge]] += slope * slopes[edge];
+            }
+        }
+        adjoint
     }
 
     /// Per edge, the slope of the node by that operand in the last step.

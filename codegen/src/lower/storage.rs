@@ -60,8 +60,7 @@ impl Lowering<'_> {
 
     /// The node that reads a slot, or else the one that is stored in it.
     fn slot_node(&self, slot: usize) -> Option<NodeId> {
-        let reads = |&id: &NodeId| matches!(self.graph[id].op, Op::Slot(read) if read == slot);
-        self.graph.ids().find(reads).or(self.graph.slots[slot].next)
+        self.graph.reader(slot).or(self.graph.slots[slot].next)
     }
 
     /// The finest lsb of a slot, and the coarsest that its start value and its users allow.

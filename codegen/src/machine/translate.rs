@@ -171,7 +171,13 @@ impl Translator<'_> {
                 let top = self.target();
                 self.block(body, frame);
                 let plus = ONE as u32;
-                self.emit_term(Term { plus, ..Term::reading(counter) }, counter);
+                self.emit_term(
+                    Term {
+                        plus,
+                        ..Term::reading(counter)
+                    },
+                    counter,
+                );
                 self.emit(Op::JumpIfLess, top, counter, count);
             }
         }
@@ -220,7 +226,13 @@ impl Translator<'_> {
             Expr::Unary(Unary::Narrow(_), value) => return self.term(value, frame),
             Expr::Unary(Unary::Neg, value) => (Binary::Sub, &Expr::Int(0), &**value),
             Expr::Binary(operator, a, b) => (*operator, &**a, &**b),
-            Expr::WideProduct { a, b, shift, round, limit } => {
+            Expr::WideProduct {
+                a,
+                b,
+                shift,
+                round,
+                limit,
+            } => {
                 let mut term = self.product(a, b, frame);
                 (term.shift, term.round) = (*shift as u8, *round);
                 let Some(limit) = *limit else {
@@ -235,7 +247,10 @@ impl Translator<'_> {
         let (stage, inner) = match (operator, b) {
             (Binary::Mul, _) => return Some((self.product(a, b, frame), Stage::Multiplied)),
             (Binary::Shl, Expr::Int(by)) => {
-                return Some((self.product(a, &Expr::Int(1 << by), frame), Stage::Multiplied));
+                return Some((
+                    self.product(a, &Expr::Int(1 << by), frame),
+                    Stage::Multiplied,
+                ));
             }
             (Binary::Shr, Expr::Int(_)) if is_plain(a) => (Stage::ShiftedOperand, a),
             (Binary::Shr, Expr::Int(_)) => (Stage::Shifted, a),
@@ -256,7 +271,11 @@ impl Translator<'_> {
             (Stage::Floored, &Expr::Int(lo)) => term.lo = lo,
             (Stage::Clamped, &Expr::Int(hi)) => term.hi = hi,
             _ => {
-                term.sign = if operator == Binary::Sub { -1 } else { term.sign };
+                term.sign = if operator == Binary::Sub {
+                    -1
+                } else {
+                    term.sign
+                };
                 term.plus = self.operand(other, frame) as u32;
                 return Some((term, Stage::Added));
             }
@@ -352,9 +371,7 @@ impl Translator<'_> {
                 }
                 jumps
             }
-            Expr::Binary(operator, a, b) => {
-                self.compare(*operator, a, b, wanted, frame)
-            }
+            Expr::Binary(operator, a, b) => self.compare(*operator, a, b, wanted, frame),
             _ => self.compare(Binary::NotEqual, condition, &Expr::Int(0), wanted, frame),
         }
     }

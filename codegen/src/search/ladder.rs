@@ -50,6 +50,7 @@ impl<'a> Ladder<'a> {
             sensitivities: Sensitivities::measure(
                 graph,
                 search.runs,
+                search.moments,
                 shortest_period(search.model),
             ),
             uncorrected: OnceCell::new(),
@@ -109,7 +110,8 @@ impl<'a> Ladder<'a> {
         let mut weights = self.sensitivities.weights(graph, unit);
         let integrals = Integrals::new(model, graph, unaided);
         if !unaided.is_empty() {
-            let measure = || Sensitivities::measure(&integrals.graph, runs, shortest_period(model));
+            let measure =
+                || Sensitivities::measure(&integrals.graph, runs, &[], shortest_period(model));
             let open_loop = self
                 .uncorrected
                 .get_or_init(measure)

@@ -19,6 +19,8 @@ pub struct Record {
     pub trials: usize,
     /// Why the form that was taken was, as a sentence.
     pub reason: String,
+    /// Whether fixed formats kept every output within its margin in every trial.
+    pub is_comfortable: bool,
     has_covariance: bool,
     states: Vec<String>,
 }

@@ -18,7 +18,12 @@ const STATES: usize = 6;
 const STEEP: [usize; 4] = [SOC, U2, GAIN, H];
 const FLAT: [usize; 4] = [SOC, U2, OFFSET, BIAS];
 
+pub const START_SOC: f64 = 0.8;
 pub const START_DEVIATION: f64 = 0.3;
+/// The ceilings of the deviations.
+pub const MOST_SOC: f64 = 0.5;
+pub const MOST_GAIN: f64 = 0.5;
+pub const MOST_H: f64 = 1.0;
 pub const GAIN_RANGE: (f64, f64) = (-0.6, 1.0);
 pub const LAG_REACH: f64 = 0.5;
 /// In capacities per hour.
@@ -35,6 +40,8 @@ pub struct Tuning {
     /// In capacities per hour, as is its drift.
     pub start_offset: f64,
     pub start_bias: f64,
+    /// Its ceiling.
+    pub most_bias: f64,
     pub drift_soc: f64,
     pub drift_soc_young: f64,
     pub drift_u2: f64,
@@ -60,7 +67,7 @@ impl Tuning {
     /// often needs that, and a search from zero runs out of generations on the way there.
     pub const WARY: [f64; Self::DIMENSIONS] = {
         let mut x = [0.0; Self::DIMENSIONS];
-        [x[2], x[5], x[7], x[9], x[13]] = [1.0, 2.0, -1.0, 2.0, 1.5];
+        [x[2], x[5], x[7], x[9], x[13]] = [1.0, 2.0, -1.0, 2.0, 0.7];
         x
     };
 
@@ -68,10 +75,11 @@ impl Tuning {
     /// the offset, or the hysteresis and the bias, so those share their entries.
     pub fn at(x: &[f64], cells: f64) -> Self {
         let value = |at: usize, typical: f64| typical * libm::exp(x[at].clamp(-4.0, 4.0));
+        let start_bias = value(2, 0.002 * cells).min(0.03 * cells);
         Self {
             start_u2: value(0, 0.01 * cells),
-            start_gain: value(1, 0.1).min(0.5),
-            start_h: value(2, 0.5).min(1.0),
+            start_gain: value(1, 0.1).min(MOST_GAIN),
+            start_h: value(2, 0.5).min(MOST_H),
             drift_soc: value(3, 8e-6),
             drift_soc_young: value(4, 0.03).min(0.2),
             drift_u2: value(5, 1.5e-4 * cells),
@@ -82,13 +90,15 @@ impl Tuning {
             noise_young: value(10, 0.03 * cells),
             noise_by_drop: value(11, 0.6).min(3.0),
             noise_by_u2: value(12, 0.4).min(3.0),
-            noise_by_error: value(13, 0.7).min(3.0),
+            noise_by_error: value(13, 0.7).min(1.5),
             noise_by_lag: value(15, 6.0 * cells),
             youth: value(14, 4.0).clamp(1.0, 60.0),
-            start_offset: value(1, 0.007).min(0.05),
-            drift_offset: value(7, 7e-6),
-            start_bias: value(2, 0.002 * cells).min(0.03 * cells),
-            drift_bias: value(8, 2.3e-5 * cells),
+            // A few hours of driving reward more freedom, which over weeks takes up the model's errors.
+            start_offset: value(1, 0.007).min(0.02),
+            drift_offset: value(7, 7e-6).min(7e-6),
+            start_bias,
+            most_bias: 2.0 * start_bias,
+            drift_bias: value(8, 2.3e-5 * cells).min(2.3e-5 * cells),
         }
     }
 }
@@ -270,6 +280,25 @@ impl<'a, const IS_FLAT: bool> Filter<'a, IS_FLAT> {
                 .into_iter()
                 .for_each(|j| self.p[i][j] *= transition[i] * transition[j]);
             self.p[i][i] += drift[i] * dt;
+        }
+        self.hold_under(SOC, MOST_SOC);
+        if IS_FLAT {
+            self.hold_under(OFFSET, tuning.start_offset * self.one_c);
+            self.hold_under(BIAS, tuning.most_bias);
+        } else {
+            self.hold_under(H, MOST_H);
+            self.hold_under(GAIN, MOST_GAIN);
+        }
+    }
+
+    /// A ceiling on a state's deviation.
+    fn hold_under(&mut self, state: usize, most: f64) {
+        if self.p[state][state] > most * most {
+            let kept = most / self.p[state][state].sqrt();
+            for other in Self::CORRECTED {
+                self.p[state][other] *= kept;
+                self.p[other][state] *= kept;
+            }
         }
     }
 

@@ -9,6 +9,7 @@ mod prior;
 mod remarks;
 mod simulate;
 mod solve;
+mod steadiness;
 mod summary;
 mod tables;
 #[cfg(test)]
@@ -183,16 +184,21 @@ fn fit_traces(
         progress("fitting the model", FITTED * done)
     })
     .with_sloping_ends();
-    let summary = Summary::of(&cell, &problem, notes);
+    let mut summary = Summary::of(&cell, &problem, notes);
+    let write = |tuning: &filter::Tuning| {
+        write::spec(
+            &options.name,
+            options.period,
+            &cell,
+            tuning,
+            &problem,
+            &summary,
+        )
+    };
     let tuning = tuned(&cell, &problem, progress);
-    let spec = write::spec(
-        &options.name,
-        options.period,
-        &cell,
-        &tuning,
-        &problem,
-        &summary,
-    );
+    progress("trying it in fixed point", 1.0);
+    let (spec, note) = steadiness::spec_that_holds(tuning, write);
+    summary.notes.extend(note);
     Ok(Fitted { spec, summary })
 }
 

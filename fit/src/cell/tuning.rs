@@ -5,6 +5,7 @@ use super::filter::{Faults, Filter, Tuning};
 use super::model::{Cell, Circuit, Conditions, ROOM};
 use super::simulate::Run;
 use super::solve::Problem;
+use super::steadiness::Starts;
 use super::summary::coldest;
 use super::trace::{Row, Trace};
 use crate::search::Search;
@@ -19,8 +20,12 @@ const DRIVE: f64 = 0.15;
 const RESISTANCE_ERROR: f64 = 0.15;
 /// Per cell in series.
 const VOLTAGE_ERROR: f64 = 0.002;
+/// Per cell in series. At rest, hysteresis leaves a flat OCV at least this far from any model.
+const LEAST_FLAT_NOISE: f64 = 0.01;
 /// What a factor of e away from the typical tuning costs, as a share of the typical score.
 const PULL: f64 = 0.002;
+/// The same for a start that magnifies rounding e times more than is harmless.
+const STEADINESS: f64 = 0.02;
 
 /// A circuit, and a trace made ready for it.
 struct Track<'a> {
@@ -158,13 +163,32 @@ pub fn tune(cell: &Cell, problem: &Problem, drives: &[&Trace], report: impl Fn(f
             }));
         }
     }
-    let mean_rmse = match cell.circuit().is_flat() {
+    let circuit = cell.circuit();
+    let traces = if problem.traces.is_empty() {
+        drives
+    } else {
+        &problem.traces
+    };
+    let starts = Starts::new(&circuit, problem, traces);
+    let mean_rmse = match circuit.is_flat() {
         true => mean_rmse::<true>,
         false => mean_rmse::<false>,
     };
-    let typical = mean_rmse(&tracks, &Tuning::at(&[0.0; Tuning::DIMENSIONS], cells));
+    let unsteadiness = match circuit.is_flat() {
+        true => Starts::unsteadiness::<true>,
+        false => Starts::unsteadiness::<false>,
+    };
+    let least_noise = f64::from(circuit.is_flat()) * LEAST_FLAT_NOISE * cells;
+    let tuning_at = |x: &[f64]| {
+        let tuning = Tuning::at(x, cells);
+        let noise = tuning.noise.max(least_noise);
+        Tuning { noise, ..tuning }
+    };
+    let typical = mean_rmse(&tracks, &tuning_at(&[0.0; Tuning::DIMENSIONS]));
     let cost = |x: &[f64]| {
-        mean_rmse(&tracks, &Tuning::at(x, cells)) / typical
+        let tuning = tuning_at(x);
+        mean_rmse(&tracks, &tuning) / typical
+            + STEADINESS * unsteadiness(&starts, &tuning)
             + PULL * x.iter().map(|it| it * it).sum::<f64>()
     };
     let search = Search {
@@ -172,13 +196,13 @@ pub fn tune(cell: &Cell, problem: &Problem, drives: &[&Trace], report: impl Fn(f
         generations: 24,
         pairs: 7,
     };
-    let is_wary = cell.circuit().is_flat() && cost(&Tuning::WARY) < 1.0;
+    let is_wary = circuit.is_flat() && cost(&Tuning::WARY) < cost(&[0.0; Tuning::DIMENSIONS]);
     let from_start = |x: &[f64]| -> Vec<f64> {
         let moved = |(x, wary)| x + f64::from(is_wary) * wary;
         x.iter().zip(Tuning::WARY).map(moved).collect()
     };
     let found = search.minimise(|x| cost(&from_start(x)), report);
-    Tuning::at(&from_start(&found), cells)
+    tuning_at(&from_start(&found))
 }
 
 /// A drive from full to nearly empty on the model itself, for when no log is one.

@@ -1,7 +1,8 @@
 //! Writes a fitted cell and its filter as a spec.
 
 use super::filter::{
-    BIAS_REACH, GAIN_RANGE, LAG_REACH, OFFSET_REACH, START_DEVIATION, Tuning, branch_reach,
+    BIAS_REACH, GAIN_RANGE, LAG_REACH, MOST_GAIN, MOST_H, MOST_SOC, OFFSET_REACH, START_DEVIATION,
+    START_SOC, Tuning, branch_reach,
 };
 use super::model::{Cell, Circuit, FAST, LAG, LEVELS, MIDDLE, OHMIC, SLOW, cold};
 use super::solve::Problem;

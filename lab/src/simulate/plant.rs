@@ -135,7 +135,7 @@ impl<'m> Plant<'m> {
         )
     }
 
-    /// A model that itself reads a measurement sees the reading of the step before.
+    /// A model that itself reads a measurement sees that of the step before: in a life, without its noise.
     fn step(&mut self, random: &mut Random) -> f64 {
         let (model, sample) = (self.model, &mut self.sample);
         self.excitation.step(random, &mut sample.inputs);
@@ -157,6 +157,12 @@ impl<'m> Plant<'m> {
         };
         self.felt.copy_from_slice(&self.sample.inputs);
         flaws.feel(self.model, &mut self.felt);
+        // An `R` that grows with the error would otherwise feed on its own noise.
+        let exact = &self.probes[self.model.outputs.len()..];
+        for (measurement, &exact) in self.model.measurements.iter().zip(exact) {
+            let (min, max) = range(&self.model.inputs[measurement.input]);
+            self.felt[measurement.input] = exact.max(min).min(max);
+        }
         if self.spell.load == Load::Offset {
             (self.excitation.drives()).for_each(|input| self.felt[input] = 0.0);
         }

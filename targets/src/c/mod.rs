@@ -173,8 +173,10 @@ impl Parts<'_> {
     }
 
     fn state_fields(&self) -> String {
-        let slots = self.program.slots.iter().zip(&self.names.slots);
-        fields(slots.map(|(slot, name)| {
+        let mut slots: Vec<_> = self.program.slots.iter().zip(&self.names.slots).collect();
+        // Thumb-1 reaches a narrow field in one instruction only if it lies near the start.
+        slots.sort_by_key(|(slot, _)| (slot.length.is_some(), slot.storage.bytes()));
+        fields(slots.into_iter().map(|(slot, name)| {
             let length = slot.length.map(|it| format!("[{it}]")).unwrap_or_default();
             let field = format!("{} {name}{length};", storage_type(slot.storage));
             (describe::slot(slot), field)
