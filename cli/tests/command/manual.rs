@@ -120,16 +120,12 @@ fn the_walk_from_published_files_ends_in_firmware() {
     folder.link(&Path::new(&data).join("panasonic-18650pf/original"), "logs");
     assert_eq!(folder.follow("docs/fitting.md", |_| true), 4);
     assert_holds(&folder.read("generated/gauge.c"), "gauge_step");
-    folder.shell("qestim verify gauge.est logs/*.mat --json > verified.json || test $? = 1");
+    folder.shell("qestim verify gauge.est logs/*.mat --json > verified.json");
     let verified: serde_json::Value = serde_json::from_str(&folder.read("verified.json")).unwrap();
     let runs = verified["runs"].as_array().unwrap();
     assert_eq!(runs.len(), 10);
-    assert!(runs.iter().all(|it| it["repaired_steps"] == 0), "{runs:#?}");
-    // The page says that a log may fail, and only soon after its start.
-    for run in runs.iter().filter(|it| it["passed"] == false) {
-        let worst_at = run["outputs"][0]["gap"]["max_at"].as_f64().unwrap();
-        assert!(worst_at < 120.0, "{run:#}");
-    }
+    let holds = |it: &serde_json::Value| it["passed"] == true && it["repaired_steps"] == 0;
+    assert!(runs.iter().all(holds), "{runs:#?}");
 }
 
 /// A part of a spec takes the place of what it declares anew in the README's spec.
