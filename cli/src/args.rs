@@ -7,7 +7,7 @@ use clap::{Args, Parser, Subcommand, ValueEnum};
 use qestim_codegen::{Mcu, Optimize, Options};
 use qestim_dsl::library::{CELLS, ESTIMATORS, Entry, GAUGES};
 use qestim_lab::{Simulation, Verifier};
-use qestim_targets::Package;
+use qestim_printer::Package;
 use std::path::PathBuf;
 
 /// Compiles a state estimator to fixed-point C or Rust, and checks it against floating point.
@@ -136,6 +136,9 @@ pub struct Build {
     /// Derive `defmt::Format` for the Rust structs
     #[arg(long)]
     pub defmt: bool,
+    /// Add the comments that Frama-C needs to follow the C
+    #[arg(long)]
+    pub audit: bool,
     /// Write nothing, and fail if a file in the folder is stale or missing
     #[arg(long)]
     pub check: bool,

@@ -1,6 +1,7 @@
 //! The ways a command fails, and the exit status of each.
 
 use crate::console;
+use qestim_driver::verify;
 use qestim_dsl::Diagnostics;
 use qestim_lab::LogError;
 use std::io;
@@ -30,5 +31,20 @@ impl Failure {
 impl From<LogError> for Failure {
     fn from(error: LogError) -> Self {
         Self::Work(error.to_string())
+    }
+}
+
+impl From<Diagnostics> for Failure {
+    fn from(diagnostics: Diagnostics) -> Self {
+        Self::Spec(diagnostics)
+    }
+}
+
+impl From<verify::Error> for Failure {
+    fn from(error: verify::Error) -> Self {
+        match error {
+            verify::Error::Spec(diagnostics) => diagnostics.into(),
+            verify::Error::Log(error) => error.into(),
+        }
     }
 }

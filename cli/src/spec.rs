@@ -1,137 +1,38 @@
-//! Loads and compiles the spec that a command names.
+//! Loads and compiles the spec that a command names, and prints the warnings.
 
-use crate::args::{Goal, Source};
+use crate::args::Source;
 use crate::console;
 use crate::failure::Failure;
-use crate::figures::Scale;
 use crate::progress::during;
-use qestim_codegen::{Compiled, FloatProgram, Mcu, Options};
-use qestim_dsl::{Diagnostic, Diagnostics, Model, parse_quantity, parse_unit};
+use qestim_codegen::Compiled;
+use qestim_driver::{Checked, Spec};
+use qestim_dsl::{Diagnostic, Diagnostics};
 
-use std::path::Path;
-
-pub struct Spec {
-    pub model: Model,
-    pub options: Options,
+pub fn load(source: &Source) -> Result<Spec, Failure> {
+    let spec = Spec::load(&source.spec, source.options())?;
+    warn(&spec.locate(spec.model.warnings.clone()));
+    Ok(spec)
 }
 
-/// What `--set` has given: indices, and values in SI units.
-#[derive(Default)]
-pub struct StartValues {
-    pub states: Vec<(usize, f64)>,
-    pub calibrations: Vec<(usize, f64)>,
+pub fn compile(spec: &Spec) -> Result<Compiled, Failure> {
+    let compiled = during("compiling", || spec.compile())?;
+    warn(&spec.locate(compiled.warnings.clone()));
+    Ok(compiled)
 }
 
-impl Spec {
-    /// Prints the spec's warnings.
-    pub fn load(source: &Source) -> Result<Self, Failure> {
-        let model = qestim_dsl::load(&source.spec).map_err(Failure::Spec)?;
-        let spec = Self {
-            model,
-            options: source.options(),
-        };
-        spec.warn(&spec.model.warnings);
-        Ok(spec)
-    }
+/// Prints every warning, the language's too.
+pub fn check(spec: &Spec) -> Result<Compiled, Failure> {
+    let Checked { compiled, warnings } = during("compiling", || spec.check())?;
+    warn(&warnings);
+    Ok(compiled)
+}
 
-    pub fn at(path: &Path, mcu: Mcu) -> Result<Self, Failure> {
-        Self::load(&Source {
-            spec: path.to_owned(),
-            mcu,
-            optimize: Goal::Speed,
-        })
-    }
+pub fn failure(spec: &Spec, error: Diagnostic) -> Failure {
+    spec.locate(vec![error]).into()
+}
 
-    /// Prints the compiler's warnings.
-    pub fn compile(&self) -> Result<Compiled, Failure> {
-        let compiled = during("compiling", || {
-            qestim_codegen::compile(&self.model, &self.options)
-        })
-        .map_err(|errors| Failure::Spec(self.locate(errors)))?;
-        self.warn(&compiled.warnings);
-        Ok(compiled)
-    }
-
-    pub fn compile_f32(&self) -> Result<FloatProgram, Failure> {
-        qestim_codegen::compile_f32(&self.model, &self.options)
-            .map_err(|errors| Failure::Spec(self.locate(errors)))
-    }
-
-    /// Prints what the model's linearisation says against it.
-    pub fn warn_of_theory(&self) {
-        self.warn(&qestim_lab::theory_warnings(&self.model));
-    }
-
-    pub fn failure(&self, error: Diagnostic) -> Failure {
-        Failure::Spec(self.locate(vec![error]))
-    }
-
-    fn locate(&self, items: Vec<Diagnostic>) -> Diagnostics {
-        Diagnostics::new(items, self.model.sources.clone())
-    }
-
-    fn warn(&self, warnings: &[Diagnostic]) {
-        if !warnings.is_empty() {
-            console::diagnostics(&self.locate(warnings.to_vec()));
-        }
-    }
-
-    /// Reads each `--set NAME=VALUE`.
-    pub fn start_values(&self, settings: &[String]) -> Result<StartValues, Failure> {
-        let mut values = StartValues::default();
-        for setting in settings {
-            let (index, value) = (self.start_value(setting))
-                .map_err(|why| Failure::Usage(format!("--set {setting}: {why}")))?;
-            match index.checked_sub(self.model.states.len()) {
-                Some(calibration) => values.calibrations.push((calibration, value)),
-                None => values.states.push((index, value)),
-            }
-        }
-        Ok(values)
-    }
-
-    /// The index counts the states, and then the calibrations.
-    fn start_value(&self, setting: &str) -> Result<(usize, f64), String> {
-        let states =
-            (self.model.states.iter()).map(|it| (&it.name[..], &it.unit, it.min, it.max, it.span));
-        let calibrations = self.model.calibrations.iter().map(|it| {
-            let [min, max] = [it.min, it.max].map(|count| it.counts.to_si(count));
-            (&it.name[..], &it.unit, min, max, it.span)
-        });
-        let settable: Vec<_> = states.chain(calibrations).collect();
-        let (name, text) =
-            (setting.split_once('=')).ok_or("write it as STATE=VALUE or CALIBRATION=VALUE")?;
-        let (name, text) = (name.trim(), text.trim());
-        let Some(index) = settable.iter().position(|it| it.0 == name) else {
-            let names: Vec<_> = settable.iter().map(|it| it.0).collect();
-            return Err(format!(
-                "there is no state or calibration `{name}`; the spec has: {}",
-                names.join(", ")
-            ));
-        };
-        let (_, own_unit, min, max, span) = settable[index];
-        let scale = Scale::at(&self.model, span, own_unit);
-        let range = [min, max].map(|end| scale.show_value(end, 9)).join(" .. ");
-        let value = match text.parse::<f64>() {
-            Ok(si) => si,
-            Err(_) => {
-                let (si, unit) = parse_quantity(text)?;
-                let wanted = parse_unit(own_unit)?;
-                if !wanted.same_dimension(&unit) {
-                    return Err(format!(
-                        "that is the wrong unit for `{name}`, which lies in {range}"
-                    ));
-                }
-                si
-            }
-        };
-        // The end of the range, written in another unit, may be a rounding error beyond it.
-        let slack = 1e-12 * (max - min);
-        if !(min - slack..=max + slack).contains(&value) {
-            return Err(format!(
-                "`{name}` lies in {range}, and a number with no unit is in SI units"
-            ));
-        }
-        Ok((index, value))
+fn warn(warnings: &Diagnostics) {
+    if !warnings.items.is_empty() {
+        console::diagnostics(warnings);
     }
 }

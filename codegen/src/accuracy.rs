@@ -167,7 +167,7 @@ fn miss(
             format!("the readings then say next to nothing about `{own}`"),
         );
         cures.push(format!(
-            "measure `{own}`, or limit its doubt with `P({own}) <= ...`"
+            "measure `{own}`, or limit its variance with `P({own}) <= ...`"
         ));
     }
     if let Estimator::Kalman(kalman) = &model.estimator

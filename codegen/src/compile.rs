@@ -1,18 +1,55 @@
-//! The driver: model, graph, search, proof, routines.
+//! The stages of a compilation: graph, search, proof, routines.
 
 use crate::checker::check_upkeep;
-use crate::design::{self, Trials};
+use crate::design::{self, Scenario, Trials};
 use crate::expand::{Form, expand_clear_of_poles};
+use crate::graph::Graph;
 use crate::search::Search;
-use crate::{Compiled, Options, accuracy, refusal, upkeep};
+use crate::{Arithmetic, Compiled, Options, accuracy, lower, refusal, upkeep};
 use qestim_dsl::{Diagnostic, Model, Severity};
 
 /// The nodes times steps of a long simulated run. It keeps compilation quick.
 const RUN_EFFORT: usize = 250_000;
 
-/// Compiles `model` to a program that is proven not to overflow, and that has kept its outputs
-/// within their tolerances beside the reference, in runs that stand for a product's life.
+/// In fixed point, the program is proven not to overflow, and has kept its outputs within their
+/// tolerances beside the reference, in runs that stand for a product's life.
 pub fn compile(model: &Model, options: &Options) -> Result<Compiled, Vec<Diagnostic>> {
+    let compiled = match options.arithmetic {
+        Arithmetic::Fixed => in_fixed_point(model, options)?,
+        Arithmetic::F32 => in_floats(model, options)?,
+    };
+    (compiled.program.check_types())
+        .and_then(|()| check_upkeep(&compiled.program).map_err(|it| it.to_string()))
+        .map_err(|fault| vec![refusal::unproven(model.span, &fault)])?;
+    Ok(compiled)
+}
+
+fn run_steps(graph: &Graph) -> usize {
+    (RUN_EFFORT / graph.nodes.len().max(1)).clamp(128, 1500)
+}
+
+fn in_floats(model: &Model, options: &Options) -> Result<Compiled, Vec<Diagnostic>> {
+    let (graph, _) = expand_clear_of_poles(model, Form::Single)?;
+    if let Some(error) = refusal::too_large_for_a_single(model, &graph) {
+        return Err(vec![error]);
+    }
+    let mut compiled = Compiled::from(lower::single::lower(model, options, &graph));
+    // Floats take specs that cannot be simulated, or whose routines cannot be written.
+    let runs: Vec<Scenario> = design::design_runs(model, run_steps(&graph)).unwrap_or_default();
+    match upkeep::append(
+        &mut compiled.program,
+        model,
+        &graph,
+        &runs,
+        options.arithmetic,
+    ) {
+        Ok(of_sleep) => compiled.warnings.extend(of_sleep),
+        Err(errors) => (compiled.warnings).extend(errors.into_iter().map(refusal::no_routines)),
+    }
+    Ok(compiled)
+}
+
+fn in_fixed_point(model: &Model, options: &Options) -> Result<Compiled, Vec<Diagnostic>> {
     let plain = expand_clear_of_poles(model, Form::Plain);
     let too_fine = (model.outputs.iter()).filter(|it| it.within < 0.499_999 * it.counts.lsb);
     let mut errors = plain.as_ref().err().cloned().unwrap_or_default();
@@ -20,7 +57,7 @@ pub fn compile(model: &Model, options: &Options) -> Result<Compiled, Vec<Diagnos
     let (Ok((graph, plan)), true) = (plain, errors.is_empty()) else {
         return Err(errors);
     };
-    let steps = (RUN_EFFORT / graph.nodes.len().max(1)).clamp(128, 1500);
+    let steps = run_steps(&graph);
     let runs = design::design_runs(model, steps)?;
     // A trial runs every particle, where the design follows one.
     let trial_steps = (steps / graph.particle_count() as usize).max(48);
@@ -52,9 +89,8 @@ pub fn compile(model: &Model, options: &Options) -> Result<Compiled, Vec<Diagnos
     }
     let mut compiled = found.compiled;
     compiled.warnings = [found.graph.warnings.clone(), warnings].concat();
-    let of_sleep = upkeep::append(&mut compiled.program, model, &found.graph, &runs)?;
+    let program = &mut compiled.program;
+    let of_sleep = upkeep::append(program, model, &found.graph, &runs, options.arithmetic)?;
     compiled.warnings.extend(of_sleep);
-    check_upkeep(&compiled.program)
-        .map_err(|violation| vec![refusal::unproven(model.span, &violation)])?;
     Ok(compiled)
 }

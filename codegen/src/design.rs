@@ -5,7 +5,6 @@ mod depth;
 mod floor;
 mod integral;
 mod matrix;
-mod random;
 mod scenario;
 mod sensitivity;
 mod signal;

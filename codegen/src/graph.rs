@@ -7,6 +7,7 @@ mod algebra;
 mod derive;
 mod function;
 mod logic;
+pub mod op;
 mod particles;
 mod path;
 mod range;
@@ -16,6 +17,7 @@ mod tape;
 
 pub use derive::Dependence;
 pub use function::{Curve, CurveStep, Function};
+pub use op::{Limit, Op, Relation};
 pub use particles::GENERATOR_RANGE;
 pub use range::Range;
 pub use scaling::{Normalised, Octaves};
@@ -26,7 +28,6 @@ use qestim_dsl::model::Particles;
 use qestim_dsl::{Diagnostic, Span};
 use std::collections::HashMap;
 use std::ops::Index;
-use std::rc::Rc;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct NodeId(pub usize);
@@ -41,95 +42,6 @@ pub struct Value {
 }
 
 #[derive(Clone, Debug)]
-pub enum Op {
-    /// In counts, clamped to its range.
-    Input(usize),
-    Slot(usize),
-    Sum {
-        weights: Vec<f64>,
-        constant: f64,
-    },
-    Mul,
-    Clamp(Range, Limit),
-    /// Whether the second operand, a clamp of the first, has acted.
-    Clamped,
-    Min,
-    Max,
-    Abs,
-    Sign,
-    Compare(Relation, f64),
-    And,
-    Or,
-    Not,
-    /// The condition, then the two arms.
-    Select,
-    Apply(Function),
-    /// Several smooth operations on one value, fused to become one table.
-    Smooth(Rc<Curve>),
-    /// The fractional part.
-    Wrap,
-    /// How many of these knots lie at or below the operand.
-    Segment(Vec<f64>),
-    /// `first * columns + second`, of two segments.
-    Cell {
-        columns: usize,
-    },
-    /// The entry at a segment or cell.
-    Pick(Vec<f64>),
-    /// `first * 2^second`, the second a whole number. The result may be cut off at this magnitude.
-    Ldexp(f64),
-    /// By how many steps a positive value lies below the top, as a number that is not positive.
-    Octave(Octaves),
-    /// The value, scaled up by those steps.
-    Mantissa(Octaves),
-    /// `first * second / third`, times 2 to the fourth if there is one. The third is positive, and
-    /// the result may be cut off at this magnitude.
-    Ratio(f64),
-    /// The operand, standing for a state. Its derivative by that state is `slope`.
-    Marker {
-        state: usize,
-        slope: f64,
-    },
-    /// The operand, with no derivative.
-    Frozen,
-    /// The operand, computed once here rather than folded into each of its users.
-    Settled,
-    /// The next state of the particle filter's generator.
-    Generator,
-    /// A bell-shaped whole number from a generator's state.
-    Draw,
-    /// A particle's slot, read again in a later pass over the particles. The operand is what was
-    /// stored in it.
-    Reloaded {
-        slot: usize,
-        pass: usize,
-    },
-    /// Over all particles.
-    Total,
-    Greatest,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Limit {
-    Exact,
-    /// Exact, and reported in the status word.
-    Flagged(Flag),
-    /// A bound that holds for reasons that intervals cannot see. It is enforced only where that
-    /// wins bits.
-    Known,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Relation {
-    Less,
-    LessOrEqual,
-    Greater,
-    GreaterOrEqual,
-    Equal,
-    NotEqual,
-}
-
-#[derive(Clone, Debug)]
 pub struct Node {
     pub op: Op,
     pub args: Vec<NodeId>,
@@ -140,6 +52,8 @@ pub struct Node {
     pub formula: Option<Span>,
     /// Whether it is held with an exponent of its own, so that its range costs no precision.
     pub floats: bool,
+    /// Whether it is `1 / sqrt(x)` of a pivot of a Cholesky factor.
+    pub is_pivot_root: bool,
     /// Set where the node is a smooth function of one other node.
     trace: Option<range::Trace>,
 }
@@ -243,7 +157,7 @@ impl Role {
     /// What a program's slot with this lsb holds for `value`.
     pub fn count(self, value: f64, lsb: f64) -> i32 {
         match self.floats() {
-            true => crate::upkeep::real::encode(value),
+            true => crate::program::encode(value),
             false => (value / lsb).round() as i32,
         }
     }
@@ -251,7 +165,7 @@ impl Role {
     /// What such a slot stands for.
     pub fn value(self, count: i32, lsb: f64) -> f64 {
         match self.floats() {
-            true => crate::upkeep::real::decode(count),
+            true => crate::program::decode(count),
             false => f64::from(count) * lsb,
         }
     }
@@ -362,6 +276,13 @@ impl Graph {
         value
     }
 
+    /// Notes that `value` is `1 / sqrt(x)` of a pivot, if a node of its own computes that.
+    pub fn mark_pivot_root(&mut self, value: Value) {
+        if let Some(node) = value.node.map(|it| &mut self.nodes[it.0]) {
+            node.is_pivot_root = matches!(node.op, Op::Apply(Function::Power(-0.5)));
+        }
+    }
+
     /// The nodes that a step must compute.
     pub fn roots(&self) -> impl Iterator<Item = NodeId> {
         let stored = self.slots.iter().filter_map(|slot| slot.next);
@@ -405,18 +326,10 @@ impl Graph {
             part: self.part,
             formula: self.formula,
             floats,
+            is_pivot_root: false,
             trace,
         });
         self.shared.insert(key, id);
         id.into()
-    }
-}
-
-impl Op {
-    pub fn is_condition(&self) -> bool {
-        matches!(
-            self,
-            Self::Compare(..) | Self::Clamped | Self::And | Self::Or | Self::Not
-        )
     }
 }

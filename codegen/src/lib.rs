@@ -1,4 +1,4 @@
-//! Compiles a qestim model to an integer [`Program`], proven not to overflow.
+//! Compiles a qestim model to a [`Program`]: in integers, proven not to overflow, or in floats.
 //!
 //! This is an inner part of qestim, and no public interface: any release may change it.
 #![doc(hidden)]
@@ -9,15 +9,14 @@ mod checker;
 mod compile;
 mod design;
 mod expand;
-pub mod float;
 mod graph;
 mod lower;
 mod machine;
 mod options;
-mod phrase;
 pub mod program;
 mod refusal;
 mod search;
+mod soft_float;
 mod ssa;
 mod upkeep;
 mod watch;
@@ -25,16 +24,15 @@ mod watch;
 pub use accessor::Accessor;
 pub use checker::{Fault, Interval, Violation, check};
 pub use compile::compile;
-pub use float::{FloatProgram, compile_f32};
 pub use machine::Machine;
-pub use options::{Mcu, Optimize, Options};
+pub use options::{Arithmetic, Mcu, Optimize, Options};
 pub use program::Program;
 pub use search::{Outcome, Record, Round};
 pub use watch::Watched;
 
 use qestim_dsl::{Diagnostic, Span};
 
-/// A program that has passed the overflow checker, and what is known about it.
+/// A program, and what is known about it. Of one in floats, that is only its warnings.
 #[derive(Clone, Debug)]
 pub struct Compiled {
     pub program: Program,
@@ -48,6 +46,20 @@ pub struct Compiled {
     pub search: Record,
     /// For each state that adds up an input. Empty for a particle filter.
     pub smallest_inputs: Vec<SmallestInput>,
+}
+
+impl From<Program> for Compiled {
+    fn from(program: Program) -> Self {
+        Self {
+            program,
+            warnings: Vec::new(),
+            values: Vec::new(),
+            lines: Vec::new(),
+            design_gaps: Vec::new(),
+            search: Record::default(),
+            smallest_inputs: Vec::new(),
+        }
+    }
 }
 
 /// How small an input still counts towards a state that adds it up. It counts if, in a step with

@@ -1,42 +1,40 @@
-//! Turns the graph of real numbers into an integer program.
+//! Turns the graph of real numbers into a program: in fixed point here, and in floats in [`single`].
 //!
 //! Every choice, from a rounding to the size of a table, takes the option with the lowest price:
 //! its cycles, a little for its flash, and `strictness` times the square of what its error does
 //! to the outputs.
 
 mod attribution;
-mod counting;
 mod fixed;
 mod floating;
+mod frame;
 mod limit;
 mod node;
-mod particles;
 mod product;
 mod profile;
-pub mod ratio;
+mod ratio;
 mod remainder;
 mod report;
 mod resample;
 mod root;
 mod scales;
 mod search;
-pub mod shift;
+mod shift;
+pub mod single;
+mod smallest_inputs;
 mod storage;
 mod sum;
 mod table;
 mod usage;
 
-pub use {report::quote, storage::input_ports};
-
 use crate::design::{Integrals, Weights};
 use crate::graph::{Graph, NodeId};
 use crate::program::{Port, Program, Slot};
-use crate::ssa::{self, Emitted, Instruction, Reg, Ssa};
+use crate::ssa::{self, Emitted, Reg, Ssa};
 use crate::{Compiled, Optimize, Options};
 use fixed::{Fixed, Number};
 use profile::Profile;
 use qestim_dsl::Model;
-use qestim_dsl::model::Period;
 use sum::Goal;
 use usage::{Destination, Usage};
 
@@ -120,16 +118,16 @@ impl<'a> Design<'a> {
             strictness: strictness * profile.add.max(profile.multiply / 8.0),
             slots_settled,
             trust_decay: false,
-            ssa: Ssa::new(self.graph.particle_count() as usize, profile.bytewise),
+            ssa: Ssa::new(frame::loops(self.graph), profile.bytewise),
             lowered: Vec::new(),
             inputs: Vec::new(),
             slots: Vec::new(),
             stored_lsbs: vec![0.0; self.graph.slots.len()],
             acting_clamps: Vec::new(),
             remainders: Vec::new(),
-            is_twin: false,
+            is_uncorrected: false,
             share_of_steps: 1.0,
-            haste: if self.options.optimize == Optimize::Size {
+            cycle_price: if self.options.optimize == Optimize::Size {
                 SIZE_FIRST
             } else {
                 1.0
@@ -142,7 +140,7 @@ enum Lowered {
     Number(Number),
     Condition(Reg),
     Index(Reg),
-    /// In the format of [`Real`](crate::upkeep::real::Real).
+    /// In the format of [`Real`](crate::soft_float::Real).
     Floating(Reg),
     /// Loaded where it is first needed.
     Slot(usize),
@@ -170,12 +168,12 @@ struct Lowering<'a> {
     acting_clamps: Vec<NodeId>,
     /// Each sum that carries a remainder, and the slot for it.
     remainders: Vec<(NodeId, usize)>,
-    /// Whether this is the twin that measures the smallest inputs.
-    is_twin: bool,
+    /// Whether every correction is zero, as it is to measure the smallest inputs.
+    is_uncorrected: bool,
     /// How often the node at hand runs.
     share_of_steps: f64,
     /// What a cycle is worth.
-    haste: f64,
+    cycle_price: f64,
 }
 
 impl<'a> Lowering<'a> {
@@ -206,13 +204,9 @@ impl<'a> Lowering<'a> {
             self.line_reports(&emitted.live, &emitted.choices, options.mcu),
         );
         Compiled {
-            program: self.program(outputs, emitted, options),
-            warnings: Vec::new(),
             values,
             lines,
-            design_gaps: Vec::new(),
-            search: Default::default(),
-            smallest_inputs: Vec::new(),
+            ..self.program(outputs, emitted, options).into()
         }
     }
 
@@ -223,34 +217,12 @@ impl<'a> Lowering<'a> {
     }
 
     fn program(self, outputs: Vec<Port>, emitted: Emitted, options: &Options) -> Program {
-        let calls = emitted
-            .live
-            .iter()
-            .any(|&reg| matches!(self.ssa[reg].instruction, Instruction::Call(..)));
-        let mut program = Program {
-            name: self.model.name.clone(),
-            doc: self.model.doc.clone(),
-            mcu: options.mcu,
-            period: match self.model.period {
-                Period::Fixed(seconds) => Some(seconds),
-                Period::Irregular(_) => None,
-            },
-            inputs: storage::input_ports(self.model),
+        frame::program(
+            (self.model, options, self.graph),
             outputs,
-            slots: self.slots,
-            tables: emitted.tables,
-            helpers: if calls {
-                crate::upkeep::arithmetic::helpers()
-            } else {
-                Vec::new()
-            },
-            upkeep: None,
-            step: emitted.body,
-        };
-        if let Some(particles) = self.graph.particles {
-            resample::append(&mut program, self.graph, particles);
-        }
-        program
+            self.slots,
+            emitted,
+        )
     }
 
     fn enter(&mut self, id: NodeId) {
@@ -315,17 +287,19 @@ impl<'a> Lowering<'a> {
     }
 
     fn code_price(&self, cycles: f64) -> f64 {
-        cycles * (self.share_of_steps * self.haste + BYTES_PER_INSTRUCTION * self.byte_price())
+        cycles
+            * (self.share_of_steps * self.cycle_price + BYTES_PER_INSTRUCTION * self.byte_price())
     }
 
     /// The price of work that may be a call to the C compiler's library.
     fn call_price(&self, cycles: f64) -> f64 {
         let size = cycles.min(CALL_INSTRUCTIONS * self.profile.add);
-        cycles * self.share_of_steps * self.haste + size * BYTES_PER_INSTRUCTION * self.byte_price()
+        cycles * self.share_of_steps * self.cycle_price
+            + size * BYTES_PER_INSTRUCTION * self.byte_price()
     }
 
     fn byte_price(&self) -> f64 {
-        BYTE_PRICE / self.haste
+        BYTE_PRICE / self.cycle_price
     }
 
     fn flash_price(&self, bytes: usize) -> f64 {

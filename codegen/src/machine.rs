@@ -5,7 +5,7 @@ mod shortcut;
 mod term;
 mod translate;
 
-use crate::program::{Program, Slot};
+use crate::program::{Program, Routine, Slot};
 use code::Code;
 
 /// An estimator that runs on the host. Its program must have passed [`check`](crate::check).
@@ -18,7 +18,19 @@ pub struct Machine {
 
 impl Machine {
     pub fn new(program: &Program) -> Self {
-        let (code, registers) = translate::translate(program);
+        Self::with(program, &[])
+    }
+
+    /// One that can also [`call`](Self::call). It takes far longer to make.
+    pub fn with_routines(program: &Program) -> Self {
+        Self::with(
+            program,
+            program.upkeep.as_ref().map_or(&[], |it| &it.routines),
+        )
+    }
+
+    fn with(program: &Program, routines: &[Routine]) -> Self {
+        let (code, registers) = translate::translate(program, routines);
         let mut machine = Self {
             code,
             registers,
@@ -31,9 +43,17 @@ impl Machine {
     /// Runs one step and returns its status flags. Both slices hold a count per port.
     pub fn step(&mut self, inputs: &[i32], outputs: &mut [i32]) -> u32 {
         self.registers[self.code.inputs.clone()].copy_from_slice(inputs);
-        let status = code::run(&self.code, &mut self.registers);
+        let status = code::run(&self.code, 0, &mut self.registers);
         outputs.copy_from_slice(&self.registers[self.code.outputs.clone()]);
         status
+    }
+
+    /// Runs one of the routines, and returns its status flags. `inputs` is empty if it takes none.
+    pub fn call(&mut self, routine: usize, inputs: &[i32], parameters: &[i32]) -> u32 {
+        let (start, first) = self.code.routines[routine];
+        self.registers[self.code.inputs.start..][..inputs.len()].copy_from_slice(inputs);
+        self.registers[first..][..parameters.len()].copy_from_slice(parameters);
+        code::run(&self.code, start, &mut self.registers)
     }
 
     /// Gives every slot its start value.
@@ -48,8 +68,7 @@ impl Machine {
         for index in 0..self.slots.len() {
             let slot = &self.slots[index];
             if slot.state == Some(state_index) {
-                let count = ((si_value - slot.origin) / slot.lsb).round() as i32;
-                self.set_slot(index, count);
+                self.set_slot(index, slot.count_of(si_value - slot.origin));
             }
         }
     }

@@ -5,6 +5,18 @@
 pub struct Options {
     pub mcu: Mcu,
     pub optimize: Optimize,
+    pub arithmetic: Arithmetic,
+}
+
+/// What a step computes with.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Arithmetic {
+    /// Integers, proven not to overflow and held to the spec's tolerances.
+    #[default]
+    Fixed,
+    /// Single floats, for a core with an FPU. Nothing is promised of their accuracy.
+    F32,
 }
 
 /// What the tolerances are spent on.

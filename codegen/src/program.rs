@@ -1,16 +1,23 @@
-//! The integer program: a small imperative language in which every rounding, shift and clamp is
-//! explicit, so that its interpreter, the C and the Rust agree bit for bit.
+//! A program: a small, typed, imperative language, to which fixed point and single floats are both
+//! lowered. Every rounding, shift and clamp is explicit, so in integers its interpreter, the C and
+//! the Rust agree bit for bit.
 //!
-//! Arithmetic is on `i32` and never wraps: the checker refuses a program in which it could.
+//! Arithmetic on `i32` never wraps: the checker refuses a program in which it could.
 //! Names are the spec's, or made from them. They may be keywords of a target language, and the
 //! names of locals may repeat: making them legal and distinct is the printer's job.
 
+pub(crate) mod build;
+mod float;
+mod text;
+mod types;
 mod upkeep;
 
+pub use float::{FloatOp, LARGEST, Math, code_of, decode, encode};
 pub use upkeep::{Record, Routine, SelfTest, Upkeep};
 
 use crate::Mcu;
 use qestim_dsl::model::Counts;
+use std::cmp::Ordering;
 
 #[derive(Clone, Debug)]
 pub struct Program {
@@ -27,8 +34,24 @@ pub struct Program {
     /// A helper calls only helpers that come before it.
     pub helpers: Vec<Helper>,
     pub step: Body,
-    /// Every compiled integer program has it.
+    /// The other entry points.
     pub upkeep: Option<Upkeep>,
+}
+
+impl Program {
+    /// The step and the other entry points, by name.
+    pub fn entry_points(&self) -> Vec<(&str, &Body)> {
+        let mut all = vec![("step", &self.step)];
+        if let Some(Upkeep {
+            routines, record, ..
+        }) = &self.upkeep
+        {
+            all.extend(routines.iter().map(|it| (&it.name[..], &it.body)));
+            all.push(("save", &record.save));
+            all.extend([&record.load_portable, &record.load_exact].map(|it| ("restore", it)));
+        }
+        all
+    }
 }
 
 /// A field of the input or output struct.
@@ -68,7 +91,43 @@ pub struct Slot {
     pub carries: Option<usize>,
 }
 
-/// How an integer is kept in memory. Reading it widens it to `i32`.
+impl Slot {
+    /// An `i32` that stands for itself.
+    pub fn whole(name: &str, [min, max]: [i32; 2], initial: i32) -> Self {
+        Self {
+            name: name.to_owned(),
+            doc: Vec::new(),
+            storage: Storage::I32,
+            length: None,
+            min,
+            max,
+            initial,
+            origin: 0.0,
+            lsb: 1.0,
+            unit: String::new(),
+            state: None,
+            carries: None,
+        }
+    }
+
+    /// The nearest count, or code, to `origin + value`.
+    pub fn count_of(&self, value: f64) -> i32 {
+        match self.storage {
+            Storage::F32 => encode(value),
+            _ => (value / self.lsb).round() as i32,
+        }
+    }
+
+    /// What a count or code stands for, less the origin.
+    pub fn value_of(&self, count: i32) -> f64 {
+        match self.storage {
+            Storage::F32 => decode(count),
+            _ => f64::from(count) * self.lsb,
+        }
+    }
+}
+
+/// How a number is kept in memory. Reading an integer widens it to `i32`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Storage {
     U8,
@@ -76,6 +135,7 @@ pub enum Storage {
     U16,
     I16,
     I32,
+    F32,
 }
 
 impl Storage {
@@ -86,6 +146,14 @@ impl Storage {
             Self::U16 => (0, 65_535),
             Self::I16 => (-32_768, 32_767),
             Self::I32 => (i32::MIN, i32::MAX),
+            Self::F32 => (-LARGEST, LARGEST),
+        }
+    }
+
+    pub fn ty(self) -> Type {
+        match self {
+            Self::F32 => Type::Float,
+            _ => Type::Int,
         }
     }
 
@@ -93,7 +161,7 @@ impl Storage {
         match self {
             Self::U8 | Self::I8 => 1,
             Self::U16 | Self::I16 => 2,
-            Self::I32 => 4,
+            Self::I32 | Self::F32 => 4,
         }
     }
 
@@ -123,6 +191,18 @@ pub struct Column {
     pub values: Vec<i32>,
 }
 
+impl Column {
+    /// In the smallest storage that holds them.
+    pub fn of_integers(name: &str, values: Vec<i32>) -> Self {
+        let (min, max) = (values.iter().min(), values.iter().max());
+        Self {
+            name: name.to_owned(),
+            storage: Storage::holding(*min.unwrap_or(&0), *max.unwrap_or(&0)),
+            values,
+        }
+    }
+}
+
 /// A pure function that several places share. It touches no slot, port or flag.
 #[derive(Clone, Debug)]
 pub struct Helper {
@@ -150,6 +230,7 @@ pub struct Local {
 pub enum Type {
     Int,
     Bool,
+    Float,
     /// So many `i32` on the stack.
     Array(usize),
 }
@@ -235,6 +316,37 @@ pub enum Expr {
     },
     /// An index into `Program::helpers`, and the arguments.
     Call(usize, Vec<Expr>),
+    Float(FloatOp, Vec<Expr>),
+}
+
+impl Place {
+    pub fn index(&self) -> Option<&Expr> {
+        match self {
+            Self::LocalElement(_, index) | Self::SlotElement(_, index) => Some(index),
+            Self::Local(_) | Self::Slot(_) | Self::Output(_) => None,
+        }
+    }
+}
+
+impl Expr {
+    /// The constant with this count, or this code.
+    pub fn constant(ty: Type, count: i32) -> Self {
+        match ty {
+            Type::Float => Self::Float(FloatOp::Constant(count), Vec::new()),
+            _ => Self::Int(count),
+        }
+    }
+
+    pub fn operands(&self) -> Vec<&Expr> {
+        match self {
+            Self::Int(_) | Self::Bool(_) | Self::Input(_) => Vec::new(),
+            Self::Read(place) => Vec::from_iter(place.index()),
+            Self::Lookup { row: a, .. } | Self::Unary(_, a) => vec![a],
+            Self::Binary(_, a, b) | Self::WideProduct { a, b, .. } => vec![a, b],
+            Self::Select(condition, a, b) => vec![condition, a, b],
+            Self::Call(_, operands) | Self::Float(_, operands) => operands.iter().collect(),
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -268,4 +380,54 @@ pub enum Binary {
     /// On conditions. `b` is evaluated only where `a` does not decide, here and in `Or`.
     And,
     Or,
+}
+
+impl Binary {
+    /// As C and Rust both write it, where they have an operator.
+    pub fn symbol(self) -> &'static str {
+        match self {
+            Self::Add => "+",
+            Self::Sub => "-",
+            Self::Mul => "*",
+            Self::Shl => "<<",
+            Self::Shr => ">>",
+            Self::Mask => "&",
+            Self::Min => "min",
+            Self::Max => "max",
+            Self::Less => "<",
+            Self::LessOrEqual => "<=",
+            Self::Greater => ">",
+            Self::GreaterOrEqual => ">=",
+            Self::Equal => "==",
+            Self::NotEqual => "!=",
+            Self::And => "&&",
+            Self::Or => "||",
+        }
+    }
+
+    /// The type of both operands, and of the result.
+    pub fn signature(self) -> (Type, Type) {
+        use Binary::*;
+        match self {
+            Add | Sub | Mul | Shl | Shr | Mask | Min | Max => (Type::Int, Type::Int),
+            Less | LessOrEqual | Greater | GreaterOrEqual | Equal | NotEqual => {
+                (Type::Int, Type::Bool)
+            }
+            And | Or => (Type::Bool, Type::Bool),
+        }
+    }
+
+    /// Whether it is a comparison that holds for operands in this order, or in none.
+    fn holds(self, order: Option<Ordering>) -> bool {
+        match order {
+            Some(Ordering::Less) => matches!(self, Self::Less | Self::LessOrEqual | Self::NotEqual),
+            Some(Ordering::Equal) => {
+                matches!(self, Self::LessOrEqual | Self::Equal | Self::GreaterOrEqual)
+            }
+            Some(Ordering::Greater) => {
+                matches!(self, Self::Greater | Self::GreaterOrEqual | Self::NotEqual)
+            }
+            None => self == Self::NotEqual,
+        }
+    }
 }

@@ -149,8 +149,28 @@ pub fn is_too_long(errors: &[Diagnostic]) -> bool {
     errors.iter().any(|it| it.message.starts_with(TOO_LONG))
 }
 
-pub fn unproven(span: Span, violation: &crate::Violation) -> Diagnostic {
+pub fn unproven(span: Span, violation: &dyn std::fmt::Display) -> Diagnostic {
     Diagnostic::error("the generated program failed its overflow proof, and was not written")
         .label(span, violation.to_string())
         .help("this is a fault in qestim: please report it with this spec")
+}
+
+pub fn too_large_for_a_single(model: &Model, graph: &crate::graph::Graph) -> Option<Diagnostic> {
+    let reach = |node: &crate::graph::Node| node.range.magnitude();
+    let first = (graph.nodes.iter()).position(|node| reach(node) > f32::MAX.into())?;
+    let named = graph.nodes[first..].iter().find_map(|it| it.name.as_ref());
+    let label = format!("a value here can reach {:.1e}", reach(&graph.nodes[first]));
+    let error = Diagnostic::error("a value is too large for a single float")
+        .label(named.map_or(model.span, |name| name.span), label)
+        .help("a single float ends at 3.4e38: narrow the ranges that it comes from, or clamp it");
+    Some(error)
+}
+
+/// A warning, for an error that only the routines meet.
+pub fn no_routines(error: Diagnostic) -> Diagnostic {
+    Diagnostic {
+        severity: qestim_dsl::Severity::Warning,
+        message: format!("only the step is generated, since {}", error.message),
+        ..error
+    }
 }

@@ -4,8 +4,8 @@
 //! not depend on any `within`: it only says which budgets are allowed, and which gaps pass. The
 //! cheapest allowed candidate that passes the trials wins, so a looser `within` is never dearer.
 
+mod candidates;
 mod forms;
-mod ladder;
 mod record;
 
 pub use record::{Outcome, Record, Round};
@@ -14,7 +14,7 @@ use crate::design::{Gap, Moment, Scenario, Trials};
 use crate::expand::CovariancePlan;
 use crate::graph::Graph;
 use crate::{Compiled, Options, refusal};
-use ladder::{FINEST_BUDGET, Ladder};
+use candidates::{Candidates, FINEST_BUDGET};
 use qestim_dsl::model::{Estimator, Expr, Node, Output, Unary};
 use qestim_dsl::{Diagnostic, Model};
 use std::rc::Rc;
@@ -76,36 +76,39 @@ impl Search<'_> {
         let mut record = Record::new(self.model, most_budget, &forms);
         let (mut closest, mut unproven) = (None::<Attempt>, None);
         for tier in forms.tiers(self.model) {
-            let ladders: Vec<Ladder> = tier.iter().map(|it| Ladder::new(self, &it.graph)).collect();
-            let rungs = |(at, ladder): (usize, &Ladder)| {
-                ladder
-                    .rungs(most_budget)
+            let of_forms: Vec<Candidates> = tier
+                .iter()
+                .map(|it| Candidates::new(self, &it.graph))
+                .collect();
+            let each = |(at, of_form): (usize, &Candidates)| {
+                of_form
+                    .up_to(most_budget)
                     .into_iter()
                     .map(move |it| (at, it))
             };
-            let mut candidates: Vec<_> = ladders.iter().enumerate().flat_map(rungs).collect();
+            let mut candidates: Vec<_> = of_forms.iter().enumerate().flat_map(each).collect();
             candidates.sort_by(|a, b| a.1.cost.total_cmp(&b.1.cost));
-            for (at, rung) in candidates {
+            for (at, candidate) in candidates {
                 let (form, graph) = (&tier[at].form, Rc::clone(&tier[at].graph));
-                let compiled = match ladders[at].proven(&rung) {
+                let compiled = match of_forms[at].proven(&candidate) {
                     Ok(compiled) => compiled,
                     Err(violation) => {
-                        record.note(form, &rung, Outcome::Unproven);
+                        record.note(form, &candidate, Outcome::Unproven);
                         unproven = Some(refusal::unproven(self.model.span, &violation));
                         continue;
                     }
                 };
                 // The finest of a form goes on for as long as it may be the closest.
                 let to_beat = match &closest {
-                    _ if !rung.is_finest => 0.0,
+                    _ if !candidate.is_finest => 0.0,
                     Some(closest) => closest.excess / LUCK,
                     None => f64::INFINITY,
                 };
-                let allowed = self.allowed(rung.budget);
+                let allowed = self.allowed(candidate.budget);
                 let gaps = (self.trials).run(&graph, &compiled.program, &allowed, to_beat);
                 let attempt = Attempt {
                     excess: (gaps.iter()).fold(0.0, |most, it| it.excess(&allowed).max(most)),
-                    round: record.note(form, &rung, Outcome::of(self.model, &gaps, &allowed)),
+                    round: record.note(form, &candidate, Outcome::of(self.model, &gaps, &allowed)),
                     found: Found {
                         compiled,
                         graph,

@@ -1,4 +1,5 @@
-//! Integer operations in static single assignment form, each with the interval of its result.
+//! Builds a program's step from operations in static single assignment form. Each has a type, and
+//! the interval of its result, which for a float is that of its code.
 //!
 //! Equal operations are shared and constants folded on insertion. No operation can overflow,
 //! whichever way the branches around it go, so any of them may be moved.
@@ -12,7 +13,7 @@ mod schedule;
 pub use emit::{Emitted, emit};
 
 use crate::graph::NodeId;
-use crate::program::{Binary, Flag, Place, Unary};
+use crate::program::{Binary, Flag, FloatOp, Place, Type, Unary};
 use std::collections::HashMap;
 use std::ops::Index;
 use std::rc::Rc;
@@ -31,7 +32,7 @@ pub struct Bounds {
 
 impl Bounds {
     pub const ANY: Self = Self::new(-MOST, MOST);
-    const TRUTH: Self = Self::new(0, 1);
+    pub const TRUTH: Self = Self::new(0, 1);
 
     pub const fn new(lo: i64, hi: i64) -> Self {
         Self { lo, hi }
@@ -91,7 +92,7 @@ pub enum Instruction {
     Clamp(Reg, Bounds, Option<Flag>),
     /// Sets the flag if the condition holds. It has no value.
     Raise(Reg, Flag),
-    Normalise(Reg, Ladder),
+    Normalise(Reg, Normalising),
     /// How many steps that `Normalise` took, or, counting down, how many it left.
     Steps(Reg),
     /// A slot as one turn of a loop sees it: that turn's element, or else the whole.
@@ -104,6 +105,14 @@ pub enum Instruction {
     Reduce(Binary, Reg),
     /// An index into the program's helpers, and the arguments.
     Call(usize, Vec<Reg>),
+    Float(FloatOp, Vec<Reg>),
+}
+
+/// Operations that read an `Element` with a loop's index as their `pass` run in that loop.
+#[derive(Clone, Copy)]
+pub struct Loop {
+    pub counter: &'static str,
+    pub turns: usize,
 }
 
 /// Made at the end of each turn of its value's loop.
@@ -116,7 +125,7 @@ pub struct LoopStore {
 /// Shifts a value that is not negative left in steps of `step` bits, until it has
 /// `top - step + 1..=top` bits or the steps run out.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct Ladder {
+pub struct Normalising {
     pub top: u32,
     pub step: u32,
     pub most_steps: u32,
@@ -131,7 +140,7 @@ impl Instruction {
                 vec![a]
             }
             Self::Element { .. } => Vec::new(),
-            Self::Call(_, ref arguments) => arguments.clone(),
+            Self::Call(_, ref arguments) | Self::Float(_, ref arguments) => arguments.clone(),
             Self::Lookup { row: a, .. } | Self::Reduce(_, a) | Self::Raise(a, _) => vec![a],
             Self::Binary(_, a, b) | Self::Wide { a, b, .. } => vec![a, b],
             Self::Select(condition, a, b) => vec![condition, a, b],
@@ -142,6 +151,7 @@ impl Instruction {
 #[derive(Clone, Debug)]
 pub struct Item {
     pub instruction: Instruction,
+    pub ty: Type,
     pub bounds: Bounds,
     /// The node that was being lowered.
     pub origin: NodeId,
@@ -167,14 +177,23 @@ pub enum Label {
     StepTo(&'static str),
 }
 
+impl Label {
+    pub fn named(name: &str, note: Option<String>) -> Self {
+        Self::Named {
+            name: name.to_owned(),
+            note,
+            comments: Vec::new(),
+        }
+    }
+}
+
 pub struct Ssa {
     pub items: Vec<Item>,
     pub stores: Vec<(Place, Reg)>,
     /// Computed in every step for the flags that they raise.
     pub kept: Vec<Reg>,
     pub loop_stores: Vec<LoopStore>,
-    /// Of every loop.
-    pub turns: usize,
+    pub loops: Vec<Loop>,
     /// Whether the core works a byte at a time.
     pub bytewise: bool,
     pub origin: NodeId,
@@ -191,11 +210,11 @@ impl Index<Reg> for Ssa {
 }
 
 impl Ssa {
-    pub fn new(turns: usize, bytewise: bool) -> Self {
+    pub fn new(loops: Vec<Loop>, bytewise: bool) -> Self {
         Self {
             bytewise,
             loop_stores: Vec::new(),
-            turns,
+            loops,
             items: Vec::new(),
             stores: Vec::new(),
             kept: Vec::new(),
@@ -206,7 +225,30 @@ impl Ssa {
     }
 
     pub fn push(&mut self, instruction: Instruction, bounds: Bounds) -> Reg {
-        if let Some(&reg) = self.shared.get(&instruction) {
+        use Instruction::*;
+        let ty = match instruction {
+            Bool(_) | Unary(self::Unary::Not, _) | Raise(..) => Type::Bool,
+            Binary(operator, ..) => operator.signature().1,
+            Float(operator, _) => operator.signature().1,
+            Select(_, a, _) | Reduce(_, a) => self[a].ty,
+            Int(_) | Input(_) | Unary(..) | Wide { .. } | Clamp(..) | Call(..) => Type::Int,
+            Normalise(..) | Steps(_) | Slot(_) | Element { .. } | Lookup { .. } => Type::Int,
+        };
+        self.push_as(instruction, ty, bounds)
+    }
+
+    /// Of the loop that stores or reduces `value`.
+    pub fn turns_of(&self, value: Reg) -> usize {
+        self.loops[self[value].pass.unwrap_or(0)].turns
+    }
+
+    pub fn find(&self, instruction: &Instruction) -> Option<Reg> {
+        self.shared.get(instruction).copied()
+    }
+
+    /// For a read from memory, which does not show its own type.
+    pub fn push_as(&mut self, instruction: Instruction, ty: Type, bounds: Bounds) -> Reg {
+        if let Some(reg) = self.find(&instruction) {
             return reg;
         }
         let reg = Reg(self.items.len());
@@ -223,6 +265,7 @@ impl Ssa {
         self.items.push(Item {
             pass,
             instruction,
+            ty,
             bounds,
             origin: self.origin,
             seldom: self.seldom,

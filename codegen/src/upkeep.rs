@@ -2,12 +2,10 @@
 //! self-test.
 //!
 //! These seldom run, and span ranges that no fixed format does, such as a second to years. So they
-//! compute in a floating format made of integer operations, which the checker proves like any others.
+//! compute with [`soft_float`](crate::soft_float), whatever the step computes with.
 
-pub(crate) mod arithmetic;
 mod covariance;
 mod formula;
-pub(crate) mod real;
 mod record;
 mod self_test;
 mod set;
@@ -15,6 +13,7 @@ mod sleep;
 mod solve;
 mod writer;
 
+use crate::Arithmetic;
 use crate::design::Scenario;
 use crate::graph::Graph;
 use crate::program::{Program, Upkeep};
@@ -26,10 +25,11 @@ pub fn append(
     model: &Model,
     graph: &Graph,
     scenarios: &[Scenario],
+    arithmetic: Arithmetic,
 ) -> Result<Option<Diagnostic>, Vec<Diagnostic>> {
     let first_table = program.tables.len();
-    program.helpers = arithmetic::helpers();
-    let self_test = self_test::write(program, scenarios);
+    program.helpers = crate::soft_float::helpers();
+    let self_test = (arithmetic == Arithmetic::Fixed).then(|| self_test::write(program, scenarios));
     let mut subject = Subject {
         model,
         graph,

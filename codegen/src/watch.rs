@@ -1,6 +1,6 @@
 //! Finds how much of its proven range each value uses in a run.
 
-use crate::program::{Binary, Expr, LocalId, Place, Slot, Statement, Storage, Type};
+use crate::program::{Binary, Expr, LocalId, Place, Slot, Statement, Type};
 use crate::{Compiled, Machine, Program};
 
 /// Where a program keeps a named value.
@@ -34,6 +34,7 @@ impl Watched {
                 .filter(is_number)
                 .zip(Some(program.slots.len()));
             if note.is_some() {
+                let extreme = |start| Slot::whole("", [i32::MIN, i32::MAX], start);
                 program.slots.extend([i32::MAX, i32::MIN].map(extreme));
             }
             notes.push(note);
@@ -65,23 +66,6 @@ impl Watched {
             (seen[0] <= seen[1] && low != high).then(|| [a.min(b), a.max(b)])
         };
         self.notes.iter().map(used).collect()
-    }
-}
-
-fn extreme(initial: i32) -> Slot {
-    Slot {
-        name: String::new(),
-        doc: Vec::new(),
-        storage: Storage::I32,
-        length: None,
-        min: i32::MIN,
-        max: i32::MAX,
-        initial,
-        origin: 0.0,
-        lsb: 1.0,
-        unit: String::new(),
-        state: None,
-        carries: None,
     }
 }
 

@@ -1,10 +1,10 @@
 //! Reads a spec and the files that it uses into one list of declarations.
 
-use std::fs;
-use std::io::{self, Read};
+use std::io;
 use std::path::{Path, PathBuf};
 
 use crate::sources::File;
+use crate::store::{Disk, Store};
 use crate::syntax::{self, ast::Item, ast::ItemKind};
 use crate::{Diagnostic, Diagnostics, Sources, Span, library, limits, suggest};
 
@@ -24,9 +24,9 @@ pub struct Spec {
 }
 
 impl Spec {
-    pub fn from_path(path: &Path) -> Self {
+    pub fn from_path(store: &dyn Store, path: &Path) -> Self {
         let mut spec = Self::default();
-        if let Err(error) = spec.add_file(path, path.display().to_string()) {
+        if let Err(error) = spec.add_file(store, path, path.display().to_string()) {
             spec.give_up(error);
         }
         spec
@@ -35,7 +35,7 @@ impl Spec {
     pub fn from_text(name: &str, text: &str, base_dir: &Path) -> Self {
         let mut spec = Self::default();
         match spec.reserve(name, text.len()) {
-            Ok(()) => spec.add_text(name.to_owned(), text, base_dir),
+            Ok(()) => spec.add_text(&Disk, name.to_owned(), text, base_dir),
             Err(error) => spec.give_up(error),
         }
         spec
@@ -80,19 +80,21 @@ impl Spec {
         )
     }
 
-    fn add_file(&mut self, path: &Path, name: String) -> Result<(), Diagnostic> {
-        let bytes = read_limited(path).map_err(|error| unreadable(path, &name, &error))?;
+    fn add_file(&mut self, store: &dyn Store, path: &Path, name: String) -> Result<(), Diagnostic> {
+        let bytes = store
+            .read(path)
+            .map_err(|error| unreadable(store, path, &name, &error))?;
         // A pipe has no real path.
-        let real = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
+        let real = store.identify(path).unwrap_or_else(|_| path.to_owned());
         self.sources.paths.push(real.clone());
         let text = self.decoded(&name, &bytes)?;
         self.open.push((real, self.sources.files.len()));
-        self.add_text(name, &text, path.parent().unwrap_or(Path::new("")));
+        self.add_text(store, name, &text, path.parent().unwrap_or(Path::new("")));
         self.open.pop();
         Ok(())
     }
 
-    fn add_text(&mut self, name: String, text: &str, dir: &Path) {
+    fn add_text(&mut self, store: &dyn Store, name: String, text: &str, dir: &Path) {
         let text = normalise(text);
         let shown_dir = Path::new(&name)
             .parent()
@@ -112,10 +114,10 @@ impl Spec {
                 continue;
             };
             let followed = if target.text.starts_with(library::PREFIX) {
-                self.add_built_in(&target.text)
+                self.add_built_in(store, &target.text)
             } else {
                 let shown = shown_dir.join(&target.text).display().to_string();
-                self.follow_use(&dir.join(&target.text), shown)
+                self.follow_use(store, &dir.join(&target.text), shown)
             };
             if let Err(error) = followed {
                 self.give_up(error.label(target.span, "used here"));
@@ -123,19 +125,26 @@ impl Spec {
         }
     }
 
-    fn add_built_in(&mut self, name: &str) -> Result<(), Diagnostic> {
+    fn add_built_in(&mut self, store: &dyn Store, name: &str) -> Result<(), Diagnostic> {
         if self.built_in.iter().any(|read| read == name) {
             return Ok(());
         }
         let text = library::file(name)?;
         self.reserve(name, text.len())?;
         self.built_in.push(name.to_owned());
-        self.add_text(name.to_owned(), text, Path::new(""));
+        self.add_text(store, name.to_owned(), text, Path::new(""));
         Ok(())
     }
 
-    fn follow_use(&mut self, path: &Path, name: String) -> Result<(), Diagnostic> {
-        let real = fs::canonicalize(path).map_err(|error| unreadable(path, &name, &error))?;
+    fn follow_use(
+        &mut self,
+        store: &dyn Store,
+        path: &Path,
+        name: String,
+    ) -> Result<(), Diagnostic> {
+        let real = store
+            .identify(path)
+            .map_err(|error| unreadable(store, path, &name, &error))?;
         if let Some(first) = self.open.iter().position(|(open, _)| *open == real) {
             return Err(self.cycle(first));
         }
@@ -143,7 +152,7 @@ impl Spec {
             return Ok(());
         }
         // Opening a pipe or a terminal would wait for ever.
-        if !real.is_file() {
+        if !store.is_file(&real) {
             return Err(
                 Diagnostic::error(format!("`{name}` is not a file")).help("name a `.est` file")
             );
@@ -153,7 +162,7 @@ impl Spec {
         } else if self.sources.files.len() >= limits::FILES {
             format!("the spec has more than {} files", limits::FILES)
         } else {
-            return self.add_file(path, name);
+            return self.add_file(store, path, name);
         };
         Err(Diagnostic::error(message).help("merge some of the files"))
     }
@@ -180,48 +189,32 @@ impl Spec {
 
 /// As many of a file's bytes as a spec may have, and one more.
 pub fn read(path: &Path) -> Result<Vec<u8>, Diagnostics> {
-    read_limited(path).map_err(|error| {
-        let error = unreadable(path, &path.display().to_string(), &error);
+    Disk.read(path).map_err(|error| {
+        let error = unreadable(&Disk, path, &path.display().to_string(), &error);
         Diagnostics::new(vec![error], Sources::default())
     })
 }
 
-/// Reads one byte past the limit, which is enough to tell that the file is too large.
-fn read_limited(path: &Path) -> io::Result<Vec<u8>> {
-    let mut bytes = Vec::new();
-    fs::File::open(path)?
-        .take(limits::SPEC_BYTES as u64 + 1)
-        .read_to_end(&mut bytes)?;
-    Ok(bytes)
-}
-
-fn unreadable(path: &Path, name: &str, error: &io::Error) -> Diagnostic {
+fn unreadable(store: &dyn Store, path: &Path, name: &str, error: &io::Error) -> Diagnostic {
     let cannot_read = |reason: &str| Diagnostic::error(format!("cannot read `{name}`: {reason}"));
     match error.kind() {
-        io::ErrorKind::NotFound => cannot_read("no such file").help(match similar_file(path) {
-            Some(similar) => format!("did you mean `{similar}`?"),
-            None => "check the path; in a `use` it starts at the folder of the file that holds it"
-                .into(),
-        }),
+        io::ErrorKind::NotFound => {
+            cannot_read("no such file").help(match similar_file(store, path) {
+                Some(similar) => format!("did you mean `{similar}`?"),
+                None => {
+                    "check the path; in a `use` it starts at the folder of the file that holds it"
+                        .into()
+                }
+            })
+        }
         io::ErrorKind::IsADirectory => cannot_read("it is a folder").help("name a `.est` file"),
         _ => cannot_read(&error.to_string()),
     }
 }
 
-fn similar_file(path: &Path) -> Option<String> {
-    let entries = fs::read_dir(Path::new(".").join(path.parent()?)).ok()?;
-    let mut stems: Vec<String> = entries
-        .filter_map(|entry| {
-            Some(
-                entry
-                    .ok()?
-                    .file_name()
-                    .to_str()?
-                    .strip_suffix(".est")?
-                    .to_owned(),
-            )
-        })
-        .collect();
+fn similar_file(store: &dyn Store, path: &Path) -> Option<String> {
+    let stem = |it: &PathBuf| Some(it.file_name()?.to_str()?.strip_suffix(".est")?.to_owned());
+    let mut stems: Vec<String> = store.list(path.parent()?).iter().filter_map(stem).collect();
     stems.sort();
     let wanted = path.file_stem()?.to_str()?;
     let stems = || stems.iter().map(String::as_str);

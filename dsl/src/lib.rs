@@ -8,8 +8,8 @@
 
 mod check;
 mod diagnostic;
-mod doubt;
 mod files;
+mod left_out;
 pub mod library;
 mod limits;
 pub mod model;
@@ -17,6 +17,7 @@ mod render;
 mod scale;
 mod sources;
 mod spline;
+mod store;
 mod suggest;
 mod syntax;
 mod tunable;
@@ -29,12 +30,18 @@ pub use files::read;
 pub use model::Model;
 pub use scale::{Scale, number, rounded};
 pub use sources::{Sources, Span};
+pub use store::{Disk, Store};
 pub use tunable::{Tunable, Tunables};
 pub use units::{Unit, parse_quantity, parse_unit};
 
 /// Reads and checks the spec at `path`, with every file that it uses.
 pub fn load(path: &Path) -> Result<Model, Diagnostics> {
-    check::check(files::Spec::from_path(path))
+    load_from(&Disk, path)
+}
+
+/// The same, for files that need not be on a disk.
+pub fn load_from(store: &dyn Store, path: &Path) -> Result<Model, Diagnostics> {
+    check::check(files::Spec::from_path(store, path))
 }
 
 /// Checks a spec held in memory. Messages call it `name`, and `use` looks in `base_dir`.

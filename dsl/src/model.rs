@@ -1,6 +1,6 @@
 //! A checked spec. Every number is in SI units, and every name is resolved to an index.
 
-pub use crate::doubt::Reliance;
+pub use crate::left_out::Reliance;
 pub use crate::spline::Spline;
 use crate::{Diagnostic, Sources, Span};
 
@@ -34,6 +34,13 @@ pub struct Model {
 }
 
 impl Model {
+    /// Adds a node that no line of the spec wrote.
+    pub fn append(&mut self, expr: Expr) -> ExprId {
+        let (span, label) = (self.span, None);
+        self.nodes.push(Node { expr, span, label });
+        ExprId(self.nodes.len() - 1)
+    }
+
     pub fn node(&self, id: ExprId) -> &Node {
         &self.nodes[id.0]
     }

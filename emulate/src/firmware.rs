@@ -4,7 +4,7 @@ use crate::cores::Core;
 use crate::trace::Tally;
 use crate::{Code, Error, rust};
 use object::{Object, ObjectSection, ObjectSymbol};
-use qestim_targets::{File, Language};
+use qestim_printer::{File, Language};
 use std::fs;
 use tempfile::TempDir;
 
@@ -146,7 +146,7 @@ impl Firmware {
 
     /// Gives the header's path.
     fn compile_c(&mut self, code: &Code) -> Result<String, Error> {
-        qestim_targets::write_files(&self.dir.path().join(GENERATED), &code.files)?;
+        qestim_printer::write_files(&self.dir.path().join(GENERATED), &code.files)?;
         let source = format!("{GENERATED}/{}", self.source.name);
         // With no `errno` to set, an FPU's square root is one instruction.
         let flags = ["-std=c99", "-fno-math-errno", "-gdwarf-4", "-fstack-usage"];

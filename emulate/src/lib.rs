@@ -23,8 +23,8 @@ pub use rust::cross_cargo;
 
 use cores::Core;
 use firmware::{Firmware, Run};
-use qestim_codegen::{FloatProgram, Mcu, Program};
-use qestim_targets::{File, Interface, Language};
+use qestim_codegen::{Mcu, Program};
+use qestim_printer::{File, Interface, Language};
 use serde::Serialize;
 
 /// What an estimator costs on one core. A step runs from its first instruction through its return.
@@ -74,8 +74,8 @@ pub struct Code {
 impl Code {
     fn of(program: &Program, language: Language) -> Self {
         let files = match language {
-            Language::C => qestim_targets::render(program, language),
-            Language::Rust => vec![qestim_targets::render_rust_without_accessors(program)],
+            Language::C => qestim_printer::render(program, language),
+            Language::Rust => vec![qestim_printer::render_rust_without_accessors(program)],
         };
         Self {
             mcu: program.mcu,
@@ -142,21 +142,11 @@ pub fn measure_baseline(
 /// [`measure_baseline`] for `float`, the f32 build of the spec that `program` was compiled from.
 pub fn measure_f32(
     language: Language,
-    float: &FloatProgram,
+    float: &Program,
     program: &Program,
     rows: &[Vec<i32>],
 ) -> Result<Baseline, Error> {
-    let files = match language {
-        Language::C => qestim_targets::render_f32(float, language),
-        Language::Rust => vec![qestim_targets::render_f32_rust_without_accessors(float)],
-    };
-    let code = Code {
-        mcu: program.mcu,
-        language,
-        files,
-        interface: Interface::of(program, language),
-    };
-    measure_baseline(&code, program, rows)
+    measure_baseline(&Code::of(float, language), program, rows)
 }
 
 /// Runs `code` with no check of what it computes, and gives each step's outputs and then its status.

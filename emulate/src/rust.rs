@@ -4,7 +4,7 @@
 
 use crate::Error;
 use crate::tool::Tool;
-use qestim_targets::{File, Interface};
+use qestim_printer::{File, Interface};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::sync::Mutex;
@@ -35,7 +35,7 @@ pub(crate) fn compile(
     fs::write(dir.join("glue.rs"), include_str!("../firmware/glue.rs"))?;
     let (rustc, sysroot) = find_compiler(target, dir)?;
     if files.iter().any(|file| file.name == "Cargo.toml") {
-        qestim_targets::write_files(dir, files)?;
+        qestim_printer::write_files(dir, files)?;
         build_with_cargo(rustc, &sysroot, target, dir)?;
     } else {
         let mut command = rustc.command(dir);

@@ -4,7 +4,7 @@ use qestim_codegen::program::*;
 use qestim_codegen::{Mcu, check};
 use qestim_dsl::model::Counts;
 use qestim_emulate::{Code, Error, measure, measure_baseline, measure_in, profile};
-use qestim_targets::{Interface, Language, render};
+use qestim_printer::{Interface, Language, render};
 
 const X: Expr = Expr::Input(0);
 

@@ -1,14 +1,15 @@
 //! What stands between the macro's brackets.
 
 use crate::inline::Inline;
-use qestim_codegen::Mcu;
+use qestim_codegen::{Arithmetic, Mcu, Options};
 use syn::parse::{Parse, ParseStream};
 use syn::{LitStr, Token};
 
 syn::custom_keyword!(mcu);
+syn::custom_keyword!(arith);
 
 pub struct Invocation {
-    pub mcu: Mcu,
+    pub options: Options,
     pub spec: Spec,
 }
 
@@ -19,10 +20,14 @@ pub enum Spec {
 
 impl Parse for Invocation {
     fn parse(input: ParseStream) -> syn::Result<Self> {
-        let mut mcu = Mcu::default();
-        if input.parse::<Option<self::mcu>>()?.is_some() {
+        let mut options = Options::default();
+        while input.peek(mcu) || input.peek(arith) {
+            let key: syn::Ident = input.parse()?;
             input.parse::<Token![=]>()?;
-            mcu = named_mcu(&input.parse()?)?;
+            match key == "mcu" {
+                true => options.mcu = named_mcu(&input.parse()?)?,
+                false => options.arithmetic = named_arithmetic(&input.parse()?)?,
+            }
             input.parse::<Token![,]>()?;
         }
         if input.is_empty() {
@@ -38,7 +43,7 @@ impl Parse for Invocation {
             }
             None => Spec::Inline(Inline::new(input.parse()?)),
         };
-        Ok(Self { mcu, spec })
+        Ok(Self { options, spec })
     }
 }
 
@@ -48,4 +53,15 @@ fn named_mcu(name: &LitStr) -> syn::Result<Mcu> {
         let message = format!("unknown mcu; choose one of {}", known.join(", "));
         syn::Error::new(name.span(), message)
     })
+}
+
+fn named_arithmetic(name: &LitStr) -> syn::Result<Arithmetic> {
+    match &name.value()[..] {
+        "fixed" => Ok(Arithmetic::Fixed),
+        "f32" => Ok(Arithmetic::F32),
+        _ => Err(syn::Error::new(
+            name.span(),
+            "unknown arith; choose fixed or f32",
+        )),
+    }
 }

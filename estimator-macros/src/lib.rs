@@ -7,9 +7,10 @@ mod report;
 
 use invocation::{Invocation, Spec};
 use proc_macro2::TokenStream;
-use qestim_codegen::{Options, Program, compile};
-use qestim_dsl::{Diagnostics, Sources};
-use qestim_targets::{Interface, Language, Origin, RustExtras, render_rust};
+use qestim_codegen::Program;
+use qestim_driver::Checked;
+use qestim_dsl::Sources;
+use qestim_printer::{Interface, Language, Origin, RustExtras, render_rust};
 use quote::quote;
 use std::env;
 use std::path::PathBuf;
@@ -40,6 +41,16 @@ use std::path::PathBuf;
 /// # assert_eq!(meter::Input::CURRENT_MAX, 5000);
 /// ```
 ///
+/// `arith = "f32",` asks for single floats, which may need the crate `libm`:
+///
+/// ```
+/// qestim_macros::estimator!(mcu = "cortex-m4", arith = "f32", "tests/specs/meter.est");
+///
+/// let (mut first, mut second) = (meter::Estimator::new(), meter::Estimator::new());
+/// first.sleep(&meter::Input { current: 1500 }, 600);
+/// assert!(first != second && second.restore(&first.save()) && first == second);
+/// ```
+///
 /// Where the crate depends on `fixed`, each output also has an accessor that gives it in SI units.
 /// Where it depends on `defmt`, the structs derive `defmt::Format`.
 #[proc_macro]
@@ -50,20 +61,16 @@ pub fn estimator(input: proc_macro::TokenStream) -> proc_macro::TokenStream {
         .into()
 }
 
-fn expand(Invocation { mcu, spec }: &Invocation) -> syn::Result<TokenStream> {
+fn expand(Invocation { options, spec }: &Invocation) -> syn::Result<TokenStream> {
     let base = PathBuf::from(env::var_os("CARGO_MANIFEST_DIR").unwrap_or_default());
-    let model = match spec {
-        Spec::File(path) => qestim_dsl::load(&base.join(path.value())),
-        Spec::Inline(inline) => qestim_dsl::load_text(inline::NAME, &inline.text, &base),
+    let options = options.clone();
+    let loaded = match spec {
+        Spec::File(path) => qestim_driver::Spec::load(&base.join(path.value()), options),
+        Spec::Inline(it) => qestim_driver::Spec::of_text(inline::NAME, &it.text, &base, options),
     };
-    let model = model.map_err(|errors| report::errors(spec, &errors))?;
-    let located = |items| Diagnostics::new(items, model.sources.clone());
-    let mut options = Options::default();
-    options.mcu = *mcu;
-    let compiled = compile(&model, &options);
-    let compiled = compiled.map_err(|errors| report::errors(spec, &located(errors)))?;
-
-    let warnings = located([model.warnings.clone(), compiled.warnings].concat());
+    let refuse = |errors| report::errors(spec, &errors);
+    let loaded = loaded.map_err(refuse)?;
+    let (Checked { compiled, warnings }, model) = (loaded.check().map_err(refuse)?, &loaded.model);
     let warnings = report::warnings(spec, &warnings);
     let name: TokenStream = Interface::of(&compiled.program, Language::Rust)
         .name

@@ -2,7 +2,7 @@
 //!
 //! A [`Log`] or a [`Simulation`] yields [`Sample`]s. A [`Runner`] steps one arithmetic through
 //! them, and a [`Verifier`] steps both and compares them. A [`Gauge`] scores a battery estimator
-//! under disturbances, and [`theory_warnings`] judges a model without running it.
+//! under disturbances.
 //!
 //! This is an inner part of qestim, and no public interface: any release may change it.
 #![doc(hidden)]
@@ -11,22 +11,19 @@ mod compare;
 mod log;
 mod metrics;
 mod nudge;
-mod random;
 mod rewrite;
 mod runner;
 mod sample;
 mod simulate;
 mod switching;
-mod theory;
 mod verify;
 
 pub use compare::{Cell, Disturbances, Drive, Gauge, Profile, Score};
 pub use log::{Log, LogError, ReadOptions};
 pub use metrics::{Convergence, Gap, TruthError};
-pub use random::Random;
+pub use qestim_runtime::Random;
 pub use rewrite::scale_rate;
 pub use runner::{Clamped, Runner};
 pub use sample::{Sample, Samples};
 pub use simulate::{Episode, Horizon, Life, Simulation};
-pub use theory::theory_warnings;
 pub use verify::{Moment, OutputReport, Report, RmseGap, Verifier};

@@ -1,8 +1,8 @@
 //! Small random changes to the reference's inputs, which show how far it amplifies any rounding.
 
-use crate::random::Random;
 use crate::switching::deciding_inputs;
 use qestim_dsl::Model;
+use qestim_runtime::Random;
 
 /// Of a count, and of a tolerance.
 const NUDGE: f64 = 0.01;
@@ -18,7 +18,7 @@ impl Nudges {
     /// A hundredth of an `lsb`.
     pub fn new(model: &Model, seed: u64) -> Self {
         Self {
-            random: Random(seed),
+            random: Random::new(seed),
             sizes: vec![NUDGE; model.inputs.len()],
         }
     }
@@ -33,7 +33,7 @@ impl Nudges {
             false => NUDGE.min(share * (f64::from(input.max) - f64::from(input.min))),
         });
         Self {
-            random: Random(seed),
+            random: Random::new(seed),
             sizes: sizes.collect(),
         }
     }

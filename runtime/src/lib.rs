@@ -17,9 +17,11 @@ mod interpolate;
 mod observer;
 mod particle;
 mod plan;
+mod random;
 mod reference;
 mod rls;
 mod screen;
 mod sigma_point;
 
+pub use random::Random;
 pub use reference::Reference;

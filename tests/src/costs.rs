@@ -5,7 +5,7 @@ use qestim_codegen::{Mcu, Options, Program};
 use qestim_dsl::{Diagnostic, Diagnostics, Model};
 use qestim_emulate::{Baseline, Cost, measure_f32, measure_in, usual_steps};
 use qestim_lab::Simulation;
-use qestim_targets::Language;
+use qestim_printer::Language;
 use std::path::Path;
 
 pub type Result<T> = std::result::Result<T, Box<dyn std::error::Error + Send + Sync>>;
@@ -14,7 +14,6 @@ pub struct Build {
     pub name: String,
     pub model: Model,
     pub program: Program,
-    options: Options,
 }
 
 /// `None` where the estimator is too large for the core.
@@ -42,7 +41,6 @@ impl Build {
             name: name.to_owned(),
             program: compiled.map_err(|errors| rendered(errors, &model))?.program,
             model,
-            options,
         })
     }
 
@@ -73,8 +71,7 @@ impl Build {
 
     /// The C in fixed point and in f32, each if it fits.
     pub fn against_f32(&self, rows: &Run) -> Result<(Option<Cost>, Option<Baseline>)> {
-        let float = qestim_codegen::compile_f32(&self.model, &self.options);
-        let float = float.map_err(|errors| rendered(errors, &self.model))?;
+        let float = crate::specs::compile_f32(&self.model, self.program.mcu);
         let fixed = if_it_fits(measure_in(Language::C, &self.program, rows));
         let float = if_it_fits(measure_f32(Language::C, &float, &self.program, rows));
         Ok((self.named(fixed)?, self.named(float)?))

@@ -1,9 +1,9 @@
 //! Drives every function of an estimator's generated C and Rust, and holds the two to the same results.
 
-use crate::host::{C_UBSAN, C_WARNINGS, succeed};
+use crate::host::{C_UBSAN, C_WARNINGS, prelude, succeed};
 use qestim_codegen::Program;
 use qestim_codegen::program::Routine;
-use qestim_targets::{Interface, Language, render, render_rust_without_accessors, write_files};
+use qestim_printer::{Interface, Language, render, render_rust_without_accessors, write_files};
 use std::fs;
 use std::process::Command;
 use tempfile::TempDir;
@@ -46,6 +46,10 @@ fn routines(program: &Program) -> &[Routine] {
         .routines
 }
 
+fn has_self_test(program: &Program) -> bool {
+    (program.upkeep.as_ref()).is_some_and(|it| it.self_test.is_some())
+}
+
 impl Driver {
     pub fn new(program: &Program) -> Self {
         Self::with_edit(program, |source| source)
@@ -64,8 +68,11 @@ impl Driver {
         let write =
             |name, text| fs::write(dir.path().join(name), text).expect("a main file is written");
         write("driver-main.c", c_main(program, stem));
-        write("driver-main.rs", rust_main(program, stem));
-        let c_files = [&files[1].name, "driver-main.c", "-o", "in-c"];
+        write(
+            "driver-main.rs",
+            rust_main(program, stem) + prelude(&files[2]),
+        );
+        let c_files = [&files[1].name, "driver-main.c", "-o", "in-c", "-lm"];
         let in_c = [C_WARNINGS, C_UBSAN, &c_files].concat();
         let in_rust = [
             "--edition=2024",
@@ -173,9 +180,12 @@ fn c_main(program: &Program, stem: &str) -> String {
         .iter()
         .map(|it| format!("put(out.{it}); "))
         .collect();
-    let cases = cases(program, "&in", |number, routine, arguments| {
+    let mut cases = cases(program, "&in", |number, routine, arguments| {
         format!("case {number}: put({name}_{routine}(&e, {arguments})); break;\n")
     });
+    if has_self_test(program) {
+        cases += &format!("case 4: put({name}_self_test()); break;");
+    }
     format!(
         r#"#include <stdio.h>
 #include <stdlib.h>
@@ -200,7 +210,6 @@ int main(void) {{
             for (size_t i = 0; i < count; i++) bytes[i] = (uint8_t)n[i];
             put({name}_restore(&e, bytes, (uint32_t)count));
             break;
-        case 4: put({name}_self_test()); break;
         {cases}
         }}
         free(bytes);
@@ -221,9 +230,12 @@ fn rust_main(program: &Program, stem: &str) -> String {
         .collect();
     let write: String = outputs.iter().map(|it| format!("out.{it}, ")).collect();
     let input = format!("&generated::Input {{ {read} }}");
-    let cases = cases(program, &input, |number, routine, arguments| {
+    let mut cases = cases(program, &input, |number, routine, arguments| {
         format!("{number} => vec![e.{routine}({arguments}) as i32],\n")
     });
+    if has_self_test(program) {
+        cases += "4 => vec![generated::Estimator::self_test().into()],";
+    }
     format!(
         r#"#[path = "{stem}.rs"]
 mod generated;
@@ -242,7 +254,7 @@ fn main() -> std::io::Result<()> {{
             2 => e.save().map(i32::from).to_vec(),
             3 => vec![e.restore(&n.iter().map(|&it| it as u8).collect::<Vec<_>>()).into()],
             {cases}
-            _ => vec![generated::Estimator::self_test().into()],
+            _ => vec![],
         }};
         for result in results {{ write!(text, "{{result}} ")?; }}
         writeln!(text)?;

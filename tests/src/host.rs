@@ -1,9 +1,9 @@
 //! Runs a program on this machine: in the interpreter, as compiled C and as compiled Rust.
 
 use crate::stimulus::Run;
-use qestim_codegen::{FloatProgram, Machine, Program};
-use qestim_targets::{File, Interface, Language, render, render_f32, write_files};
-use qestim_targets::{render_f32_rust_without_accessors, render_rust_without_accessors};
+use qestim_codegen::{Machine, Program};
+use qestim_printer::render_rust_without_accessors;
+use qestim_printer::{File, Interface, Language, render, write_files};
 use std::fs;
 use std::process::Command;
 use tempfile::TempDir;
@@ -39,6 +39,14 @@ unsafe extern "C" {
 }
 "#;
 
+/// What a crate that holds this Rust module must add.
+pub fn prelude(module: &File) -> &'static str {
+    match module.text.contains("::libm::") {
+        true => LIBM,
+        false => "",
+    }
+}
+
 /// For each step of each run, its outputs and then its status.
 pub type Trace = Vec<Vec<i32>>;
 
@@ -69,23 +77,7 @@ pub struct Generated<'a> {
 impl<'a> Generated<'a> {
     pub fn new(program: &'a Program) -> Self {
         let module = render_rust_without_accessors(program);
-        Self::of_files(program, render(program, Language::C), module, "")
-    }
-
-    pub fn in_f32(program: &'a FloatProgram) -> Self {
-        let (c, rust) = (
-            render_f32(program, Language::C),
-            render_f32_rust_without_accessors(program),
-        );
-        Self::of_files(&program.interface, c, rust, LIBM)
-    }
-
-    fn of_files(
-        program: &'a Program,
-        mut files: Vec<File>,
-        module: File,
-        prelude: &'static str,
-    ) -> Self {
+        let (mut files, prelude) = (render(program, Language::C), prelude(&module));
         let dir = tempfile::tempdir().expect("a temporary folder");
         let stem = module.name.trim_end_matches(".rs").to_owned();
         files.push(module);

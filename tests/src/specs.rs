@@ -1,6 +1,6 @@
 //! Finds and compiles the specs under test.
 
-use qestim_codegen::{Mcu, Options, Program};
+use qestim_codegen::{Arithmetic, Mcu, Options, Program};
 use qestim_dsl::{Diagnostics, Model};
 use std::collections::BTreeMap;
 use std::fs;
@@ -49,12 +49,18 @@ pub fn compile(model: &Model, mcu: Mcu) -> Program {
             .entry(key)
             .or_default(),
     );
-    program.get_or_init(|| compile_afresh(model, mcu)).clone()
+    program
+        .get_or_init(|| compile_in(Arithmetic::Fixed, model, mcu))
+        .clone()
 }
 
-fn compile_afresh(model: &Model, mcu: Mcu) -> Program {
+pub fn compile_f32(model: &Model, mcu: Mcu) -> Program {
+    compile_in(Arithmetic::F32, model, mcu)
+}
+
+fn compile_in(arithmetic: Arithmetic, model: &Model, mcu: Mcu) -> Program {
     let mut options = Options::default();
-    options.mcu = mcu;
+    (options.arithmetic, options.mcu) = (arithmetic, mcu);
     match qestim_codegen::compile(model, &options) {
         Ok(compiled) => compiled.program,
         Err(errors) => panic!(

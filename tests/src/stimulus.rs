@@ -50,7 +50,7 @@ fn run(
     seed: u64,
     next: impl Fn(&mut Random, &Port, Option<i32>) -> i32,
 ) -> Run {
-    let mut random = Random(seed);
+    let mut random = Random(qestim_lab::Random::new(seed));
     let mut rows = Run::new();
     for _ in 0..steps {
         let ports = program.inputs.iter().enumerate();
@@ -61,21 +61,14 @@ fn run(
     rows
 }
 
-/// SplitMix64.
-struct Random(u64);
+/// Draws counts.
+struct Random(qestim_lab::Random);
 
 impl Random {
-    fn bits(&mut self) -> u64 {
-        self.0 = self.0.wrapping_add(0x9E37_79B9_7F4A_7C15);
-        let mixed = (self.0 ^ (self.0 >> 30)).wrapping_mul(0xBF58_476D_1CE4_E5B9);
-        let mixed = (mixed ^ (mixed >> 27)).wrapping_mul(0x94D0_49BB_1331_11EB);
-        mixed ^ (mixed >> 31)
-    }
-
     /// Both ends included.
     fn between(&mut self, min: i32, max: i32) -> i32 {
         let choices = u64::from(max.abs_diff(min)) + 1;
-        min.wrapping_add_unsigned((self.bits() % choices) as u32)
+        min.wrapping_add_unsigned((self.0.bits() % choices) as u32)
     }
 
     fn hostile(&mut self, port: &Port) -> i32 {

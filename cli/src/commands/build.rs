@@ -6,30 +6,37 @@ mod depfile;
 use crate::args::{Build, BuildArith, Lang};
 use crate::console;
 use crate::failure::Failure;
-use crate::spec::Spec;
-use crate::trials::{self, Request};
-use qestim_codegen::Program;
+use crate::{spec, trials};
 use qestim_codegen::program::Port;
-use qestim_targets::{File, Language, Origin, Presence, RustExtras, write_files};
-use qestim_targets::{render, render_f32, render_f32_rust, render_rust};
+use qestim_codegen::{Arithmetic, Program};
+use qestim_driver::verify::Request;
+use qestim_driver::{Spec, Style};
+use qestim_printer::{File, Presence, RustExtras, write_files};
 
 pub fn build(args: &Build) -> Result<(), Failure> {
     refuse_conflicts(args)?;
-    let spec = Spec::load(&args.source)?;
-    spec.warn_of_theory();
-    let (program, mut files) = generate(args, &spec)?;
-    if let Some(package) = args.package {
-        if let Some(path) = package.foreign_file(&program, &args.out) {
-            return Err(Failure::Work(format!(
-                "{} was not generated for `{}`, and the package would replace it\n  \
-                 help: give the package a folder of its own with --out, or delete that file",
-                path.display(),
-                program.name
-            )));
-        }
-        files = package.wrap(&program, files);
+    let mut options = args.source.options();
+    if matches!(args.arith, BuildArith::F32) {
+        options.arithmetic = Arithmetic::F32;
     }
-    let files = Origin::of(&spec.model.sources).stamp(files, &call::canonical(args));
+    let spec = Spec::load(&args.source.spec, options)?;
+    let compiled = spec::check(&spec)?;
+    if let Some(logs) = &args.verify {
+        let request = Request::new(logs, args.flags.options(), &trials::Console);
+        let trials = request.run(&spec, &compiled)?;
+        trials::print(&spec.model, &trials)?;
+        trials::verdict(&spec.model, &trials)?;
+    }
+    let program = compiled.program;
+    if let Some(path) = (args.package).and_then(|it| it.foreign_file(&program, &args.out)) {
+        return Err(Failure::Work(format!(
+            "{} was not generated for `{}`, and the package would replace it\n  \
+             help: give the package a folder of its own with --out, or delete that file",
+            path.display(),
+            program.name
+        )));
+    }
+    let files = spec.render(&program, style(args), &call::canonical(args));
     match args.check {
         true => check(args, &files),
         false => write(args, &spec, &files).and_then(|()| console::print(&scales(&program))),
@@ -58,39 +65,23 @@ fn refuse_conflicts(args: &Build) -> Result<(), Failure> {
         "--package wraps C only: leave it out, or leave out --lang rust"
     } else if matches!(args.lang, Lang::C) && args.defmt {
         "--defmt is for Rust only: leave it out, or add --lang rust"
+    } else if matches!(args.lang, Lang::Rust) && args.audit {
+        "--audit is for C only: leave it out, or leave out --lang rust"
     } else {
         return Ok(());
     };
     Err(Failure::Usage(why.to_owned()))
 }
 
-/// The code, and a program with its interface.
-fn generate(args: &Build, spec: &Spec) -> Result<(Program, Vec<File>), Failure> {
+fn style(args: &Build) -> Style {
     let mut extras = RustExtras::default();
     extras.defmt = args.defmt;
-    match args.arith {
-        BuildArith::Fixed => {
-            let compiled = spec.compile()?;
-            if let Some(logs) = &args.verify {
-                let trials = Request::new(logs, args.flags.options()).run(spec, &compiled)?;
-                trials::print(&spec.model, &trials)?;
-                trials::verdict(&spec.model, &trials)?;
-            }
-            let program = compiled.program;
-            let files = match args.lang {
-                Lang::C => render(&program, Language::C),
-                Lang::Rust => vec![render_rust(&program, extras)],
-            };
-            Ok((program, files))
-        }
-        BuildArith::F32 => {
-            let program = spec.compile_f32()?;
-            let files = match args.lang {
-                Lang::C => render_f32(&program, Language::C),
-                Lang::Rust => vec![render_f32_rust(&program, extras)],
-            };
-            Ok((program.interface, files))
-        }
+    match args.lang {
+        Lang::C => Style::C {
+            for_audit: args.audit,
+            package: args.package,
+        },
+        Lang::Rust => Style::Rust(extras),
     }
 }
 

@@ -3,17 +3,15 @@
 use crate::args::{Inspect, Source};
 use crate::console;
 use crate::failure::Failure;
-use crate::spec::Spec;
+use crate::spec;
+use qestim_driver::Spec;
 use qestim_dsl::{Diagnostic, Diagnostics, Severity, Sources, Span};
 use serde_json::{Value, json};
 
 /// It compiles too, since only the compiler sees a zero divisor or a tolerance out of reach.
 pub fn check(args: &Inspect) -> Result<(), Failure> {
     if !args.json {
-        let spec = Spec::load(&args.source)?;
-        // First, since an unstable gain may be why no `within` can be met.
-        spec.warn_of_theory();
-        return spec.compile().map(drop);
+        return spec::check(&Spec::load(&args.source.spec, args.source.options())?).map(drop);
     }
     let findings = findings(&args.source);
     let passed = findings
@@ -33,18 +31,8 @@ pub fn check(args: &Inspect) -> Result<(), Failure> {
 }
 
 fn findings(source: &Source) -> Diagnostics {
-    let model = match qestim_dsl::load(&source.spec) {
-        Ok(model) => model,
-        Err(errors) => return errors,
-    };
-    let compiled = qestim_codegen::compile(&model, &source.options());
-    let of_compiler = compiled.map_or_else(|errors| errors, |it| it.warnings);
-    let items = [
-        model.warnings.clone(),
-        qestim_lab::theory_warnings(&model),
-        of_compiler,
-    ];
-    Diagnostics::new(items.concat(), model.sources)
+    let checked = Spec::load(&source.spec, source.options()).and_then(|it| it.check());
+    checked.map_or_else(|findings| findings, |it| it.warnings)
 }
 
 fn as_json(finding: &Diagnostic, sources: &Sources) -> Value {

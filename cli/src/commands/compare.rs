@@ -7,7 +7,7 @@ use crate::figures::number;
 use crate::log_flags::{LayoutFlags, open_log, temperature};
 use crate::progress::during;
 use crate::report::{Contest, ReportFlag};
-use crate::spec::Spec;
+use crate::spec;
 use clap::{Args, ValueEnum};
 use qestim_codegen::Mcu;
 use qestim_dsl::{parse_quantity, parse_unit};
@@ -164,14 +164,14 @@ pub fn compare(args: &Compare) -> Result<(), Failure> {
     for path in &args.specs {
         let name = path.display().to_string();
         let failure = |why: String| Failure::Work(format!("{name}: {why}"));
-        let mut spec = Spec::load(&source(path))?;
+        let mut spec = spec::load(&source(path))?;
         let gauge = Gauge::new(spec.model.clone()).map_err(failure)?;
         if args.log.is_none() && cell.is_none() {
             cell = Some(Cell::new(&gauge, drive).map_err(failure)?);
         }
         let gauge = gauge.with_capacity_error(args.capacity_error);
         spec.model = gauge.model().clone();
-        let compiled = spec.compile()?;
+        let compiled = spec::compile(&spec)?;
         contest.enter(&name, &spec.model, &compiled);
         let mut score = |samples: &mut dyn Samples| {
             let mut watcher = |time, estimate, truth| contest.add(0, time, estimate, truth);

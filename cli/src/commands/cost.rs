@@ -6,13 +6,14 @@ use crate::failure::Failure;
 use crate::figures::{Scale, number};
 use crate::log_flags::{LogFlags, open_log};
 use crate::progress::during;
-use crate::spec::Spec;
-use qestim_codegen::Program;
+use crate::spec;
+use qestim_codegen::{Arithmetic, Program};
+use qestim_driver::Spec;
 use qestim_dsl::Model;
 use qestim_emulate::{Baseline, Counting, measure_f32, measure_in, usual_steps};
 use qestim_lab::{Samples, Simulation};
+use qestim_printer::Language;
 use qestim_report::Table;
-use qestim_targets::Language;
 use serde::Serialize;
 use std::path::PathBuf;
 
@@ -52,8 +53,8 @@ struct Report<'a> {
 }
 
 pub fn cost(args: &Cost) -> Result<(), Failure> {
-    let spec = Spec::load(&args.source)?;
-    let program = spec.compile()?.program;
+    let mut spec = spec::load(&args.source)?;
+    let program = spec::compile(&spec)?.program;
     let rows = rows(args, &spec, &program)?;
     let (language, language_name) = match args.lang {
         Lang::C => (Language::C, "c"),
@@ -64,11 +65,12 @@ pub fn cost(args: &Cost) -> Result<(), Failure> {
     });
     let fixed = fixed.map_err(|error| Failure::Work(error.to_string()))?;
     // The fixed-point figures are still worth having where the baseline fails.
-    let float = (spec.compile_f32())
+    spec.options.arithmetic = Arithmetic::F32;
+    let float = (spec.compile())
         .map_err(|_| "`qestim build --arith f32` refuses the spec".to_owned())
         .and_then(|it| {
             during("emulating f32", || {
-                measure_f32(language, &it, &program, &rows)
+                measure_f32(language, &it.program, &program, &rows)
             })
             .map_err(|it| it.to_string())
         })
@@ -100,7 +102,7 @@ fn rows(args: &Cost, spec: &Spec, program: &Program) -> Result<Vec<Vec<i32>>, Fa
     let steps = args.steps.unwrap_or_else(|| usual_steps(program));
     let Some(path) = &args.log else {
         let simulation = Simulation::new(model, Simulation::DEFAULT_SEED, steps);
-        return Ok((simulation.map_err(|error| spec.failure(error))?).counts(model, steps)?);
+        return Ok((simulation.map_err(|error| spec::failure(spec, error))?).counts(model, steps)?);
     };
     let mut log = open_log(path, model, &args.flags.options())?;
     let name = path.display().to_string();

@@ -5,7 +5,7 @@ use crate::console;
 use crate::estimate::{self, state_bytes, table_bytes, total_cycles};
 use crate::failure::Failure;
 use crate::figures::{Scale, lsb_of, scale_of_output, scale_of_value};
-use crate::spec::Spec;
+use crate::spec;
 use qestim_codegen::program::Port;
 use qestim_codegen::{Compiled, Outcome, Record};
 use qestim_dsl::{Model, rounded};
@@ -13,8 +13,8 @@ use qestim_report::Table;
 use serde_json::{Value, json};
 
 pub fn explain(args: &Inspect) -> Result<(), Failure> {
-    let spec = Spec::load(&args.source)?;
-    let compiled = spec.compile()?;
+    let spec = spec::load(&args.source)?;
+    let compiled = spec::compile(&spec)?;
     match args.json {
         true => console::print_json(&as_json(&spec.model, &compiled)),
         false => console::print(&as_text(&spec.model, &compiled)),

@@ -1,17 +1,19 @@
 //! `qestim fit`
 
 use crate::args::mcu;
+use crate::args::{Goal, Source};
 use crate::console;
 use crate::destination;
 use crate::failure::Failure;
 use crate::log_flags::LogFlags;
 use crate::progress::Bar;
 use crate::report::{self, ReportFlag, circuit, voltage_errors};
-use crate::spec::Spec;
-use crate::trials::Request;
+use crate::spec;
+use crate::trials;
 use crate::values::{capacity, quantity, start_soc};
 use clap::Args;
 use qestim_codegen::Mcu;
+use qestim_driver::verify::Request;
 use qestim_fit::{FitOptions, Summary};
 use qestim_lab::Log;
 use std::path::{Path, PathBuf};
@@ -80,8 +82,12 @@ pub fn fit(args: &Fit) -> Result<(), Failure> {
         console::say(&format!("kept the earlier spec as {}", copy.display()));
     }
     destination::write_whole(&args.out, fitted.spec.as_bytes())?;
-    let spec = Spec::at(&args.out, args.mcu)?;
-    let compiled = spec.compile()?;
+    let spec = spec::load(&Source {
+        spec: args.out.clone(),
+        mcu: args.mcu,
+        optimize: Goal::Speed,
+    })?;
+    let compiled = spec::compile(&spec)?;
     match args.json {
         true => console::print_json(&fitted.summary)?,
         false => console::print(&describe(&fitted.summary, &args.out))?,
@@ -98,7 +104,7 @@ pub fn fit(args: &Fit) -> Result<(), Failure> {
         with_curves: true,
         with_notes: false,
         with_lives: false,
-        ..Request::new(&logs, options.reading.clone())
+        ..Request::new(&logs, options.reading.clone(), &trials::Console)
     };
     let trials = request.run(&spec, &compiled)?;
     args.report

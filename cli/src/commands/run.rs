@@ -7,24 +7,24 @@ use crate::failure::Failure;
 use crate::figures::number;
 use crate::log_flags::open_log;
 use crate::progress::Bar;
-use crate::spec::Spec;
+use crate::spec;
 use qestim_lab::{Runner, Samples};
 
 /// All that an `f64` is sure to hold, so that 809 counts of 0.001 read as 0.809.
 const DIGITS: usize = 15;
 
 pub fn run(args: &Run) -> Result<(), Failure> {
-    let spec = Spec::load(&args.source)?;
+    let spec = spec::load(&args.source)?;
     let model = &spec.model;
     let (out, inputs) = (
         args.out.as_deref(),
         model.sources.paths().iter().chain([&args.log]),
     );
     out.map_or(Ok(()), |out| destination::check(out, inputs))?;
-    let start_values = spec.start_values(&args.set)?;
+    let start_values = spec.start_values(&args.set).map_err(Failure::Usage)?;
     let mut runner = match args.arith {
-        Arith::Fixed => Runner::fixed(model, &spec.compile()?.program),
-        Arith::F64 => Runner::float(model).map_err(|error| spec.failure(error))?,
+        Arith::Fixed => Runner::fixed(model, &spec::compile(&spec)?.program),
+        Arith::F64 => Runner::float(model).map_err(|error| spec::failure(&spec, error))?,
     };
     for (state, value) in start_values.states {
         runner.set_state(state, value);

@@ -6,7 +6,7 @@ use crate::failure::Failure;
 
 use crate::progress::Bar;
 use crate::report::{Contest, ReportFlag};
-use crate::spec::Spec;
+use crate::spec;
 use qestim_lab::{Log, ReadOptions};
 use qestim_report::Table;
 use serde::Serialize;
@@ -72,8 +72,8 @@ pub fn score(
 ) -> Result<(), Failure> {
     let (mut rows, mut contest) = (Vec::new(), Contest::default());
     for source in sources {
-        let spec = Spec::load(source)?;
-        let compiled = spec.compile()?;
+        let spec = spec::load(source)?;
+        let compiled = spec::compile(&spec)?;
         contest.enter(&source.spec.display().to_string(), &spec.model, &compiled);
         let mut runs = Vec::new();
         for path in logs {

@@ -9,7 +9,7 @@ use crate::failure::Failure;
 use crate::figures::{Scale, with_unit};
 use crate::log_flags::LogFlags;
 use crate::progress::Bar;
-use crate::spec::Spec;
+use crate::spec;
 use clap::Args;
 use qestim_dsl::Model;
 use qestim_fit::{Recording, Tuned, Tuning};
@@ -48,13 +48,13 @@ struct Summary<'a> {
 pub fn tune(args: &Tune) -> Result<(), Failure> {
     let path = &args.source.spec;
     let out = (args.out.clone()).unwrap_or_else(|| path.with_extension("tuned.est"));
-    let spec = Spec::load(&args.source)?;
+    let spec = spec::load(&args.source)?;
     let model = &spec.model;
     destination::check(
         &out,
         args.logs.iter().chain(model.sources.paths().iter().skip(1)),
     )?;
-    let compiled = spec.compile()?;
+    let compiled = spec::compile(&spec)?;
     let mut logs = Vec::new();
     for path in &args.logs {
         let (name, mut log) = (

@@ -2,9 +2,10 @@
 
 use crate::args::Verify;
 use crate::failure::Failure;
-use crate::spec::Spec;
-use crate::trials::{self, Request, Trial};
+use crate::spec;
+use crate::trials;
 use crate::{console, report};
+use qestim_driver::verify::{Request, Trial};
 use qestim_lab::Simulation;
 use serde::Serialize;
 
@@ -18,18 +19,18 @@ struct Summary<'a> {
 
 pub fn verify(args: &Verify) -> Result<(), Failure> {
     args.report.check()?;
-    let spec = Spec::load(&args.source)?;
+    let spec = spec::load(&args.source)?;
     let request = Request {
-        start: spec.start_values(&args.set)?,
+        start: spec.start_values(&args.set).map_err(Failure::Usage)?,
         seed: args.seed,
         steps: args.steps.unwrap_or(Simulation::DEFAULT_STEPS),
         with_lives: args.steps.is_none(),
         band: args.band / 100.0,
         nudge: args.nudge,
         with_curves: args.report.is_wanted(),
-        ..Request::new(&args.logs, args.flags.options())
+        ..Request::new(&args.logs, args.flags.options(), &trials::Console)
     };
-    let compiled = spec.compile()?;
+    let compiled = spec::compile(&spec)?;
     let trials = request.run(&spec, &compiled)?;
     if args.json {
         console::print_json(&Summary {

@@ -2,8 +2,8 @@
 
 use super::{program, verify};
 use crate::figures::number;
-use crate::trials::Trial;
 use qestim_codegen::Compiled;
+use qestim_driver::verify::Trial;
 use qestim_dsl::Model;
 use qestim_fit::{LogFit, Summary};
 use qestim_report::{Block, Page, Pen, Plot, Section, Series, Table};

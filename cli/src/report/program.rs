@@ -2,11 +2,11 @@
 
 use crate::estimate;
 use crate::figures::{lsb_of, number, scale_of_value};
-use crate::trials::Trial;
 use qestim_codegen::Compiled;
+use qestim_driver::verify::Trial;
 use qestim_dsl::{Model, Span};
+use qestim_printer::Origin;
 use qestim_report::{Block, Mark, Section, Table};
-use qestim_targets::Origin;
 
 pub const ESTIMATES: &str = "These are the compiler's estimates. `qestim cost` measures cycles, flash and stack on an emulated core.";
 

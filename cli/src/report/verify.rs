@@ -2,8 +2,8 @@
 
 use super::program;
 use crate::figures::{Scale, number};
-use crate::trials::{Curves, Trial};
 use qestim_codegen::Compiled;
+use qestim_driver::verify::{Curves, Trial};
 use qestim_dsl::Model;
 use qestim_dsl::model::Estimator;
 use qestim_report::{Block, Page, Pen, Plot, Section};

@@ -2,7 +2,7 @@
 
 use super::state::{Cell, NO_SUCH_VARIABLE, State, Variable};
 use super::{Fault, Interval, Scope, Violation};
-use crate::program::{Binary, Expr, Local, LocalId, Place, Type, Unary};
+use crate::program::{Binary, Expr, FloatOp, LARGEST, Local, LocalId, Place, Type, Unary};
 
 /// The states in which a condition holds and fails. `None` where it cannot.
 pub(super) type Arms = (Option<State>, Option<State>);
@@ -52,6 +52,22 @@ impl Scope<'_> {
                 a.wide_product(b, *shift, *round, *limit)?
             }
             Expr::Call(helper, arguments) => self.call(*helper, arguments, state)?,
+            Expr::Float(operator, operands) => self.float(*operator, operands, state)?,
+        })
+    }
+
+    /// A float's interval is that of its code. Nothing is known of what arithmetic on floats gives.
+    fn float(&self, op: FloatOp, operands: &[Expr], state: &State) -> Result<Interval, Violation> {
+        (operands.iter()).try_for_each(|operand| self.value(operand, state).map(drop))?;
+        Ok(match op {
+            FloatOp::Constant(code) => Interval::exactly(code),
+            FloatOp::Compare(_) => Interval::between(0, 1),
+            FloatOp::Code | FloatOp::FromCode => Interval::between(-LARGEST, LARGEST),
+            FloatOp::Truncate => return Err(Fault::Malformed("a float may not fit").into()),
+            FloatOp::Neg | FloatOp::Add | FloatOp::Sub | FloatOp::Mul | FloatOp::Div => {
+                Interval::ANY
+            }
+            FloatOp::FromInt | FloatOp::Math(_) => Interval::ANY,
         })
     }
 
@@ -73,7 +89,7 @@ impl Scope<'_> {
         let length = match variable {
             Variable::Local(local) => match self.local(local)?.ty {
                 Type::Array(length) => Some(length),
-                Type::Int | Type::Bool => None,
+                Type::Int | Type::Bool | Type::Float => None,
             },
             Variable::Slot(slot) => self.program.slots[slot].length,
             Variable::Input(_) | Variable::Output(_) => None,

@@ -66,7 +66,7 @@ impl Scope<'_> {
         *declared = match (self.local(local)?.ty, cell) {
             (Type::Array(_), Cell::Unassigned) => Cell::Holds(Interval::exactly(0)),
             (Type::Array(_), _) => return Err(Fault::Malformed("an array is given one value")),
-            (Type::Int | Type::Bool, _) => cell,
+            (Type::Int | Type::Bool | Type::Float, _) => cell,
         };
         Ok(())
     }

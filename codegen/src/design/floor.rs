@@ -1,7 +1,7 @@
 //! The least weights. Slopes do not see a switch, nor code that the runs seldom or never reached.
 
 use super::Weights;
-use crate::graph::{Graph, NodeId, Op};
+use crate::graph::{Graph, NodeId, Op, op};
 
 /// The weight of a whole number, which must be exact.
 const EXACT: f64 = 1e12;
@@ -79,22 +79,21 @@ impl Weights {
                         (floor * slope, weight * slope.max(UNSEEN_FACTOR * other))
                     }
                     (Op::Sum { .. }, _) => (floor * slope, guess * slope),
-                    _ => (floor * slope, 0.0),
+                    (Op::Apply(_) | Op::Smooth(_) | Op::Abs | Op::Wrap | Op::Settled, _)
+                    | (Op::And | Op::Or | Op::Not | Op::Generator | Op::Draw, _)
+                    | (Op::Reloaded { .. } | op::rescaling!() | op::leaf!() | op::mark!(), _) => {
+                        (floor * slope, 0.0)
+                    }
                 };
                 floors[arg.0] = floors[arg.0].max(needed);
                 guesses[arg.0] = guesses[arg.0].max(guessed);
-                let of_edge = match node.op {
-                    Op::Sum { .. } => {
-                        (floor * typical.values[arg.0]).max(guess * graph[arg].range.magnitude())
-                    }
-                    Op::Mul => {
-                        let least = FINEST_FACTOR * graph[arg].range.magnitude();
-                        needed
-                            .max(guessed)
-                            .max(FACTOR / typical.values[arg.0].max(least))
-                    }
-                    _ => needed.max(guessed),
-                };
+                let (size, typical) = (graph[arg].range.magnitude(), typical.values[arg.0]);
+                let mut of_edge = needed.max(guessed);
+                if let Op::Sum { .. } = node.op {
+                    of_edge = (floor * typical).max(guess * size);
+                } else if let Op::Mul = node.op {
+                    of_edge = of_edge.max(FACTOR / typical.max(FINEST_FACTOR * size));
+                }
                 self.edges[id.0][at] = self.edges[id.0][at].max(of_edge);
             }
         }

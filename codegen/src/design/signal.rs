@@ -1,8 +1,8 @@
 //! The inputs that drive a simulated run.
 
-use super::random::Random;
 use crate::graph::Range;
 use qestim_dsl::model::Input;
+use qestim_runtime::Random;
 
 /// The share of its reach at which an input with one sign is centred.
 const ONE_SIDED_LEAN: f64 = 0.75;

@@ -5,7 +5,7 @@
 //! and the run goes on from both sides.
 
 use super::Scenario;
-use crate::graph::{Graph, NodeId, Op, Tape};
+use crate::graph::{Graph, NodeId, Op, Tape, op};
 use crate::{Machine, Program};
 use qestim_dsl::model::Period;
 use qestim_dsl::{Model, Span};
@@ -147,7 +147,9 @@ fn decisions(model: &Model, graph: &Graph) -> Vec<(NodeId, Span)> {
                 Op::Mul | Op::Apply(_) | Op::Smooth(_) | Op::Ratio(_) => {
                     own.is_rounded |= own.slots
                 }
-                _ => {}
+                Op::Pick(_) | Op::Clamp(..) | Op::Select | Op::Wrap | Op::Settled => {}
+                Op::Ldexp(_) | Op::Mantissa(_) | op::condition!() | op::whole!() => {}
+                op::extreme!() | op::across_loops!() | op::mark!() => {}
             }
             nodes[id.0] = own;
         }

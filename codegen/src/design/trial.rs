@@ -1,6 +1,5 @@
 //! Runs a finished program beside the reference, which shares nothing with it but the model.
 
-use super::random::Random;
 use super::switches::decide_differently;
 use super::{Jump, Scenario, Story};
 use crate::graph::Graph;
@@ -8,6 +7,7 @@ use crate::program::Flag;
 use crate::{Machine, Program};
 use qestim_dsl::model::{Estimator, Family, Kalman};
 use qestim_dsl::{Diagnostic, Model, Span};
+use qestim_runtime::Random;
 use qestim_runtime::Reference;
 use std::cell::{Cell, LazyCell, OnceCell};
 
@@ -230,7 +230,7 @@ impl<'a> Trials<'a> {
 
 /// What the reference gives, with each input off by up to `nudge` counts.
 fn expected(model: &Model, mut reference: Reference, scenario: &Scenario, nudge: f64) -> Vec<f64> {
-    let mut random = Random(2);
+    let mut random = Random::new(2);
     for (state, &value) in scenario.start.iter().enumerate() {
         reference.set_state(state, value);
     }

@@ -7,13 +7,13 @@
 
 use super::ageing::aged;
 use super::matrix::Matrix;
-use super::random::Random;
 use super::signal::Signal;
 use super::{Moment, Scenario, Story};
 use crate::expand::{Linearisation, linearised, plant};
 use crate::graph::{Graph, Range, Tape};
 use qestim_dsl::model::{Calibration, Estimator, Period};
 use qestim_dsl::{Diagnostic, Model};
+use qestim_runtime::Random;
 
 const SHORT_STEPS: usize = 32;
 const LONGEST_STEPS: usize = 12_000;
@@ -143,7 +143,7 @@ impl<'a> World<'a> {
             plant,
             linearised,
             calibrations: Vec::new(),
-            random: Random(seed),
+            random: Random::new(seed),
         }
     }
 
@@ -290,7 +290,7 @@ impl<'a> World<'a> {
         inputs.filter(|it| !model.is_mark(it.0)).map(pair).unzip()
     }
 
-    /// What the system makes of one count of an input. Time, and a unit's offset, are not in doubt.
+    /// What the system makes of one count of an input. Time, and a unit's offset, are exact.
     fn gain(&mut self, input: usize) -> f64 {
         let own = &self.model.inputs[input];
         let is_effort = own.counts.zero == 0.0 && (own.min..=own.max).contains(&0);
@@ -383,7 +383,7 @@ impl<'a> World<'a> {
     fn disturb(&mut self, truth: &mut [f64], declared: &[f64]) {
         for (i, state) in self.model.states.iter().enumerate() {
             let range = Range::new(state.min, state.max);
-            let doubt = match &self.model.estimator {
+            let deviation = match &self.model.estimator {
                 Estimator::Kalman(kalman) => 2.0 * kalman.initial_variance[i].sqrt(),
                 Estimator::Observer(it) if it.corrections[i].is_some() => {
                     OBSERVER_DOUBT * range.width()
@@ -391,7 +391,7 @@ impl<'a> World<'a> {
                 _ => 0.0,
             };
             if truth[i] == declared[i] {
-                truth[i] = range.nearest(declared[i] + doubt * self.random.signed());
+                truth[i] = range.nearest(declared[i] + deviation * self.random.signed());
             }
         }
     }

@@ -160,22 +160,22 @@ impl Step<'_> {
 
     /// Once a gate has run out of patience, the states are uncorrelated again, and no better known
     /// than at the start.
-    pub(super) fn doubt_if_lost(&mut self, covariance: &mut Covariance, initial: &[f64]) {
+    pub(super) fn reset_if_lost(&mut self, covariance: &mut Covariance, initial: &[f64]) {
         let (on_track, part) = (self.is_on_track(), self.graph.part);
         if on_track.node.is_none() {
             return;
         }
         self.graph
-            .begin_rare("A gate has run out of patience: doubt the states");
-        let (variances, mut doubted) = (self.variances(covariance), covariance.clone());
+            .begin_rare("A gate has run out of patience: reset the covariance");
+        let (variances, mut reset) = (self.variances(covariance), covariance.clone());
         let graph = &mut self.graph;
         for (i, j) in covariance.entries() {
             if i != j {
-                doubted.set(i, j, Value::ZERO);
+                reset.set(i, j, Value::ZERO);
                 continue;
             }
             if !covariance.has_exponent(i) {
-                doubted.set(i, i, graph.at_least(variances[i], initial[i]));
+                reset.set(i, i, graph.at_least(variances[i], initial[i]));
                 continue;
             }
             let (mantissa, exponent) = (covariance.mantissas[i][i], covariance.exponents[i]);
@@ -188,23 +188,19 @@ impl Step<'_> {
                 2.0 * start.max(f64::MIN_POSITIVE),
             );
             let too_sure = graph.compare(Relation::Less, relative, start.into());
-            doubted.set(i, i, graph.select(too_sure, start.into(), mantissa));
-            doubted.exponents[i] = graph.select(too_sure, least.into(), exponent);
+            reset.set(i, i, graph.select(too_sure, start.into(), mantissa));
+            reset.exponents[i] = graph.select(too_sure, least.into(), exponent);
         }
         graph.part = part;
         if let Some(sources) = &covariance.sources {
             covariance.mantissas = sources.stored();
         }
         for (i, j) in covariance.entries() {
-            let entry = graph.select(
-                on_track,
-                covariance.mantissas[i][j],
-                doubted.mantissas[i][j],
-            );
+            let entry = graph.select(on_track, covariance.mantissas[i][j], reset.mantissas[i][j]);
             covariance.set(i, j, entry);
         }
-        for (exponent, doubted) in covariance.exponents.iter_mut().zip(doubted.exponents) {
-            *exponent = graph.select(on_track, *exponent, doubted);
+        for (exponent, reset) in covariance.exponents.iter_mut().zip(reset.exponents) {
+            *exponent = graph.select(on_track, *exponent, reset);
         }
         self.read_factors(covariance);
     }

@@ -58,7 +58,7 @@ impl Step<'_> {
         let influences = self.influences([&transition, &slopes], [&process_noise, &noise]);
         let rooms = self.rooms(kalman, &influences);
         let mut covariance = self.covariance(0, rooms, &kalman.initial_variance, &groups);
-        self.doubt_if_lost(&mut covariance, &kalman.initial_variance);
+        self.reset_if_lost(&mut covariance, &kalman.initial_variance);
         self.predict_covariance(&mut covariance, &transition, &process_noise, None);
 
         self.graph.begin("Correct");

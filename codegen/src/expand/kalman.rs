@@ -46,7 +46,7 @@ pub(super) struct Update {
     pub changes: Vec<Value>,
     /// Per measurement.
     pub surprises: Vec<Surprise>,
-    /// Per measurement, the variance that the states' own doubt gives it.
+    /// Per measurement, the variance that the states' own uncertainty gives it.
     pub explained: Vec<Value>,
 }
 

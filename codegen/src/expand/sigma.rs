@@ -71,7 +71,7 @@ impl<'m> Step<'m> {
         let noise = self.process_noise(kalman, &mut old);
         let (rooms, groups) = self.rooms_for_points(kalman, &mut old, &noise);
         let mut covariance = self.covariance(0, rooms, &kalman.initial_variance, &groups);
-        self.doubt_if_lost(&mut covariance, &kalman.initial_variance);
+        self.reset_if_lost(&mut covariance, &kalman.initial_variance);
         let (factor, centre) = (self.cholesky(&mut covariance), self.old_states.clone());
         let moved = self.transform(&centre, factor, points, size, &Step::advance_state, true);
         let states = self.clamp_states(&moved.means, "predicted");
@@ -127,6 +127,7 @@ impl<'m> Step<'m> {
                 Limit::Exact,
             );
             let weight = self.graph.power(pivot, -0.5);
+            self.graph.mark_pivot_root(weight);
             self.graph.name(weight, self.inner_name(k, "per_pivot"));
             for i in k..size {
                 let name = self.inner_name(i, &format!("l_{}", self.model.states[k].name));

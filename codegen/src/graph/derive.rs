@@ -1,6 +1,6 @@
 //! Symbolic derivatives by a state.
 
-use super::{Function, Graph, Limit, NodeId, Op, Relation, Value};
+use super::{Function, Graph, Limit, NodeId, Op, Relation, Value, op};
 use std::collections::{BTreeMap, BTreeSet};
 
 /// A node that equals `factor * base^exponent`, however it is computed.
@@ -38,11 +38,10 @@ impl Graph {
             } else {
                 let args = self[node].args.iter().map(|arg| &known[arg]);
                 let varying: Vec<_> = args.filter(|&it| *it != free).collect();
-                let linear = match self[node].op {
-                    Op::Sum { .. } => true,
-                    Op::Mul => varying.len() == 1,
-                    _ => false,
-                };
+                let linear = matches!(
+                    (&self[node].op, varying.len()),
+                    (Op::Sum { .. }, _) | (Op::Mul, 1)
+                );
                 for (state, own) in own.iter_mut().enumerate() {
                     let most = varying.iter().map(|it| it[state]).max().unwrap_or(*own);
                     *own = if linear || most == Dependence::None {
@@ -109,9 +108,12 @@ impl Graph {
         match self[node].op {
             Op::Select => &args[1..],
             Op::Ldexp(_) => &args[..1],
-            Op::Sum { .. } | Op::Mul | Op::Clamp(..) | Op::Min | Op::Max => args,
-            Op::Abs | Op::Apply(_) | Op::Wrap => args,
-            _ => &[],
+            Op::Sum { .. } | Op::Mul | Op::Clamp(..) | op::extreme!() => args,
+            Op::Apply(_) | Op::Wrap => args,
+            op::leaf!() | op::condition!() | op::whole!() | Op::Pick(_) | op::mark!() => &[],
+            // A filter's own algebra and the simplifier make these, after all slopes are taken.
+            Op::Smooth(_) | Op::Mantissa(_) | Op::Ratio(_) | Op::Settled => &[],
+            op::across_loops!() => &[],
         }
     }
 
@@ -155,7 +157,12 @@ impl Graph {
                 let outer = self.slope_of_function(function, args[0], node.into());
                 self.mul(outer, slopes[0])
             }
-            _ => Value::ZERO,
+            // These have no smooth operands.
+            op::leaf!() | op::condition!() | op::whole!() | Op::Pick(_) | op::mark!() => {
+                Value::ZERO
+            }
+            Op::Smooth(_) | Op::Mantissa(_) | Op::Ratio(_) | Op::Settled => Value::ZERO,
+            op::across_loops!() => Value::ZERO,
         }
     }
 

@@ -10,10 +10,9 @@ impl Graph {
         let is_read = |id: NodeId| matches!(self[id].op, Op::Slot(read) if read == slot);
         let handed_on = |id: NodeId| {
             let node = &self[id];
-            let hands_on = move |&(at, &arg): &(usize, &NodeId)| match &node.op {
-                Op::Sum { weights, .. } => weights[at] == 1.0 || is_read(arg),
-                Op::Clamp(..) | Op::Settled | Op::Select => true,
-                _ => false,
+            let is_sum = matches!(node.op, Op::Sum { .. });
+            let hands_on = move |&(at, &arg): &(usize, &NodeId)| {
+                node.op.hands_on(at) || (is_sum && is_read(arg))
             };
             let operands = node.args.iter().enumerate();
             operands.filter(hands_on).map(|(_, arg)| arg.0)

@@ -2,7 +2,7 @@
 //! one value, and merges sums.
 
 use super::function::CurveStep;
-use super::{Curve, Graph, Limit, NodeId, Op, Value};
+use super::{Curve, Graph, Limit, NodeId, Op, Value, op};
 use std::collections::BTreeSet;
 use std::rc::Rc;
 
@@ -37,7 +37,7 @@ impl Graph {
             let args = &self[id].args;
             let gentle = match &self[id].op {
                 Op::Apply(function) => !function.needs_normalising(self[args[0]].range),
-                op => matches!(op, Op::Sum { .. } | Op::Mul),
+                other => matches!(other, Op::Sum { .. } | Op::Mul),
             };
             let gentle = gentle && !self[id].floats;
             let shared =
@@ -80,7 +80,9 @@ impl Graph {
                 }
                 Op::Mul => Some(CurveStep::Mul(operand(0), operand(1))),
                 Op::Apply(function) => Some(CurveStep::Apply(function.clone(), operand(0))),
-                _ => None,
+                Op::Smooth(_) | Op::Pick(_) | Op::Clamp(..) | Op::Select | Op::Wrap => None,
+                Op::Settled | op::leaf!() | op::condition!() | op::whole!() => None,
+                op::extreme!() | op::rescaling!() | op::across_loops!() | op::mark!() => None,
             }
         };
         let steps: Vec<_> = members.iter().skip(1).map(step).collect::<Option<_>>()?;
@@ -100,13 +102,14 @@ impl Graph {
             matches!(self[top].op, Op::Sum { .. }).then(|| {
                 let (mut terms, mut pending) = (Vec::new(), vec![(top, 1.0)]);
                 while let Some((id, factor)) = pending.pop() {
-                    match &self[id].op {
-                        Op::Sum { weights, constant } if id == top || merges(id) => {
-                            terms.push(Value::from(constant * factor));
-                            let scaled = weights.iter().map(|weight| weight * factor);
-                            pending.extend(self[id].args.iter().copied().zip(scaled));
-                        }
-                        _ => terms.push(mapped[id.0].times(factor)),
+                    if let Op::Sum { weights, constant } = &self[id].op
+                        && (id == top || merges(id))
+                    {
+                        terms.push(Value::from(constant * factor));
+                        let scaled = weights.iter().map(|weight| weight * factor);
+                        pending.extend(self[id].args.iter().copied().zip(scaled));
+                    } else {
+                        terms.push(mapped[id.0].times(factor));
                     }
                 }
                 new.sum(terms)
@@ -131,6 +134,9 @@ impl Graph {
                 let args: Vec<Value> = node.args.iter().map(|arg| mapped[arg.0]).collect();
                 new.build(node, &args)
             });
+            if node.is_pivot_root {
+                new.mark_pivot_root(value);
+            }
             mapped[id.0] = match &node.name {
                 Some(name) => new.name(value, name.clone()),
                 None => value,

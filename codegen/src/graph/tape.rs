@@ -3,7 +3,7 @@
 //! The macro runs this in an unoptimised build, where iterators cost many times what they loop
 //! over. Hence the `while` loops and plain slices.
 
-use super::{Function, Graph, Limit, Op};
+use super::{Function, Graph, Limit, Op, op};
 use crate::program::Flag;
 use qestim_dsl::model::Particles;
 
@@ -181,7 +181,7 @@ impl<'a> Tape<'a> {
                 Op::Total => slopes[first] = self.graph.particle_count(),
                 Op::Reloaded { .. } | Op::Greatest => slopes[first] = 1.0,
                 Op::Wrap | Op::Marker { .. } | Op::Frozen | Op::Settled => slopes[first] = 1.0,
-                _ => {}
+                op::leaf!() | op::condition!() | op::whole!() | Op::Pick(_) => {}
             }
         }
     }

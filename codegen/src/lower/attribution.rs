@@ -115,10 +115,10 @@ impl Lowering<'_> {
             }
         }
         for id in graph.ids().rev() {
-            let own = match graph[id].op {
-                Op::Input(input) => Some(model.inputs[input].span),
-                _ => graph[id].name.as_ref().map(|name| name.span),
-            };
+            let mut own = graph[id].name.as_ref().map(|name| name.span);
+            if let Op::Input(input) = graph[id].op {
+                own = Some(model.inputs[input].span);
+            }
             spans[id.0] = own.unwrap_or(spans[id.0]);
             for arg in &graph[id].args {
                 spans[arg.0] = spans[id.0];
@@ -138,8 +138,10 @@ impl Lowering<'_> {
             Instruction::Input(input) => (self.model.inputs[input].span, "Inputs"),
             _ => (spans[item.origin.0], self.stage(item.origin)),
         };
-        let is_repeated = item.pass.is_some() || matches!(read, Instruction::Reduce(..));
-        let turns = if is_repeated { self.ssa.turns } else { 1 };
+        let turns = match *read {
+            Instruction::Reduce(_, value) => self.ssa.turns_of(value),
+            _ => item.pass.map_or(1, |pass| self.ssa.loops[pass].turns),
+        };
         let traffic = RELOAD_LOADS * self.profile.load * reloads as f64;
         Charge {
             span,
@@ -162,7 +164,8 @@ impl Lowering<'_> {
             _ => (spans[self.ssa[*reg].origin.0], "Keep", 1),
         });
         let looped = self.ssa.loop_stores.iter();
-        let looped = looped.map(|it| (self.graph.slots[it.slot].name.span, "Keep", self.ssa.turns));
+        let span = |slot: usize| self.graph.slots[slot].name.span;
+        let looped = looped.map(move |it| (span(it.slot), "Keep", self.ssa.turns_of(it.value)));
         once.chain(looped).map(|(span, stage, turns)| Charge {
             span,
             stage,

@@ -3,11 +3,11 @@
 
 use super::fixed::{Fixed, Known, Number, finest_lsb, nearest_count};
 use super::{Lowered, Lowering};
-use crate::graph::{Function, Limit, NodeId, Op, Range, Relation};
+use crate::graph::{Function, Limit, NodeId, Op, Range};
 use crate::program::Binary;
+use crate::program::{LARGEST, encode};
+use crate::soft_float::Operation;
 use crate::ssa::{Bounds, Instruction, Reg};
-use crate::upkeep::arithmetic::Operation;
-use crate::upkeep::real::{LARGEST, encode};
 use std::f64::consts::TAU;
 
 /// A small value that returns to a fixed format keeps so many more bits in a second piece.
@@ -227,17 +227,4 @@ impl Lowering<'_> {
 /// Floating values are ordered as their integers are.
 pub(super) fn real_bounds(range: Range) -> Bounds {
     Bounds::new(encode(range.lo).into(), encode(range.hi).into())
-}
-
-impl From<&Relation> for Binary {
-    fn from(relation: &Relation) -> Self {
-        match relation {
-            Relation::Less => Self::Less,
-            Relation::LessOrEqual => Self::LessOrEqual,
-            Relation::Greater => Self::Greater,
-            Relation::GreaterOrEqual => Self::GreaterOrEqual,
-            Relation::Equal => Self::Equal,
-            Relation::NotEqual => Self::NotEqual,
-        }
-    }
 }

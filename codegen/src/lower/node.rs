@@ -1,9 +1,9 @@
 //! Lowers one node of the graph.
 
-use super::fixed::{Fixed, Known, Number, Source, octaves};
+use super::fixed::{Fixed, Known, Number, Source, finest_lsb, octaves};
 use super::product::Factor;
 use super::sum::{Goal, Term};
-use super::{Lowered, Lowering};
+use super::{Lowered, Lowering, frame};
 use crate::graph::{Limit, NodeId, Op};
 use crate::program::Binary;
 
@@ -126,8 +126,26 @@ impl Lowering<'_> {
                 return Lowered::Index(self.ssa.label(cell, crate::ssa::Label::StepTo("cell")));
             }
             Op::Pick(entries) => self.pick(args[0], entries),
-            Op::Generator | Op::Draw | Op::Reloaded { .. } | Op::Total | Op::Greatest => {
-                self.particle_operation(id).into()
+            Op::Generator | Op::Draw => {
+                let state = self.fixed(args[0]);
+                let reg = match matches!(node.op, Op::Draw) {
+                    true => frame::draw(&mut self.ssa, state.reg),
+                    false => frame::next_random(&mut self.ssa, state.reg),
+                };
+                Fixed { reg, ..state }.into()
+            }
+            Op::Reloaded { slot, pass } => self.load_in_pass(*slot, *pass).into(),
+            Op::Total => {
+                let (x, count) = (self.fixed(args[0]), self.graph.particle_count());
+                let lsb = finest_lsb(x.lsb, self.range(x).magnitude() * count, count as i64);
+                let x = self.shifted(x, lsb.max(x.lsb), true);
+                let reg = self.ssa.reduce(Binary::Add, x.reg);
+                Fixed { reg, ..x }.into()
+            }
+            Op::Greatest => {
+                let x = self.fixed(args[0]);
+                let reg = self.ssa.reduce(Binary::Max, x.reg);
+                Fixed { reg, ..x }.into()
             }
             Op::Ratio(reach) => self.ratio(args, *reach).into(),
             Op::Ldexp(reach) => self.ldexp(id, *reach),
@@ -140,9 +158,9 @@ impl Lowering<'_> {
 
     /// What a function of node `id` must cover. A mantissa's octave is known only once it is `x`.
     fn domain(&self, id: NodeId, x: Fixed) -> crate::graph::Range {
-        match self.graph[id].op {
-            Op::Mantissa(_) => self.range(x),
-            _ => self.graph[id].range,
+        match matches!(self.graph[id].op, Op::Mantissa(_)) {
+            true => self.range(x),
+            false => self.graph[id].range,
         }
     }
 

@@ -88,8 +88,10 @@ impl Profile {
             Instruction::Int(_) => self.constant,
             Instruction::Input(_) | Instruction::Slot(_) => self.load,
             Instruction::Reduce(..) => self.add,
-            Instruction::Call(super::ratio::SHIFTED, _) => 10.0 * self.add + 7.0 * self.branch,
-            Instruction::Call(..) => {
+            Instruction::Call(crate::soft_float::quotient::SHIFTED, _) => {
+                10.0 * self.add + 7.0 * self.branch
+            }
+            Instruction::Call(..) | Instruction::Float(..) => {
                 50.0 * self.add + 25.0 * self.shift + 5.0 * self.multiply + 10.0 * self.branch
             }
             Instruction::Lookup { .. } | Instruction::Element { .. } => self.load + self.add,
@@ -101,9 +103,9 @@ impl Profile {
             Instruction::Wide { shift: 32, .. } => self.wide_multiply,
             Instruction::Wide { .. } => self.wide_multiply + self.wide_shift,
             Instruction::Clamp(..) => self.shift + self.add + self.branch,
-            Instruction::Normalise(_, ladder) => {
-                let rungs = crate::ssa::bits(ladder.most_steps.into());
-                f64::from(rungs) * (2.0 * self.shift + self.branch)
+            Instruction::Normalise(_, normalising) => {
+                let tests = crate::ssa::bits(normalising.most_steps.into());
+                f64::from(tests) * (2.0 * self.shift + self.branch)
             }
         }
     }

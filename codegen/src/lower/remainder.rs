@@ -127,20 +127,13 @@ impl Lowering<'_> {
     fn remainder_slot(&mut self, bits: u32, lsb: f64) -> (Place, Fixed) {
         let (owner, max) = (self.owner(), ((1i64 << bits) - 1) as i32);
         self.slots.push(Slot {
-            name: format!("{owner}_remainder"),
             doc: vec![format!(
                 "What lay below the last bit of {owner}, carried to the next step."
             )],
             storage: Storage::holding(0, max),
-            length: None,
-            min: 0,
-            max,
-            initial: 1 << (bits - 1),
-            origin: 0.0,
             lsb,
-            unit: String::new(),
-            state: None,
             carries: self.carried_state(libm::ldexp(lsb, bits as i32)),
+            ..Slot::whole(&format!("{owner}_remainder"), [0, max], 1 << (bits - 1))
         });
         let slot = self.slots.len() - 1;
         self.remainders.push((self.ssa.origin, slot));

@@ -6,9 +6,9 @@ use crate::ValueReport;
 use crate::graph::{Name, NodeId, Op, Role};
 use crate::program::Binary;
 use crate::program::Place;
+use crate::program::decode;
 use crate::refusal::quantity;
 use crate::ssa::{Emitted, Instruction, Label, Reg, bits};
-use crate::upkeep::real::decode;
 use crate::watch::Holder;
 use qestim_dsl::Model;
 use std::collections::BTreeMap;
@@ -34,21 +34,9 @@ impl Lowering<'_> {
             return;
         };
         let lsb = x.lsb * name.scale;
-        let label = Label::Named {
-            name: if lsb < 0.0 {
-                format!("minus_{}", name.text)
-            } else {
-                name.text.clone()
-            },
-            note: (!self.graph[id].op.is_condition())
-                .then(|| format!("lsb {}", quantity(lsb.abs(), &name.unit))),
-            comments: name
-                .doc
-                .iter()
-                .cloned()
-                .chain(name.quoted.then(|| quote(self.model, name)))
-                .collect(),
-        };
+        let note = (!self.graph[id].op.is_condition())
+            .then(|| format!("lsb {}", quantity(lsb.abs(), &name.unit)));
+        let label = label(self.model, name, lsb, note);
         self.ssa.label(x.reg, label);
     }
 
@@ -148,8 +136,18 @@ impl Lowering<'_> {
     }
 }
 
+/// For a register that holds a named value in units of `scale`.
+pub fn label(model: &Model, name: &Name, scale: f64, note: Option<String>) -> Label {
+    let formula = name.quoted.then(|| quote(model, name));
+    Label::Named {
+        name: format!("{}{}", if scale < 0.0 { "minus_" } else { "" }, name.text),
+        note,
+        comments: name.doc.iter().cloned().chain(formula).collect(),
+    }
+}
+
 /// The place and the text of a formula.
-pub fn quote(model: &Model, name: &Name) -> String {
+fn quote(model: &Model, name: &Name) -> String {
     let (file, line) = model.sources.locate(name.span);
     let words: Vec<&str> = model.sources.text(name.span).split_whitespace().collect();
     let mut text = words.join(" ");

@@ -2,9 +2,10 @@
 //! written straight into the program.
 
 use crate::graph::{GENERATOR_RANGE, Graph, Role, Sharing};
-use crate::phrase::{define, op, read, set, when, with};
+use crate::program::Binary::{Add, Greater, GreaterOrEqual, Less, Mask, Min, Mul, Or, Shr, Sub};
+use crate::program::build::{BodyBuilder, define, float, of, op, read, set, when, with};
 use crate::program::{
-    Binary, Expr, Local, LocalId, Place, Program, Slot, Statement, Storage, Type,
+    Binary, Expr, FloatOp, LocalId, Place, Program, Slot, Statement, Storage, Type, encode,
 };
 use crate::ssa::bits;
 use qestim_dsl::model::Particles;
@@ -14,206 +15,187 @@ fn element(slot: usize, index: Expr) -> Place {
 }
 
 struct Resampler<'a> {
-    program: &'a mut Program,
+    body: BodyBuilder,
+    slots: &'a [Slot],
     graph: &'a Graph,
-    count: usize,
+    count: i32,
+}
+
+/// The arithmetic of a walk along evenly spaced marks and the running sum of the weights.
+struct Walk {
+    /// The total, with one more particle's weight.
+    next_total: Expr,
+    /// What the total then becomes, if anything.
+    stride: Option<Expr>,
+    first_mark: Expr,
+    next_mark: Expr,
+    first_reach: Expr,
+    next_reach: Expr,
+    is_reached: Expr,
 }
 
 pub fn append(program: &mut Program, graph: &Graph, particles: Particles) {
-    let mut resampler = Resampler {
-        program,
+    let generator = Place::Slot(program.slots.len());
+    let (range, start) = ([0, GENERATOR_RANGE.hi as i32], particles.generators()[1]);
+    (program.slots).push(Slot::whole("resampling_generator", range, start));
+    let offset = with(Mask, Expr::Read(generator.clone()), 0x7fff);
+    let carry = with(Shr, Expr::Read(generator.clone()), 15);
+    let next = op(Add, with(Mul, offset.clone(), Particles::MULTIPLIER), carry);
+    let mut it = Resampler {
+        body: BodyBuilder(std::mem::take(&mut program.step)),
+        slots: &program.slots,
         graph,
-        count: particles.count,
+        count: particles.count as i32,
     };
-    let (offset, advance) = resampler.offset(particles);
-    let parents = resampler.local("parents", Type::Array(particles.count));
-    let mut then = vec![Statement::Declare(parents)];
-    then.extend(resampler.choose(parents, offset));
+    let mut step = it.body.replace_statements(Vec::new());
+    let parents = it.body.local_as("parents", Type::Array(particles.count));
+    it.body.push(Statement::Declare(parents));
+    it.choose(parents, offset);
     // A parent is never overwritten before its last copy is made, because parents rise in order.
-    then.extend([
-        resampler.copy(parents, true),
-        resampler.copy(parents, false),
+    it.copy(parents, Greater);
+    it.copy(parents, Less);
+    it.level_weights();
+    let due = Expr::Read(Place::Slot(it.slots_with(|role| role == Role::Depleted)[0]));
+    program.step = it.body.into_body();
+    let resampling = std::mem::take(&mut program.step.statements);
+    step.extend([
+        Statement::Comment("---- Resample ----".to_owned()),
+        Statement::Assign(generator, next),
+        when(with(Binary::NotEqual, due, 0), resampling, Vec::new()),
     ]);
-    then.extend(resampler.level_weights());
-    let due = resampler.slots(|role| role == Role::Depleted).into_iter();
-    let due = due.map(|slot| with(Binary::NotEqual, Expr::Read(Place::Slot(slot)), 0));
-    let title = Statement::Comment("---- Resample ----".to_owned());
-    program.step.statements.extend([title, advance]);
-    program
-        .step
-        .statements
-        .extend(due.map(|due| when(due, then.clone(), Vec::new())));
+    program.step.statements = step;
 }
 
 impl Resampler<'_> {
-    fn local(&mut self, name: &str, ty: Type) -> LocalId {
-        let name = name.to_owned();
-        self.program.step.locals.push(Local { name, ty });
-        LocalId(self.program.step.locals.len() - 1)
+    fn slots_with(&self, wanted: impl Fn(Role) -> bool) -> Vec<usize> {
+        let all = &self.graph.slots;
+        (0..all.len()).filter(|&it| wanted(all[it].role)).collect()
     }
 
-    fn slots(&self, wanted: impl Fn(Role) -> bool) -> Vec<usize> {
-        (0..self.graph.slots.len())
-            .filter(|&slot| wanted(self.graph.slots[slot].role))
-            .collect()
-    }
-
-    /// An offset of 15 bits, and the statement that draws it.
-    fn offset(&mut self, particles: Particles) -> (Expr, Statement) {
-        let place = Place::Slot(self.program.slots.len());
-        self.program.slots.push(Slot {
-            name: "resampling_generator".to_owned(),
-            doc: Vec::new(),
-            storage: Storage::I32,
-            length: None,
-            min: 0,
-            max: GENERATOR_RANGE.hi as i32,
-            initial: particles.generators()[1],
-            origin: 0.0,
-            lsb: 1.0,
-            unit: String::new(),
-            state: None,
-            carries: None,
+    fn repeat(&mut self, counter: LocalId, count: i32, body: Vec<Statement>) {
+        let count = count as usize;
+        self.body.push(Statement::For {
+            counter,
+            count,
+            body,
         });
-        let low = with(Binary::Mask, Expr::Read(place.clone()), 0x7fff);
-        let carry = with(Binary::Shr, Expr::Read(place.clone()), 15);
-        let next = op(
-            Binary::Add,
-            with(Binary::Mul, low.clone(), Particles::MULTIPLIER),
-            carry,
-        );
-        (low, Statement::Assign(place, next))
     }
 
-    /// Walks the marks `(k + offset) * total` and the running sum of weights times the count
-    /// side by side. Each turn moves one of them on.
-    fn choose(&mut self, parents: LocalId, offset: Expr) -> Vec<Statement> {
-        let (count, last) = (self.count as i32, self.count as i32 - 1);
-        let slot = self.slots(|role| role == Role::Weight)[0];
-        let (largest, count_bits) = (self.program.slots[slot].max, bits(count.into()));
-        let shift = bits(largest.into()).saturating_sub(30 - 2 * count_bits) as i32;
-        let weight = |index: Expr| with(Binary::Shr, Expr::Read(element(slot, index)), shift);
-        let (most_total, end) = (
-            (largest >> shift) * count,
-            (largest >> shift) * count * count,
-        );
-        let capped = |sum: Expr, cap: i32| with(Binary::Min, sum, cap);
-
-        let names = [
-            "total", "particle", "mark", "reached", "parent", "child", "turn",
-        ];
-        let [total, particle, mark, reached, parent, child, turn] =
-            names.map(|name| self.local(name, Type::Int));
-        let cut = bits(most_total.into()).saturating_sub(16) as i32;
-        let share = op(Binary::Mul, with(Binary::Shr, read(total), cut), offset);
-        let stretch = |index: Expr| with(Binary::Mul, weight(index), count);
-        let give = vec![
-            Statement::Assign(
-                Place::LocalElement(parents, Box::new(read(child))),
-                read(parent),
-            ),
-            set(child, with(Binary::Add, read(child), 1)),
-            set(mark, capped(op(Binary::Add, read(mark), read(total)), end)),
-        ];
-        let move_on = vec![
-            set(parent, with(Binary::Add, read(parent), 1)),
-            set(
-                reached,
-                capped(op(Binary::Add, read(reached), stretch(read(parent))), end),
-            ),
-        ];
-        let inside = op(
-            Binary::Or,
-            op(Binary::Less, read(mark), read(reached)),
-            with(Binary::GreaterOrEqual, read(parent), last),
-        );
-        let add = set(
-            total,
-            capped(
-                op(Binary::Add, read(total), weight(read(particle))),
-                most_total,
-            ),
-        );
-        let walk = when(
-            with(Binary::Less, read(child), count),
-            vec![when(inside, give, move_on)],
-            Vec::new(),
-        );
-        vec![
-            define(total, Expr::Int(0)),
-            Statement::For {
-                counter: particle,
-                count: self.count,
-                body: vec![add],
-            },
-            define(mark, with(Binary::Shr, share, 15 - cut)),
-            define(reached, stretch(Expr::Int(0))),
+    /// Each turn moves either the mark or the running sum on. `offset` has 15 bits.
+    fn choose(&mut self, parents: LocalId, offset: Expr) {
+        let slot = self.slots_with(|role| role == Role::Weight)[0];
+        let (storage, count) = (self.slots[slot].storage, self.count);
+        let [total, mark, reached] =
+            ["total", "mark", "reached"].map(|name| self.body.local_as(name, storage.ty()));
+        let [particle, parent, child, turn] =
+            ["particle", "parent", "child", "turn"].map(|name| self.body.local(name));
+        let weights = [read(particle), Expr::Int(0), read(parent)];
+        let weights = weights.map(|index| Expr::Read(element(slot, index)));
+        let sums = [total, mark, reached].map(read);
+        let walk = match storage {
+            Storage::F32 => self.walk_in_floats(weights, sums, offset),
+            _ => self.walk_in_integers(weights, sums, offset, self.slots[slot].max),
+        };
+        (self.body).push(define(total, Expr::constant(storage.ty(), 0)));
+        self.repeat(particle, count, vec![set(total, walk.next_total)]);
+        let starts = (walk.stride.map(|it| set(total, it)).into_iter()).chain([
+            define(mark, walk.first_mark),
+            define(reached, walk.first_reach),
             define(parent, Expr::Int(0)),
             define(child, Expr::Int(0)),
-            Statement::For {
-                counter: turn,
-                count: 2 * self.count - 1,
-                body: vec![walk],
-            },
-        ]
+        ]);
+        starts.for_each(|it| self.body.push(it));
+        let chosen = Place::LocalElement(parents, Box::new(read(child)));
+        let give = vec![
+            Statement::Assign(chosen, read(parent)),
+            set(child, of(Add, child, 1)),
+            set(mark, walk.next_mark),
+        ];
+        let move_on = vec![
+            set(parent, of(Add, parent, 1)),
+            set(reached, walk.next_reach),
+        ];
+        let is_last = with(GreaterOrEqual, read(parent), count - 1);
+        let step = when(op(Or, walk.is_reached, is_last), give, move_on);
+        let step = when(with(Less, read(child), count), vec![step], Vec::new());
+        self.repeat(turn, 2 * count - 1, vec![step]);
     }
 
-    /// Copies each particle from its parent, where that lies further on, or else further back.
-    fn copy(&mut self, parents: LocalId, forwards: bool) -> Statement {
-        let [turn, child, parent] =
-            ["turn", "child", "parent"].map(|name| self.local(name, Type::Int));
-        let (position, lies) = if forwards {
-            (read(turn), Binary::Greater)
-        } else {
-            (
-                op(Binary::Sub, Expr::Int(self.count as i32 - 1), read(turn)),
-                Binary::Less,
-            )
-        };
-        let mut inherited = self.slots(|role| !matches!(role, Role::Weight | Role::LogWeight));
-        inherited.retain(|&slot| self.graph.slots[slot].sharing == Sharing::PerParticle);
-        let copy = |&slot: &usize| {
-            Statement::Assign(
-                element(slot, read(child)),
-                Expr::Read(element(slot, read(parent))),
-            )
-        };
-        let body = vec![
-            define(child, position),
-            define(
-                parent,
-                Expr::Read(Place::LocalElement(parents, Box::new(read(child)))),
-            ),
-            when(
-                op(lies, read(parent), read(child)),
-                inherited.iter().map(copy).collect(),
-                Vec::new(),
-            ),
-        ];
-        Statement::For {
-            counter: turn,
-            count: self.count,
-            body,
+    /// The weights are those of each particle, of the first, and of the parent. The running sum is
+    /// of the weights times the count, which saves a division.
+    fn walk_in_integers(
+        &self,
+        weights: [Expr; 3],
+        sums: [Expr; 3],
+        offset: Expr,
+        most: i32,
+    ) -> Walk {
+        let (count, [total, mark, reached]) = (self.count, sums);
+        let shift = bits(most.into()).saturating_sub(30 - 2 * bits(count.into()));
+        let [each, first, parent] = weights.map(|it| with(Shr, it, shift));
+        let most_total = (most >> shift) * count;
+        let cut = bits(most_total.into()).saturating_sub(16);
+        let share = op(Mul, with(Shr, total.clone(), cut), offset);
+        let capped = |a: &Expr, b, cap: i32| with(Min, op(Add, a.clone(), b), cap);
+        Walk {
+            next_total: capped(&total, each, most_total),
+            stride: None,
+            first_mark: with(Shr, share, 15 - i64::from(cut)),
+            next_mark: capped(&mark, total, most_total * count),
+            first_reach: with(Mul, first, count),
+            next_reach: capped(&reached, with(Mul, parent, count), most_total * count),
+            is_reached: op(Less, mark, reached),
         }
     }
 
-    fn level_weights(&mut self) -> Vec<Statement> {
-        let slots = self.slots(|role| role == Role::LogWeight);
-        let level = |slot: usize| {
-            if self.program.slots[slot].length.is_none() {
-                return Statement::Assign(Place::Slot(slot), Expr::Int(0));
-            }
-            let counter = self.local("particle", Type::Int);
-            let body = vec![Statement::Assign(
-                element(slot, read(counter)),
-                Expr::Int(0),
-            )];
-            Statement::For {
-                counter,
-                count: self.count,
-                body,
-            }
+    fn walk_in_floats(&self, weights: [Expr; 3], sums: [Expr; 3], offset: Expr) -> Walk {
+        let ([each, first, parent], [total, mark, reached]) = (weights, sums);
+        let over = |x, by: f64| float(FloatOp::Div, [x, Expr::constant(Type::Float, encode(by))]);
+        let share = over(float(FloatOp::FromInt, [offset]), 32_768.0);
+        Walk {
+            next_total: float(FloatOp::Add, [total.clone(), each]),
+            stride: Some(over(total.clone(), self.count.into())),
+            first_mark: float(FloatOp::Mul, [share, total.clone()]),
+            next_mark: float(FloatOp::Add, [mark.clone(), total]),
+            first_reach: first,
+            next_reach: float(FloatOp::Add, [reached.clone(), parent]),
+            is_reached: float(FloatOp::Compare(Less), [mark, reached]),
+        }
+    }
+
+    /// Copies each particle from its parent, where that `lies` further on, or further back.
+    fn copy(&mut self, parents: LocalId, lies: Binary) {
+        let [turn, child, parent] = ["turn", "child", "parent"].map(|name| self.body.local(name));
+        let position = match lies {
+            Greater => read(turn),
+            _ => op(Sub, Expr::Int(self.count - 1), read(turn)),
         };
-        slots.into_iter().map(level).collect()
+        let mut inherited = self.slots_with(|role| !matches!(role, Role::Weight | Role::LogWeight));
+        inherited.retain(|&slot| self.graph.slots[slot].sharing == Sharing::PerParticle);
+        let copy = |&slot: &usize| {
+            let [to, from] = [child, parent].map(|it| element(slot, read(it)));
+            Statement::Assign(to, Expr::Read(from))
+        };
+        let chosen = Place::LocalElement(parents, Box::new(read(child)));
+        let copies = inherited.iter().map(copy).collect();
+        let body = vec![
+            define(child, position),
+            define(parent, Expr::Read(chosen)),
+            when(op(lies, read(parent), read(child)), copies, Vec::new()),
+        ];
+        self.repeat(turn, self.count, body);
+    }
+
+    fn level_weights(&mut self) {
+        for slot in self.slots_with(|role| role == Role::LogWeight) {
+            let zero = Expr::constant(self.slots[slot].storage.ty(), 0);
+            if self.slots[slot].length.is_none() {
+                self.body.push(Statement::Assign(Place::Slot(slot), zero));
+                continue;
+            }
+            let counter = self.body.local("particle");
+            let level = Statement::Assign(element(slot, read(counter)), zero);
+            self.repeat(counter, self.count, vec![level]);
+        }
     }
 }

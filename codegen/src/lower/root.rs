@@ -7,7 +7,7 @@ use super::sum::{Goal, Term};
 use crate::design::Weight;
 use crate::graph::{Function, Range};
 use crate::program::Binary;
-use crate::ssa::{Ladder, bits};
+use crate::ssa::{Normalising, bits};
 use std::f64::consts::LN_2;
 
 impl Lowering<'_> {
@@ -31,7 +31,7 @@ impl Lowering<'_> {
             if exponent.fract() == 0.0 { 1 } else { 2 },
         );
         let top = bits(bounds.hi).max(step);
-        let ladder = Ladder {
+        let normalising = Normalising {
             top,
             step,
             most_steps: (top + 1 - step)
@@ -39,7 +39,7 @@ impl Lowering<'_> {
                 .div_ceil(step),
             counts_down: exponent < 0.0,
         };
-        let (reg, steps) = self.ssa.normalise(positive, ladder);
+        let (reg, steps) = self.ssa.normalise(positive, normalising);
         let mantissa = Fixed { reg, ..x };
         let octave = self.range(mantissa);
         if exponent == 0.0 {
@@ -52,7 +52,7 @@ impl Lowering<'_> {
             let term = |number, coefficient| Term {
                 number,
                 coefficient,
-                weight: goal.weight.steady * f64::from(ladder.most_steps),
+                weight: goal.weight.steady * f64::from(normalising.most_steps),
             };
             let terms = vec![
                 term(logarithm, 1.0),
@@ -69,8 +69,8 @@ impl Lowering<'_> {
         }
 
         // The table holds the result for the octave in which it is largest.
-        let gain = if ladder.counts_down {
-            libm::ldexp(1.0, ladder.most_steps as i32)
+        let gain = if normalising.counts_down {
+            libm::ldexp(1.0, normalising.most_steps as i32)
         } else {
             1.0
         };

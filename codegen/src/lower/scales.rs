@@ -5,7 +5,7 @@
 //! precise term first, and each that is still open is met; the other terms need a multiply.
 
 use crate::design::Weights;
-use crate::graph::{Graph, NodeId, Op, Role, Slot};
+use crate::graph::{Graph, NodeId, Op, Role, Slot, op};
 use std::collections::BTreeMap;
 
 /// An input or an output has few bits, so one multiply converts it, unless its factor must be
@@ -119,11 +119,8 @@ pub fn classes(graph: &Graph, weights: &Weights) -> Vec<f64> {
 /// would leave a factor that is not quite 1, and with no reading to correct it, that compounds.
 fn handing_on_covariances(graph: &Graph) -> Vec<(f64, Linear)> {
     let handed_on = |id: NodeId| {
-        let hands_on = move |&(at, _): &(usize, &NodeId)| match &graph[id].op {
-            Op::Sum { weights, .. } => weights[at] == 1.0,
-            Op::Select => at > 0,
-            Op::Clamp(..) | Op::Ldexp(_) | Op::Settled => at == 0,
-            _ => false,
+        let hands_on = move |&(at, _): &(usize, &NodeId)| {
+            graph[id].op.hands_on(at) || matches!((&graph[id].op, at), (Op::Ldexp(_), 0))
         };
         let operands = graph[id].args.iter().enumerate();
         operands.filter(hands_on).map(|it| *it.1)
@@ -151,6 +148,7 @@ fn handing_on_covariances(graph: &Graph) -> Vec<(f64, Linear)> {
 /// What the operation itself fixes.
 fn given(graph: &Graph, id: NodeId) -> Option<Linear> {
     let args = &graph[id].args;
+    let follows_operand = || Some(Linear::follows(id, args[0], 1.0));
     match graph[id].op {
         Op::Mul => Some(Linear::of(
             &[(id, 1.0), (args[0], -1.0), (args[1], -1.0)],
@@ -160,18 +158,11 @@ fn given(graph: &Graph, id: NodeId) -> Option<Linear> {
             &[(id, 1.0), (args[0], -1.0), (args[1], -1.0), (args[2], 1.0)],
             0.0,
         )),
-        Op::Clamp(..)
-        | Op::Abs
-        | Op::Ldexp(_)
-        | Op::Mantissa(_)
-        | Op::Settled
-        | Op::Total
-        | Op::Greatest
-        | Op::Reloaded { .. } => Some(Linear::follows(id, args[0], 1.0)),
+        Op::Clamp(..) | Op::Abs | Op::Ldexp(_) | Op::Mantissa(_) => follows_operand(),
+        Op::Settled | op::across_loops!() | op::mark!() => follows_operand(),
         Op::Slot(slot) if !graph.slots[slot].role.is_whole() => None,
-        Op::Sum { .. } | Op::Min | Op::Max | Op::Select => None,
-        Op::Apply(_) | Op::Smooth(_) | Op::Pick(_) => None,
-        _ => Some(Linear::is(id, 1.0)),
+        Op::Sum { .. } | Op::Min | Op::Max | Op::Select | op::function!() => None,
+        Op::Wrap | op::leaf!() | op::condition!() | op::whole!() => Some(Linear::is(id, 1.0)),
     }
 }
 
@@ -218,6 +209,8 @@ fn wished(graph: &Graph, weights: &Weights, id: NodeId) -> Vec<(f64, Linear)> {
             }
             wishes
         }
-        _ => Vec::new(),
+        Op::Input(_) | Op::Mul | Op::Clamp(..) | Op::Abs | Op::Mantissa(_) => Vec::new(),
+        Op::Settled | op::condition!() | op::whole!() | op::function!() => Vec::new(),
+        op::across_loops!() | op::mark!() => Vec::new(),
     }
 }

@@ -2,12 +2,10 @@
 
 use super::Lowering;
 use super::fixed::{FLOOR_ERROR, Fixed, Number, finest_lsb, octaves};
-use super::ratio::SHIFTED;
 use crate::graph::{NodeId, Octaves};
-use crate::phrase::{Function, between, of, op, read, set, when, with};
-use crate::program::Binary::{Greater, Less, Mask, Max, Min, Shl, Shr, Sub};
-use crate::program::{Expr, Helper};
-use crate::ssa::{Bounds, Instruction, Label, Ladder, MOST, Reg};
+use crate::program::Binary::{Less, Max, Shl, Shr, Sub};
+use crate::soft_float::quotient::SHIFTED;
+use crate::ssa::{Bounds, Instruction, Label, Normalising, Reg};
 
 /// Where it pays, a value that is shifted far down keeps so many more bits in a second piece.
 const LOW_BITS: i64 = 12;
@@ -90,39 +88,19 @@ impl Lowering<'_> {
         let excess = (top as i32 - 31).max(0);
         let x = self.shifted(x, libm::ldexp(x.lsb, excess), false);
         let top = (top as u32).clamp(step, 31);
-        let ladder = Ladder {
+        let normalising = Normalising {
             top,
             step,
             most_steps: octaves.depth.min(top / step - 1),
             counts_down: false,
         };
-        let least = i64::from(octaves.has_floor) << (top - step * (ladder.most_steps + 1));
+        let least = i64::from(octaves.has_floor) << (top - step * (normalising.most_steps + 1));
         let positive = self.ssa.with(Max, x.reg, least);
-        let (reg, steps) = self.ssa.normalise(positive, ladder);
+        let (reg, steps) = self.ssa.normalise(positive, normalising);
         let octave = Fixed {
             reg: self.ssa.neg(steps),
             lsb: 1.0,
         };
         (Fixed { reg, ..x }, octave)
     }
-}
-
-pub fn shifted() -> Helper {
-    let mut f = Function::default();
-    let (value, down) = (f.local("value"), f.local("down"));
-    let result = f.bind("result", op(Shr, read(value), between(read(down), 0, 31)));
-    let up = op(Sub, Expr::Int(0), between(read(down), -31, 0));
-    let up = f.bind("up", up);
-    for stride in [16, 8, 4, 2, 1] {
-        let room = MOST >> stride;
-        let held = with(Min, of(Max, result, -room), room);
-        let due = with(Greater, of(Mask, up, stride), 0);
-        f.push(when(
-            due,
-            vec![set(result, with(Shl, held, stride))],
-            Vec::new(),
-        ));
-    }
-    let doc = "value / 2^down, cut off where a negative shift would take it past 32 bits.";
-    f.finish("shifted", doc, 2, read(result))
 }

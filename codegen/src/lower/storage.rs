@@ -1,61 +1,19 @@
-//! The inputs, slots and outputs of a step.
+//! The fixed-point formats of a step's slots and outputs.
 
-use super::Lowering;
 use super::fixed::{Fixed, Known, Number, finest_lsb, is_power_of_two, nearest_count, octaves};
 use super::sum::Goal;
-use crate::graph::{NodeId, Op, Range, Role, Sharing};
-use crate::program::{Flag, Place, Port, Slot, Storage};
-use crate::refusal::quantity;
-use crate::ssa::{Bounds, Instruction, Label, LoopStore};
-use qestim_dsl::Model;
+use super::{Lowering, frame};
+use crate::graph::{NodeId, Op, Range, Role};
+use crate::program::{Port, Slot, Storage};
+use crate::ssa::Bounds;
 
 /// The share of an output's tolerance that setting a state may cost.
 const SETTING_SHARE: f64 = 0.02;
 
-fn named(name: &str, note: Option<String>) -> Label {
-    Label::Named {
-        name: name.to_owned(),
-        note,
-        comments: Vec::new(),
-    }
-}
-
-pub fn input_ports(model: &Model) -> Vec<Port> {
-    let port = |input: &qestim_dsl::model::Input| Port {
-        name: input.name.clone(),
-        doc: input.doc.clone(),
-        unit: input.unit.clone(),
-        counts: input.counts.clone(),
-        min: input.min,
-        max: input.max,
-        within: None,
-    };
-    model.inputs.iter().map(port).collect()
-}
-
 impl Lowering<'_> {
     pub(super) fn read_inputs(&mut self) {
-        for (index, input) in self.model.inputs.iter().enumerate() {
-            let any = Bounds::new(i32::MIN.into(), i32::MAX.into());
-            let mut raw = self.ssa.push(Instruction::Input(index), any);
-            // A missing reading is not out of range, whatever its field holds.
-            if let Some(mark) = self.model.mark_of(index) {
-                let mark = self.ssa.push(Instruction::Input(mark), any);
-                let missing = self
-                    .ssa
-                    .compare_with(crate::program::Binary::Greater, mark, 0);
-                let harmless = self.ssa.int(input.min.midpoint(input.max).into());
-                raw = self.ssa.select(missing, harmless, raw);
-            }
-            let range = Bounds::new(input.min.into(), input.max.into());
-            let reg = self.ssa.clamp(raw, range, Some(Flag::InputRange));
-            self.ssa.label(
-                reg,
-                named(&input.name, Some(format!("lsb {}", input.counts.written))),
-            );
-            self.ssa.kept.push(reg);
-            self.inputs.push(Fixed { reg, lsb: 1.0 });
-        }
+        let counts = frame::read_inputs(&mut self.ssa, self.model).into_iter();
+        self.inputs = counts.map(|reg| Fixed { reg, lsb: 1.0 }).collect();
     }
 
     /// The node that reads a slot, or else the one that is stored in it.
@@ -94,25 +52,9 @@ impl Lowering<'_> {
             }
             let (min, max) = (bounds.lo as i32, bounds.hi as i32);
             self.slots.push(Slot {
-                name: slot.name.text.clone(),
-                doc: slot.name.doc.clone(),
                 storage: Storage::holding(min, max),
-                length: self
-                    .graph
-                    .particles
-                    .filter(|_| slot.sharing == Sharing::PerParticle)
-                    .map(|it| it.count),
-                min,
-                max,
-                initial: initial.clamp(min, max),
-                origin: slot.origin,
                 lsb,
-                unit: slot.name.unit.clone(),
-                carries: None,
-                state: match slot.role {
-                    Role::State(state) => Some(state),
-                    _ => None,
-                },
+                ..frame::slot(self.graph, slot, [min, max], initial.clamp(min, max))
             });
         }
     }
@@ -141,30 +83,10 @@ impl Lowering<'_> {
         self.load_in_pass(index, 0)
     }
 
-    fn in_loop(&self, slot: usize) -> bool {
-        self.graph
-            .slots
-            .get(slot)
-            .is_some_and(|it| it.sharing != Sharing::Single)
-    }
-
     pub(super) fn load_in_pass(&mut self, index: usize, pass: usize) -> Fixed {
-        let load = if self.in_loop(index) {
-            let indexed = self.slots[index].length.is_some();
-            Instruction::Element {
-                slot: index,
-                pass,
-                indexed,
-            }
-        } else {
-            Instruction::Slot(index)
-        };
-        let slot = &self.slots[index];
-        let bounds = Bounds::new(slot.min.into(), slot.max.into());
-        let reg = self.ssa.push(load, bounds);
-        let note = (slot.lsb != 1.0).then(|| format!("lsb {}", quantity(slot.lsb, &slot.unit)));
-        self.ssa.label(reg, named(&slot.name, note));
-        Fixed { reg, lsb: slot.lsb }
+        let reg = frame::load(&mut self.ssa, self.graph, &self.slots, index, pass);
+        let lsb = self.slots[index].lsb;
+        Fixed { reg, lsb }
     }
 
     /// Stores the slots that `id` is the next value of.
@@ -186,22 +108,13 @@ impl Lowering<'_> {
                 && !self.graph[id].floats
                 && self.graph.slots[index].range.contains(self.graph[id].range)
                 && self.slots[index].storage == Storage::I32;
-            let reg = if decays && self.trust_decay && !self.in_loop(index) {
+            let reg = if decays && self.trust_decay && !frame::is_in_loop(self.graph, index) {
                 x.reg
             } else {
                 self.ssa
                     .clamp(x.reg, Bounds::new(min.into(), max.into()), None)
             };
-            if self.in_loop(index) {
-                let indexed = self.slots[index].length.is_some();
-                self.ssa.loop_stores.push(LoopStore {
-                    slot: index,
-                    indexed,
-                    value: reg,
-                });
-            } else if self.ssa[reg].instruction != Instruction::Slot(index) {
-                self.ssa.stores.push((Place::Slot(index), reg));
-            }
+            frame::store(&mut self.ssa, self.graph, &self.slots, index, reg);
         }
     }
 
@@ -215,15 +128,9 @@ impl Lowering<'_> {
             let range = self.graph[id].range;
             let range = Bounds::new(nearest_count(range.lo, 1.0), nearest_count(range.hi, 1.0));
             let reg = self.ssa.clamp(counts.reg, range, None);
-            self.ssa.stores.push((Place::Output(index), reg));
             Port {
-                name: output.name.clone(),
-                doc: output.doc.clone(),
-                unit: output.unit.clone(),
-                counts: output.counts.clone(),
-                min: self.ssa[reg].bounds.lo as i32,
-                max: self.ssa[reg].bounds.hi as i32,
                 within: Some(output.within),
+                ..frame::write_output(&mut self.ssa, index, output, reg)
             }
         };
         outputs.enumerate().map(write).collect()

@@ -1,6 +1,6 @@
 //! What each node is used for, which its lowering looks ahead to.
 
-use crate::graph::{Graph, Limit, NodeId, Op};
+use crate::graph::{Graph, Limit, NodeId, Op, op};
 use qestim_dsl::Model;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -70,7 +70,9 @@ impl Usage {
                         false
                     }
                     Op::Select => at > 0,
-                    _ => false,
+                    Op::Mul | Op::Wrap | Op::Settled | op::leaf!() | op::condition!() => false,
+                    op::whole!() | op::function!() | op::extreme!() | op::rescaling!() => false,
+                    op::across_loops!() | op::mark!() => false,
                 };
                 if passes_on && !graph[*arg].part.rare {
                     usage.destinations[arg.0] =
@@ -80,14 +82,11 @@ impl Usage {
         }
         let mut holds_slot = vec![false; count];
         for id in graph.ids() {
-            let (node, held) = (&graph[id], |arg: &NodeId| holds_slot[arg.0]);
-            let holds = match node.op {
-                Op::Slot(_) => true,
-                Op::Sum { .. } | Op::Clamp(..) | Op::Select | Op::Settled => {
-                    node.args.iter().any(held)
-                }
-                _ => false,
-            };
+            let node = &graph[id];
+            let is_sum = matches!(node.op, Op::Sum { .. });
+            let held =
+                |(at, arg): (usize, &NodeId)| holds_slot[arg.0] && (is_sum || node.op.hands_on(at));
+            let holds = matches!(node.op, Op::Slot(_)) || node.args.iter().enumerate().any(held);
             holds_slot[id.0] = holds;
             // One remainder cannot serve many particles.
             usage.accumulates[id.0] = holds && !node.part.rare && graph.particles.is_none();

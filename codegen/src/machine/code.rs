@@ -2,9 +2,10 @@
 
 use super::shortcut::Shortcut;
 use super::term::{self, Term};
+use crate::program::FloatOp;
 use std::ops::Range;
 
-/// The instructions of a step, and the registers that are seen from outside.
+/// The instructions of the entry points, and the registers that are seen from outside.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Code {
     pub instructions: Vec<Instruction>,
@@ -12,6 +13,8 @@ pub(super) struct Code {
     pub inputs: Range<usize>,
     pub outputs: Range<usize>,
     pub slots: Vec<Range<usize>>,
+    /// Per routine, its first instruction and the register of its first parameter.
+    pub routines: Vec<(usize, usize)>,
 }
 
 /// `to`, `a` and `b` are registers, unless the operation says otherwise.
@@ -35,6 +38,8 @@ pub(super) enum Op {
     Min,
     Max,
     Shortcut(Shortcut),
+    /// A register holds a float as its code.
+    Float(FloatOp),
     /// Reads element `b` of the array that starts at `a`.
     Load,
     /// Writes `a` to element `b` of the array that starts at `to`.
@@ -52,11 +57,10 @@ pub(super) enum Op {
     Return,
 }
 
-/// Runs to `Return` and gives the status flags. It is written as [`term::run`] is, and for that reason.
-pub(super) fn run(code: &Code, r: &mut [i32]) -> u32 {
+/// Runs from instruction `next` to `Return`, and gives the status flags. It is written as [`term::run`] is, and for that reason.
+pub(super) fn run(code: &Code, mut next: usize, r: &mut [i32]) -> u32 {
     let (terms, code) = (&code.terms[..], &code.instructions[..]);
     let mut status = 0;
-    let mut next = 0;
     loop {
         let Instruction { ref op, to, a, b } = code[next];
         next += 1;
@@ -69,6 +73,7 @@ pub(super) fn run(code: &Code, r: &mut [i32]) -> u32 {
             Op::Min => r[to] = if r[a] < r[b] { r[a] } else { r[b] },
             Op::Max => r[to] = if r[a] > r[b] { r[a] } else { r[b] },
             Op::Shortcut(helper) => r[to] = helper.apply(r[a], r[b]),
+            Op::Float(operator) => r[to] = operator.apply(r[a], r[b]),
             Op::Load => r[to] = r[a + r[b] as usize],
             Op::Store => r[to + r[b] as usize] = r[a],
             Op::Clear => r[to..to + a].fill(0),

@@ -1,9 +1,9 @@
 //! The floating helpers that a factored covariance calls most, as host code with the same bits.
 //! Interpreted, they would make its trials and its lives take ten times as long.
 
+use crate::program::LARGEST;
 use crate::program::{Helper, Program};
-use crate::upkeep::arithmetic::{Operation, helpers};
-use crate::upkeep::real::LARGEST;
+use crate::soft_float::{Operation, helpers};
 
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Shortcut {
@@ -98,8 +98,8 @@ fn reciprocal(x: i32) -> i32 {
 mod tests {
     use super::*;
     use crate::Machine;
-    use crate::lower::ratio::tests::calling;
     use crate::program::Statement;
+    use crate::soft_float::quotient::tests::calling;
     use proptest::prelude::*;
     use std::cell::RefCell;
 

@@ -4,12 +4,12 @@
 use super::code::{Code, Instruction, Op};
 use super::shortcut::{Shortcut, shortcuts};
 use super::term::{ONE, Stage, Term, ZERO};
-use crate::program::{Binary, Body, Expr, Place, Program, Statement, Type, Unary};
+use crate::program::{Binary, Body, Expr, Place, Program, Routine, Statement, Type, Unary};
 use std::collections::BTreeMap;
 use std::ops::Range;
 
 /// The code, and its registers with the constants and tables filled in.
-pub(super) fn translate(program: &Program) -> (Code, Vec<i32>) {
+pub(super) fn translate(program: &Program, routines: &[Routine]) -> (Code, Vec<i32>) {
     let mut translator = Translator {
         program,
         code: Code::default(),
@@ -20,9 +20,11 @@ pub(super) fn translate(program: &Program) -> (Code, Vec<i32>) {
         shortcuts: shortcuts(program),
     };
     translator.lay_out();
-    let frame = translator.frame(&program.step);
-    translator.block(&program.step.statements, &frame);
-    translator.emit(Op::Return, 0, 0, 0);
+    translator.entry_point(&program.step);
+    for routine in routines {
+        let entry = translator.entry_point(&routine.body);
+        translator.code.routines.push(entry);
+    }
     (translator.code, translator.registers)
 }
 
@@ -60,10 +62,19 @@ impl Translator<'_> {
         }
     }
 
+    /// Gives its first instruction and its first register.
+    fn entry_point(&mut self, body: &Body) -> (usize, usize) {
+        let entry = (self.target(), self.registers.len());
+        let frame = self.frame(body);
+        self.block(&body.statements, &frame);
+        self.emit(Op::Return, 0, 0, 0);
+        entry
+    }
+
     fn frame(&mut self, body: &Body) -> Vec<Range<usize>> {
         let registers = body.locals.iter().map(|local| match local.ty {
             Type::Array(length) => self.reserve(length),
-            Type::Int | Type::Bool => self.reserve(1),
+            Type::Int | Type::Bool | Type::Float => self.reserve(1),
         });
         registers.collect()
     }
@@ -315,6 +326,10 @@ impl Translator<'_> {
             },
             Expr::Select(condition, then, otherwise) => {
                 self.select(condition, then, otherwise, to, frame);
+            }
+            Expr::Float(operator, operands) => {
+                let [a, b] = [0, 1].map(|at| operands.get(at).unwrap_or(&Expr::Int(0)));
+                self.binary(Op::Float(*operator), to, a, b, frame);
             }
             Expr::Call(helper, arguments) => {
                 match (self.shortcuts[*helper], &arguments[..]) {

@@ -6,7 +6,8 @@ use super::{Body, Port};
 pub struct Upkeep {
     pub routines: Vec<Routine>,
     pub record: Record,
-    pub self_test: SelfTest,
+    /// Only a step in integers promises the same bits everywhere.
+    pub self_test: Option<SelfTest>,
     /// The step needs none of the program's tables from this one on.
     pub first_table: usize,
 }

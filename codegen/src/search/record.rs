@@ -1,7 +1,7 @@
 //! What the search tried, and why it stopped.
 
+use super::candidates::Candidate;
 use super::forms::Forms;
-use super::ladder::Rung;
 use crate::design::Gap;
 use crate::expand::Form;
 use qestim_dsl::model::Estimator;
@@ -93,7 +93,7 @@ impl Record {
     }
 
     /// Returns the round's index.
-    pub(super) fn note(&mut self, form: &Form, rung: &Rung, outcome: Outcome) -> usize {
+    pub(super) fn note(&mut self, form: &Form, candidate: &Candidate, outcome: Outcome) -> usize {
         let (form, description) = match form {
             Form::Plain | Form::Single if self.has_covariance => {
                 ("plain", "one format per entry".into())
@@ -113,8 +113,8 @@ impl Record {
         self.rounds.push(Round {
             form,
             description,
-            budget: rung.budget,
-            cycles: rung.cycles,
+            budget: candidate.budget,
+            cycles: candidate.cycles,
             outcome,
         });
         self.rounds.len() - 1

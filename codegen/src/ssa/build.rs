@@ -1,7 +1,7 @@
 //! Builds operations, folding constants and working out each result's interval.
 
-use super::{Bounds, Instruction, Label, Ladder, MOST, Reg, Ssa};
-use crate::program::{Binary, Flag, Storage, Unary};
+use super::{Bounds, Instruction, Label, MOST, Normalising, Reg, Ssa};
+use crate::program::{Binary, Flag, Storage, Type, Unary};
 use std::rc::Rc;
 
 impl Ssa {
@@ -245,34 +245,36 @@ impl Ssa {
     }
 
     /// The normalised value, and the count of steps.
-    pub fn normalise(&mut self, a: Reg, ladder: Ladder) -> (Reg, Reg) {
-        let mirrored = Ladder {
-            counts_down: !ladder.counts_down,
-            ..ladder
+    pub fn normalise(&mut self, a: Reg, normalising: Normalising) -> (Reg, Reg) {
+        let mirrored = Normalising {
+            counts_down: !normalising.counts_down,
+            ..normalising
         };
         if let Some(&mantissa) = self.shared.get(&Instruction::Normalise(a, mirrored)) {
             let (most, others) = (
-                self.int(ladder.most_steps.into()),
+                self.int(normalising.most_steps.into()),
                 self.shared[&Instruction::Steps(mantissa)],
             );
             return (mantissa, self.binary(Binary::Sub, most, others));
         }
         // A value that is already longer stays as it is.
-        let most = self[a].bounds.hi.max((1 << ladder.top) - 1);
-        let raised = self[a].bounds.lo << (ladder.step * ladder.most_steps);
-        let bounds = Bounds::new(raised.min(1 << (ladder.top - ladder.step)), most);
-        let mantissa = self.push(Instruction::Normalise(a, ladder), bounds);
+        let most = self[a].bounds.hi.max((1 << normalising.top) - 1);
+        let raised = self[a].bounds.lo << (normalising.step * normalising.most_steps);
+        let bounds = Bounds::new(raised.min(1 << (normalising.top - normalising.step)), most);
+        let mantissa = self.push(Instruction::Normalise(a, normalising), bounds);
         let steps = self.push(
             Instruction::Steps(mantissa),
-            Bounds::new(0, ladder.most_steps.into()),
+            Bounds::new(0, normalising.most_steps.into()),
         );
         self.label(mantissa, Label::StepTo("mantissa"));
         (mantissa, self.label(steps, Label::StepTo("exponent")))
     }
 
     pub fn reduce(&mut self, operator: Binary, a: Reg) -> Reg {
-        let (Bounds { lo, hi }, turns) = (self[a].bounds, self.turns as i64);
+        let Bounds { lo, hi } = self[a].bounds;
+        let turns = self.turns_of(a) as i64;
         let bounds = match operator {
+            _ if self[a].ty == Type::Float => Bounds::ANY,
             Binary::Add => Bounds::new(lo.min(0) * turns, hi.max(0) * turns),
             _ => Bounds::new(lo, hi),
         };

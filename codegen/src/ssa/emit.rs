@@ -4,7 +4,7 @@ use super::schedule::Schedule;
 use super::{Instruction, Label, Reg, Ssa, guard};
 use crate::graph::NodeId;
 use crate::program::{
-    Binary, Body, Column, Expr, Local, LocalId, Place, Statement, Storage, Table, Type, Unary,
+    Body, Column, Expr, FloatOp, Local, LocalId, Place, Statement, Storage, Table, Type,
 };
 use std::collections::BTreeMap;
 
@@ -14,6 +14,7 @@ const LINE_OPERATIONS: usize = 5;
 pub struct Emitted {
     pub body: Body,
     pub tables: Vec<Table>,
+    pub calls_helpers: bool,
     /// The registers that the program computes.
     pub live: Vec<Reg>,
     /// Per live register, how many choices must go its way.
@@ -48,6 +49,8 @@ pub fn emit<'a>(ssa: &'a Ssa, describe: &'a dyn Fn(NodeId) -> (&'a str, &'a str)
             statements,
         },
         tables,
+        calls_helpers: (live.iter())
+            .any(|&it| matches!(ssa[it].instruction, Instruction::Call(..))),
         choices: live
             .iter()
             .map(|&reg| schedule.choices_around(reg))
@@ -66,7 +69,8 @@ fn inlined(ssa: &Ssa, schedule: &Schedule) -> Vec<bool> {
         let mut operands = item.instruction.operands();
         inlined[at] = match item.instruction {
             Instruction::Int(_) | Instruction::Bool(_) | Instruction::Input(_) => true,
-            Instruction::Unary(..) | Instruction::Binary(..) => single,
+            Instruction::Float(FloatOp::Constant(_), _) => true,
+            Instruction::Unary(..) | Instruction::Binary(..) | Instruction::Float(..) => single,
             Instruction::Lookup { .. } | Instruction::Wide { .. } => single,
             _ => false,
         };
@@ -111,12 +115,10 @@ impl Writer<'_, '_> {
                 values,
             } = &self.ssa[reg].instruction
             {
-                let (min, max) = (values.iter().min(), values.iter().max());
-                let column = Column {
-                    name: column.to_string(),
-                    storage: Storage::holding(*min.unwrap_or(&0), *max.unwrap_or(&0)),
-                    values: values.to_vec(),
-                };
+                let mut column = Column::of_integers(column, values.to_vec());
+                if self.ssa[reg].ty == Type::Float {
+                    column.storage = Storage::F32;
+                }
                 groups
                     .entry((*row, table.clone()))
                     .or_default()
@@ -129,11 +131,8 @@ impl Writer<'_, '_> {
             members.sort_by_key(|(_, column)| std::cmp::Reverse(column.storage.bytes()));
             let (regs, columns): (Vec<Reg>, Vec<Column>) = members.into_iter().unzip();
             let same = |table: &Table| {
-                table
-                    .columns
-                    .iter()
-                    .map(|it| &it.values)
-                    .eq(columns.iter().map(|it| &it.values))
+                let contents = |it: &Column| (it.storage, it.values.clone());
+                (table.columns.iter().map(contents)).eq(columns.iter().map(contents))
             };
             let index = tables.iter().position(same).unwrap_or(tables.len());
             if index == tables.len() {
@@ -216,10 +215,10 @@ impl Writer<'_, '_> {
                 let tests = guard::clamp(local, self.ssa[x].bounds, to, flag, plain);
                 [vec![declaration], tests].concat()
             }
-            Instruction::Normalise(x, ladder) => {
+            Instruction::Normalise(x, normalising) => {
                 let (mantissa, first) = self.define(reg, self.expr(x));
-                let start = if ladder.counts_down {
-                    ladder.most_steps
+                let start = if normalising.counts_down {
+                    normalising.most_steps
                 } else {
                     0
                 };
@@ -227,7 +226,7 @@ impl Writer<'_, '_> {
                 let (steps, second) = self.define(counter, Expr::Int(start as i32));
                 [
                     vec![first, second],
-                    guard::normalise(mantissa, steps, ladder, self.ssa.bytewise),
+                    guard::normalise(mantissa, steps, normalising, self.ssa.bytewise),
                 ]
                 .concat()
             }
@@ -237,12 +236,12 @@ impl Writer<'_, '_> {
 
     fn branch(&mut self, select: Reg) -> Vec<Statement> {
         let schedule = self.schedule;
-        let branch = schedule.branch_of[select.0].map(|branch| &schedule.branches[branch]);
-        let Some(branch) = branch.filter(|branch| branch.selects[0] == select) else {
+        let branch = schedule.branch_of[select.0].map(|at| (at, &schedule.branches[at]));
+        let Some((at, branch)) = branch.filter(|it| it.1.selects[0] == select) else {
             return Vec::new();
         };
         let Some(condition) = branch.condition else {
-            return self.repeat(branch);
+            return self.repeat(at, branch.arms[0], &branch.selects);
         };
         let title = self.title;
         let mut arms = branch.arms.map(|arm| self.block(arm));
@@ -290,12 +289,7 @@ impl Writer<'_, '_> {
     }
 
     pub(super) fn declare(&mut self, reg: Reg) -> LocalId {
-        use Binary::{Add, Mask, Max, Min, Mul, Shl, Shr, Sub};
-        let ty = match self.ssa[reg].instruction {
-            Instruction::Binary(Add | Sub | Mul | Shl | Shr | Mask | Min | Max, ..) => Type::Int,
-            Instruction::Binary(..) | Instruction::Unary(Unary::Not, _) => Type::Bool,
-            _ => Type::Int,
-        };
+        let ty = self.ssa[reg].ty;
         let (name, local) = (self.name(reg), LocalId(self.locals.len()));
         self.locals.push(Local { name, ty });
         self.local_of[reg.0] = Some(local);
@@ -348,6 +342,9 @@ impl Writer<'_, '_> {
             },
             Instruction::Call(helper, ref arguments) => {
                 Expr::Call(helper, arguments.iter().map(|&it| self.expr(it)).collect())
+            }
+            Instruction::Float(operator, ref operands) => {
+                Expr::Float(operator, operands.iter().map(|&it| self.expr(it)).collect())
             }
             // These have locals. One read before its declaration fails the proof.
             Instruction::Select(..)

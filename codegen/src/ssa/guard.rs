@@ -1,8 +1,8 @@
 //! The statements behind a clamp and a normalisation. Both test the high bits of a value, which
 //! on a small core is cheaper than loading a wide constant to compare with.
 
-use super::{Bounds, Ladder, bits};
-use crate::phrase::{read, when, with};
+use super::{Bounds, Normalising, bits};
+use crate::program::build::{read, when, with};
 use crate::program::{Binary, Expr, Flag, LocalId, Place, Statement};
 
 /// A constant up to this many bits fits into a compare instruction, with room for a range's width.
@@ -82,23 +82,23 @@ pub(super) fn clamp(
 pub(super) fn normalise(
     mantissa: LocalId,
     steps: LocalId,
-    ladder: Ladder,
+    normalising: Normalising,
     plain: bool,
 ) -> Vec<Statement> {
-    let halvings = bits(ladder.most_steps.into()).saturating_sub(1);
-    let first = ladder.most_steps + 1 - (1 << halvings);
+    let halvings = bits(normalising.most_steps.into()).saturating_sub(1);
+    let first = normalising.most_steps + 1 - (1 << halvings);
     let strides = [first]
         .into_iter()
         .chain((0..halvings).rev().map(|it| 1 << it));
-    let rung = |stride: u32| {
-        let shift = stride * ladder.step;
-        let width = ladder.top - shift;
+    let test = |stride: u32| {
+        let shift = stride * normalising.step;
+        let width = normalising.top - shift;
         let has_room = if plain {
             with(Binary::Less, read(mantissa), 1i64 << width)
         } else {
             with(Binary::Equal, with(Binary::Shr, read(mantissa), width), 0)
         };
-        let count = if ladder.counts_down {
+        let count = if normalising.counts_down {
             Binary::Sub
         } else {
             Binary::Add
@@ -112,5 +112,5 @@ pub(super) fn normalise(
         ];
         when(has_room, then, Vec::new())
     };
-    strides.filter(|&stride| stride > 0).map(rung).collect()
+    strides.filter(|&stride| stride > 0).map(test).collect()
 }

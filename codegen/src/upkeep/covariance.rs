@@ -1,10 +1,10 @@
 //! Reads and writes a covariance in SI units, whatever format the step keeps it in.
 
-use super::real::Real;
 use super::writer::Writer;
 use crate::graph::Role;
-use crate::phrase::{op, with};
+use crate::program::build::{op, with};
 use crate::program::{Binary, Expr, Unary};
+use crate::soft_float::Real;
 use std::collections::BTreeMap;
 
 /// Entries on and above the diagonal, by the slots of their states or parameters.
@@ -58,8 +58,7 @@ impl Writer<'_> {
         let Some(slot) = self.slot_with(Role::Covariance(i, j)) else {
             return Real::ZERO;
         };
-        let exponent = self.exponent(i, j).unwrap_or(Expr::Int(0));
-        Real::of_count(self.count(slot), self.program.slots[slot].lsb, exponent)
+        self.value(slot, self.exponent(i, j).unwrap_or(Expr::Int(0)))
     }
 
     pub fn entry_name(&self, i: usize, j: usize) -> String {
@@ -79,7 +78,7 @@ impl Writer<'_> {
         }
         let negated = |exponent| Expr::Unary(Unary::Neg, Box::new(exponent));
         let shift = self.exponent(i, j).map_or(Expr::Int(0), negated);
-        self.store_count(slot, value.count(self.program.slots[slot].lsb, shift));
+        self.store_shifted(slot, value, shift);
     }
 
     /// Gives a state or parameter this variance, and no correlations.

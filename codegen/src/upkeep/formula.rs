@@ -1,10 +1,11 @@
 //! Computes the outputs of a graph of the spec's formulas in reals.
 
-use super::real::{Real, encode};
 use super::writer::Writer;
-use crate::graph::{CurveStep, Function, Graph, Limit, NodeId, Op};
-use crate::phrase::{of, op, read, set, when, with};
+use crate::graph::{CurveStep, Function, Graph, Limit, NodeId, Op, op};
+use crate::program::build::{of, op, read, set, when, with};
+use crate::program::encode;
 use crate::program::{Binary, Column, Expr, Storage, Table, Type, Unary};
+use crate::soft_float::Real;
 use std::collections::BTreeMap;
 use std::f64::consts::TAU;
 
@@ -17,11 +18,11 @@ pub(super) enum Leaf {
 
 impl Leaf {
     fn of(op: &Op) -> Option<Self> {
-        match *op {
-            Op::Slot(slot) => Some(Self::Slot(slot)),
-            Op::Input(input) => Some(Self::Input(input)),
-            _ => None,
+        if let Op::Input(input) = *op {
+            return Some(Self::Input(input));
         }
+        let Op::Slot(slot) = *op else { return None };
+        Some(Self::Slot(slot))
     }
 }
 
@@ -91,53 +92,39 @@ impl Writer<'_> {
             let node = &graph[id];
             let name = node.name.as_ref().map_or("term", |name| &name.text);
             let args: Vec<Value> = node.args.iter().map(|arg| values[arg.0].clone()).collect();
-            values[id.0] = match (Leaf::of(&node.op), &node.op) {
-                (Some(leaf), _) if leaves.contains_key(&leaf) => {
-                    Value::Number(leaves[&leaf].clone())
-                }
-                (_, &Op::Slot(slot)) => Value::Number(graph.slots[slot].start.into()),
-                (_, op) => self.operate(name, op, &args),
+            values[id.0] = match Leaf::of(&node.op).and_then(|leaf| leaves.get(&leaf)) {
+                Some(given) => Value::Number(given.clone()),
+                None => self.operate(name, graph, id, &args),
             };
         }
         roots.iter().map(|root| values[root.0].real()).collect()
     }
 
-    fn operate(&mut self, name: &str, operation: &Op, args: &[Value]) -> Value {
+    fn operate(&mut self, name: &str, graph: &Graph, id: NodeId, args: &[Value]) -> Value {
         let real = |at: usize| args[at].real();
         let expr = |at: usize| args[at].expr();
-        let condition = match operation {
-            Op::Clamped => real(0).test(Binary::NotEqual, real(1)),
-            Op::Compare(relation, threshold) => real(0).test(relation.into(), *threshold),
-            Op::And => op(Binary::And, expr(0), expr(1)),
-            Op::Or => op(Binary::Or, expr(0), expr(1)),
-            Op::Not => Expr::Unary(Unary::Not, Box::new(expr(0))),
+        let number = match &graph[id].op {
+            Op::Clamped => return self.condition(real(0).test(Binary::NotEqual, real(1))),
+            Op::Compare(relation, threshold) => {
+                return self.condition(real(0).test(relation.into(), *threshold));
+            }
+            Op::And => return self.condition(op(Binary::And, expr(0), expr(1))),
+            Op::Or => return self.condition(op(Binary::Or, expr(0), expr(1))),
+            Op::Not => return self.condition(Expr::Unary(Unary::Not, Box::new(expr(0)))),
             Op::Segment(knots) => return Value::Index(self.segment(real(0), knots)),
             Op::Cell { columns } => {
-                let cell = op(
-                    Binary::Add,
-                    with(Binary::Mul, expr(0), *columns as i64),
-                    expr(1),
-                );
-                return Value::Index(read(self.bind("cell", cell)));
+                let row = with(Binary::Mul, expr(0), *columns as i64);
+                return Value::Index(read(self.bind("cell", op(Binary::Add, row, expr(1)))));
             }
-            _ => {
-                let number = self.number(operation, args);
-                return Value::Number(self.keep(name, number));
-            }
-        };
-        Value::Condition(read(self.bind_as("holds", Type::Bool, condition)))
-    }
-
-    fn number(&mut self, operation: &Op, args: &[Value]) -> Real {
-        let real = |at: usize| args.get(at).map_or(Real::ZERO, Value::real);
-        match operation {
+            Op::Slot(slot) => graph.slots[*slot].start.into(),
+            // The caller gives every input that matters.
+            Op::Input(_) => Real::ZERO,
             Op::Sum { weights, constant } => {
                 Real::sum(weights.iter().enumerate().map(|(at, &by)| real(at) * by)) + *constant
             }
             Op::Mul => real(0) * real(1),
-            Op::Clamp(range, limit) if *limit != Limit::Known => {
-                real(0).max(range.lo).min(range.hi)
-            }
+            Op::Clamp(_, Limit::Known) | Op::Settled | op::mark!() => real(0),
+            Op::Clamp(range, _) => real(0).max(range.lo).min(range.hi),
             Op::Min => real(0).min(real(1)),
             Op::Max => real(0).max(real(1)),
             Op::Abs => real(0).abs(),
@@ -145,14 +132,27 @@ impl Writer<'_> {
                 let below = Real::select(real(0).test(Binary::Less, 0.0), -1.0, 0.0);
                 Real::select(real(0).test(Binary::Greater, 0.0), 1.0, below)
             }
-            Op::Select => Real::select(args[0].expr(), real(1), real(2)),
+            Op::Select => Real::select(expr(0), real(1), real(2)),
             Op::Apply(function) => self.function(function, real(0)),
             Op::Smooth(curve) => self.curve(&curve.steps, real(0)),
             Op::Wrap => real(0) - Real::of_whole((real(0) - 0.5).whole()),
-            Op::Pick(entries) => self.look_up("entries", entries, args[0].expr()),
-            // Marks and known bounds. The operations of filters are in no formula.
-            _ => real(0),
-        }
+            Op::Pick(entries) => self.look_up("entries", entries, expr(0)),
+            Op::Ldexp(_) => real(0) * Real::of_count(Expr::Int(1), 1.0, real(1).whole()),
+            Op::Ratio(_) => {
+                let shift = args.get(3).map_or(Expr::Int(0), |it| it.real().whole());
+                real(0) * real(1) * real(2).reciprocal() * Real::of_count(Expr::Int(1), 1.0, shift)
+            }
+            // A real needs no normalising.
+            Op::Mantissa(_) => real(0),
+            Op::Octave(_) => Real::ZERO,
+            // A spec's formula is about one particle, and draws nothing.
+            Op::Generator | Op::Draw | op::across_loops!() => real(0),
+        };
+        Value::Number(self.keep(name, number))
+    }
+
+    fn condition(&mut self, condition: Expr) -> Value {
+        Value::Condition(read(self.bind_as("holds", Type::Bool, condition)))
     }
 
     fn curve(&mut self, steps: &[CurveStep], x: Real) -> Real {

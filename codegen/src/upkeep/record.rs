@@ -2,12 +2,13 @@
 
 use super::Subject;
 use super::covariance::Entries;
-use super::real::{LARGEST, Real};
 use super::writer::Writer;
 use crate::graph::Role;
-use crate::phrase::{between, choice, of, op, read, signed, with};
 use crate::program::Binary::{Add, Less, Mask, Min, Shl, Shr, Sub};
+use crate::program::LARGEST;
+use crate::program::build::{choice, of, op, read, signed, with};
 use crate::program::{Body, Expr, LocalId, Place, Record, Slot, Statement, Type};
+use crate::soft_float::Real;
 use crate::ssa::bits;
 use qestim_dsl::model::{Calibration, Estimator};
 
@@ -42,7 +43,7 @@ impl Subject<'_> {
             let mut writer = subject.writer();
             writer.local_as("bytes", Type::Array(end + 1));
             write(&mut writer);
-            writer.into_function().into_body()
+            writer.into_builder().into_body()
         };
         Record {
             header: [FORMAT, self.identity(&values), self.build()],
@@ -261,16 +262,9 @@ impl Writer<'_> {
                     }
                     shared.insert(field.word, part);
                 }
-                (None, None) => {
-                    let count = self.count(field.slot);
-                    self.push(Statement::Assign(word_at(field.word), count));
-                }
-                (None, Some(length)) => self.each("element", length, |writer, at| {
-                    let count = Expr::Read(Place::SlotElement(field.slot, Box::new(read(at))));
-                    writer.push(Statement::Assign(
-                        word(of(Add, at, field.word as i64)),
-                        count,
-                    ));
+                (None, _) => self.per_element(field, |writer, word| {
+                    let count = writer.count(field.slot);
+                    writer.push(Statement::Assign(word, count));
                 }),
             }
         }
@@ -303,16 +297,21 @@ impl Writer<'_> {
                     };
                     self.push(Statement::Assign(Place::Slot(field.slot), count));
                 }
-                (None, None) => self.store_count(field.slot, stored),
-                (None, Some(length)) => self.each("element", length, |writer, at| {
-                    let count = Expr::Read(word(of(Add, at, field.word as i64)));
-                    let place = Place::SlotElement(field.slot, Box::new(read(at)));
-                    writer.push(Statement::Assign(
-                        place,
-                        between(count, own.min.into(), own.max.into()),
-                    ));
+                (None, _) => self.per_element(field, |writer, word| {
+                    writer.store_count(field.slot, Expr::Read(word));
                 }),
             }
         }
+    }
+
+    /// Writes `body` for the word of a slot, or for that of each of its elements.
+    fn per_element(&mut self, field: &Field, body: impl FnOnce(&mut Self, Place)) {
+        if self.program.slots[field.slot].length.is_none() {
+            return body(self, word_at(field.word));
+        }
+        self.per_particle(|writer| {
+            let index = with(Add, writer.particle.clone(), field.word as i64);
+            body(writer, word(index));
+        });
     }
 }

@@ -2,7 +2,7 @@
 
 use crate::Machine;
 use crate::design::Scenario;
-use crate::program::{Column, Port, Program, SelfTest, Storage, Table};
+use crate::program::{Column, Port, Program, SelfTest, Table};
 
 /// Steps from the start of each of the first design runs.
 const RUNS: usize = 3;
@@ -41,13 +41,7 @@ pub(super) fn write(program: &mut Program, scenarios: &[Scenario]) -> SelfTest {
     let bytes: Vec<u8> = words.into_iter().flat_map(i32::to_le_bytes).collect();
 
     let column = |(at, port): (usize, &Port)| {
-        let values: Vec<i32> = rows.iter().map(|row| row[at]).collect();
-        let (min, max) = (values.iter().min(), values.iter().max());
-        Column {
-            name: port.name.clone(),
-            storage: Storage::holding(*min.unwrap_or(&0), *max.unwrap_or(&0)),
-            values,
-        }
+        Column::of_integers(&port.name, rows.iter().map(|row| row[at]).collect())
     };
     let columns: Vec<Column> = ports().map(column).collect();
     let table = (!columns.is_empty()).then(|| {

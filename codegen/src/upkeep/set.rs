@@ -1,10 +1,10 @@
 //! Setters of states, identified parameters and calibrations.
 
 use super::Subject;
-use super::real::Real;
 use crate::graph::{Range, Role};
-use crate::phrase::read;
+use crate::program::build::read;
 use crate::program::{Expr, Port, Routine};
+use crate::soft_float::Real;
 use qestim_dsl::model::{Counts, Estimator, Expr as Formula};
 
 /// A range has at least this many counts, unless an output gives the lsb.

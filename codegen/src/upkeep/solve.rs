@@ -1,14 +1,14 @@
 //! Finds the value of a state at which the model best explains a sample.
 
 use super::Subject;
-use super::arithmetic::real;
 use super::formula::{Leaf, leaves};
-use super::real::Real;
 use crate::expand::misfit;
 use crate::graph::{Graph, Role};
-use crate::phrase::{between, choice, of, op, read, set, when, with};
 use crate::program::Binary::{Add, Equal, Greater, Less, Mask, Mul, Or, Shr, Sub};
-use crate::program::{Expr, Flag, Routine, Statement};
+use crate::program::build::{between, choice, of, op, read, set, when, with};
+use crate::program::{Expr, Flag, Routine, Statement, Storage};
+use crate::soft_float::Real;
+use crate::soft_float::real;
 use qestim_dsl::Diagnostic;
 
 /// The range is scanned in this many strides, so a curve may turn. Then the stride is halved.
@@ -43,14 +43,21 @@ impl Subject<'_> {
         let result = Real::sum(writer.evaluate(graph, &graph.outputs, &parameters));
         let doc = "The weighted sum of the measurements' squared errors, in reals.";
         let helper = writer
-            .into_function()
+            .into_builder()
             .finish("misfit", doc, leaves.len(), result.expr());
         self.program.helpers.push(helper);
         self.program.helpers.len() - 1
     }
 
     fn solver(&mut self, slot: usize, helper: usize, leaves: &[Leaf]) -> Routine {
-        let own = self.program.slots[slot].clone();
+        let mut own = self.program.slots[slot].clone();
+        let is_float = own.storage == Storage::F32;
+        if is_float {
+            // The search counts, so a float is given a grid.
+            let range = self.graph.slots[slot].range;
+            own.lsb = libm::ldexp(range.magnitude(), -30);
+            [own.min, own.max] = [range.lo, range.hi].map(|end| (end / own.lsb).round() as i32);
+        }
         // The search counts in twos, so that a stride past either end fits.
         let (min, max) = (
             i64::from(own.min >> 1),
@@ -63,14 +70,18 @@ impl Subject<'_> {
             Leaf::Input(input) => Some(writer.input(input).expr()),
         };
         let fixed: Vec<Option<Expr>> = leaves.iter().map(fixed).collect();
+        let value_of = |count: Expr| Real::of_count(count, 2.0 * own.lsb, Expr::Int(0));
         let misfit_at = |count: Expr| {
-            let value = Real::of_count(count, 2.0 * own.lsb, Expr::Int(0)).expr();
+            let value = value_of(count).expr();
             let arguments = fixed
                 .iter()
                 .map(|it| it.clone().unwrap_or_else(|| value.clone()));
             Expr::Call(helper, arguments.collect())
         };
-        let present = with(Shr, writer.count(slot), 1);
+        let present = match is_float {
+            true => between(writer.load(slot).count(own.lsb, Expr::Int(-1)), min, max),
+            false => with(Shr, writer.count(slot), 1),
+        };
         let best = writer.bind("best", present);
         let least = writer.bind("least", misfit_at(read(best)));
         let stride = (max - min + STRIDES - 1) / STRIDES;
@@ -105,7 +116,10 @@ impl Subject<'_> {
             vec![Statement::Raise(Flag::StateLimit)],
             Vec::new(),
         ));
-        writer.per_particle(|writer| writer.store_count(slot, of(Mul, best, 2)));
+        writer.per_particle(|writer| match is_float {
+            true => writer.store(slot, value_of(read(best))),
+            false => writer.store_count(slot, of(Mul, best, 2)),
+        });
         let doc = format!(
             "Sets {} to where the model best explains this sample, also under load. The other \
              states, and all variances, stay as they are.",

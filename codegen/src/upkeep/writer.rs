@@ -1,42 +1,44 @@
 //! A routine under construction, and its access to ports and slots.
 
 use super::Subject;
-use super::arithmetic::real;
-use super::real::Real;
 use crate::graph::{Graph, Role};
-use crate::phrase::{Function, between, of, op, read, set, when, with};
-use crate::program::{Binary, Expr, Flag, LocalId, Place, Port, Program, Routine, Statement};
+use crate::program::build::{BodyBuilder, between, float, of, op, read, set, when, with};
+use crate::program::{
+    Binary, Expr, Flag, FloatOp, LocalId, Place, Port, Program, Routine, Slot, Statement, Storage,
+};
+use crate::soft_float::Real;
+use crate::soft_float::real;
 use qestim_dsl::Model;
 use std::ops::{Deref, DerefMut};
 
 pub(super) struct Writer<'a> {
-    function: Function,
+    body: BodyBuilder,
     pub model: &'a Model,
     pub graph: &'a Graph,
     pub program: &'a mut Program,
     /// The index into slots that are arrays.
-    particle: Expr,
+    pub particle: Expr,
     parameters: Vec<Port>,
 }
 
 impl Deref for Writer<'_> {
-    type Target = Function;
+    type Target = BodyBuilder;
 
-    fn deref(&self) -> &Function {
-        &self.function
+    fn deref(&self) -> &BodyBuilder {
+        &self.body
     }
 }
 
 impl DerefMut for Writer<'_> {
-    fn deref_mut(&mut self) -> &mut Function {
-        &mut self.function
+    fn deref_mut(&mut self) -> &mut BodyBuilder {
+        &mut self.body
     }
 }
 
 impl Subject<'_> {
     pub(super) fn writer(&mut self) -> Writer<'_> {
         Writer {
-            function: Function::default(),
+            body: BodyBuilder::default(),
             model: self.model,
             graph: self.graph,
             program: self.program,
@@ -133,43 +135,67 @@ impl Writer<'_> {
         }
     }
 
+    pub fn holds_float(&self, slot: usize) -> bool {
+        self.program.slots[slot].storage == Storage::F32
+    }
+
+    /// Of a float, its code.
     pub fn count(&self, slot: usize) -> Expr {
-        Expr::Read(self.place(slot))
+        let stored = Expr::Read(self.place(slot));
+        match self.holds_float(slot) {
+            true => float(FloatOp::Code, [stored]),
+            false => stored,
+        }
     }
 
     /// Stores `count`, clamped to the slot's range.
     pub fn store_count(&mut self, slot: usize, count: Expr) {
-        let (min, max) = (self.program.slots[slot].min, self.program.slots[slot].max);
+        let Slot {
+            min, max, storage, ..
+        } = self.program.slots[slot];
         let held = match count {
-            Expr::Int(count) => Expr::Int(count.clamp(min, max)),
-            count => op(
-                Binary::Min,
-                op(Binary::Max, count, Expr::Int(min)),
-                Expr::Int(max),
-            ),
+            Expr::Int(count) => Expr::constant(storage.ty(), count.clamp(min, max)),
+            count if self.holds_float(slot) => float(FloatOp::FromCode, [count]),
+            count => between(count, min.into(), max.into()),
         };
         let store = Statement::Assign(self.place(slot), held);
         self.push(store);
     }
 
-    /// As the graph sees the slot: without its origin.
+    /// As the graph sees the slot, which is without its origin, and times `2^shift`.
+    pub fn value(&self, slot: usize, shift: Expr) -> Real {
+        match self.holds_float(slot) {
+            true => Real::Computed(self.count(slot)),
+            false => Real::of_count(self.count(slot), self.program.slots[slot].lsb, shift),
+        }
+    }
+
     pub fn load(&mut self, slot: usize) -> Real {
-        let value = Real::of_count(self.count(slot), self.program.slots[slot].lsb, Expr::Int(0));
-        let name = self.slot_name(slot);
+        let (name, value) = (self.slot_name(slot), self.value(slot, Expr::Int(0)));
         self.keep(&name, value)
     }
 
     pub fn store(&mut self, slot: usize, value: Real) {
-        self.store_count(
-            slot,
-            value.count(self.program.slots[slot].lsb, Expr::Int(0)),
-        );
+        self.store_shifted(slot, value, Expr::Int(0));
+    }
+
+    /// Stores `value * 2^shift`. Only a slot in fixed point has a shift.
+    pub fn store_shifted(&mut self, slot: usize, value: Real, shift: Expr) {
+        let range = self.graph.slots[slot].range;
+        let count = match self.holds_float(slot) {
+            true => value.max(range.lo).min(range.hi).expr(),
+            false => value.count(self.program.slots[slot].lsb, shift),
+        };
+        self.store_count(slot, count);
     }
 
     /// Adds `change` to a state, and keeps the state's own low bits, which a real has no room for.
     pub fn advance(&mut self, slot: usize, change: Real) {
         /// A change can span all of an `i32`, so the sum is taken in fours.
         const MOST_FOURS: i64 = (1 << 29) - 4;
+        if self.holds_float(slot) {
+            return self.store(slot, self.value(slot, Expr::Int(0)) + change);
+        }
         let own = self.program.slots[slot].clone();
         let name = |part: &str| format!("{}_{part}", own.name);
         let counts = self.keep(&name("counts"), change * (1.0 / own.lsb));
@@ -226,8 +252,8 @@ impl Writer<'_> {
         real(total) * (1.0 / length as f64)
     }
 
-    pub fn into_function(self) -> Function {
-        self.function
+    pub fn into_builder(self) -> BodyBuilder {
+        self.body
     }
 
     pub fn into_routine(self, name: String, doc: Vec<String>, takes_inputs: bool) -> Routine {
@@ -236,7 +262,7 @@ impl Writer<'_> {
             doc,
             takes_inputs,
             parameters: self.parameters,
-            body: self.function.into_body(),
+            body: self.body.into_body(),
         }
     }
 }

@@ -15,7 +15,7 @@ type Locals = Vec<Vec<i32>>;
 fn locals_of(body: &Body) -> Locals {
     let zeros = |local: &Local| match local.ty {
         Type::Array(length) => vec![0; length],
-        Type::Int | Type::Bool => vec![0],
+        Type::Int | Type::Bool | Type::Float => vec![0],
     };
     body.locals.iter().map(zeros).collect()
 }
@@ -120,6 +120,7 @@ impl Oracle<'_> {
                 self.block(&helper.body.statements, &mut inner);
                 return self.value(&helper.result, &mut inner);
             }
+            Expr::Float(..) => panic!("the proof is about integers"),
         };
         i32::try_from(exact).expect("the checker rules out overflow")
     }

@@ -7,11 +7,11 @@ pub use cell::{Cell, Drive};
 pub use profile::Profile;
 
 use crate::metrics::{Tally, TruthTally};
-use crate::random::Random;
 use crate::rewrite::scale_rate;
 use crate::{Clamped, Runner, Sample, Samples, TruthError};
 use qestim_codegen::Program;
 use qestim_dsl::Model;
+use qestim_runtime::Random;
 use serde::Serialize;
 
 const NO_TRUTH: &str = "the log needs the true state of charge in a column `soc`, from its first row\n  \
@@ -110,7 +110,7 @@ impl Gauge {
         watcher: &mut dyn FnMut(f64, f64, Option<f64>),
     ) -> Result<Score, String> {
         let mut runner = Runner::fixed(&self.model, program);
-        let mut random = Random(disturbances.seed);
+        let mut random = Random::new(disturbances.seed);
         let (mut errors, mut changes) = (TruthTally::new(band), Tally::default());
         let (mut steps, mut elapsed, mut last_error) = (0, 0.0, None);
         let mut inputs = Vec::new();

@@ -13,12 +13,12 @@ mod plant;
 
 pub use life::{Horizon, Life};
 
-use crate::random::Random;
 use crate::{LogError, Sample, Samples};
 use life::{Load, Spell};
 use plant::Plant;
 use qestim_dsl::model::Period;
 use qestim_dsl::{Diagnostic, Model};
+use qestim_runtime::Random;
 use serde::Serialize;
 
 /// Segments drawn before settling for the one that strains the ranges least.
@@ -120,7 +120,7 @@ impl<'m> Simulation<'m> {
         horizon: Horizon,
     ) -> Result<Self, Diagnostic> {
         // Each life of a seed has a start and flaws of its own.
-        let mut random = Random(seed ^ life.map_or(0, |life| (life as u64 + 1) << 56));
+        let mut random = Random::new(seed ^ life.map_or(0, |life| (life as u64 + 1) << 56));
         Ok(Self {
             model,
             plant: Plant::new(model, life.is_some(), &mut random)?,

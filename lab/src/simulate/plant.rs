@@ -4,9 +4,9 @@ use super::excitation::{Excitation, range};
 use super::flaws::Flaws;
 use super::life::{Load, Readings, Spell};
 use crate::Sample;
-use crate::random::Random;
 use qestim_dsl::model::{Estimator, Expr, ExprId, Period};
 use qestim_dsl::{Diagnostic, Model};
+use qestim_runtime::Random;
 use qestim_runtime::Reference;
 
 /// The noise of a sensor that has no `R`, as a fraction of its range.

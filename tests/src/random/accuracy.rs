@@ -138,7 +138,7 @@ impl Finding {
 pub(super) fn judge(model: &Model, compiled: &Compiled, seed: u64) -> Verdict {
     let verifier = Verifier::new(model, &compiled.program).expect("a reference");
     let mut findings = Course::all(seed).map(|it| Finding::new(it, it.run(model, &verifier)));
-    let of_theory = qestim_lab::theory_warnings(model);
+    let of_theory = qestim_driver::theory_warnings(model);
     let mut warnings = compiled.warnings.iter().chain(&of_theory);
     if let Some(warning) = warnings.find(|it| is_about_accuracy(model, it)) {
         let outcome = Outcome::Warned {

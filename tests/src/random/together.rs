@@ -3,7 +3,7 @@
 use crate::host::{Trace, succeed};
 use crate::stimulus::Run;
 use qestim_codegen::Program;
-use qestim_targets::{Interface, Language, render_rust_without_accessors, write_files};
+use qestim_printer::{Interface, Language, render_rust_without_accessors, write_files};
 use std::fs;
 use std::process::Command;
 

@@ -2,7 +2,7 @@
 //! header states. It shares nothing with our own checker.
 
 use qestim_codegen::{Mcu, Program};
-use qestim_targets::{Interface, Language, render, write_files};
+use qestim_printer::{Interface, Language, render_for_audit, write_files};
 use qestim_tests::host::succeed;
 use qestim_tests::specs;
 use std::fs;
@@ -56,7 +56,7 @@ fn calls_of_routines(program: &Program, name: &str) -> String {
 
 /// Eva's alarms, for the C after `edit`.
 fn alarms(program: &Program, edit: impl Fn(&str) -> String) -> Vec<String> {
-    let (folder, mut files) = (tempfile::tempdir().unwrap(), render(program, Language::C));
+    let (folder, mut files) = (tempfile::tempdir().unwrap(), render_for_audit(program));
     files[1].text = edit(&files[1].text);
     let name = Interface::of(program, Language::C).name;
     let routines = program

@@ -7,15 +7,18 @@
 use qestim_codegen::Mcu;
 use qestim_emulate::{Cost, measure, measure_in};
 use qestim_lab::{Log, Samples};
-use qestim_targets::Language;
+use qestim_printer::Language;
 use qestim_tests::costs::{Build, options};
 use qestim_tests::{every_form, specs, stimulus};
 use std::path::{Path, PathBuf};
 use std::sync::LazyLock;
 
-/// The most cycles that any step of a log or a simulation may take on Cortex-M0.
-const OBSERVER_BUDGET: u64 = 400;
-const EKF_BUDGET: u64 = 1600;
+/// The most cycles that any step of a log or a simulation may take on Cortex-M0: for the two
+/// benchmarks, and for their variants. Each is within 3 % of what is measured.
+const OBSERVER_BUDGET: u64 = 200;
+const EKF_BUDGET: u64 = 920;
+const OTHER_OBSERVERS_BUDGET: u64 = 235;
+const OTHER_EKFS_BUDGET: u64 = 1100;
 
 /// What has been reached, with room for other versions of rustc.
 const RUST_OVER_C: f64 = 1.5;
@@ -198,7 +201,7 @@ fn the_benchmarks_keep_their_budgets() {
 fn other_observers_keep_the_budget() {
     let builds = builds(&specs::variants("observer"), Mcu::CortexM0);
     let (table, worst) = survey(&builds, BUDGET_STEPS);
-    assert!(worst <= OBSERVER_BUDGET, "\n{table}");
+    assert!(worst <= OTHER_OBSERVERS_BUDGET, "\n{table}");
     insta::assert_snapshot!(table);
 }
 
@@ -210,6 +213,6 @@ fn other_kalman_filters_keep_the_budget() {
         .into_iter())
     .partition(|it| ["eager", "lfp"].contains(&it.name.as_str()));
     let (table, worst) = survey(&others, BUDGET_STEPS);
-    assert!(worst <= EKF_BUDGET, "\n{table}");
+    assert!(worst <= OTHER_EKFS_BUDGET, "\n{table}");
     insta::assert_snapshot!(table + &survey(&finest, BUDGET_STEPS).0);
 }

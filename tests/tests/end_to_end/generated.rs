@@ -1,7 +1,7 @@
 //! The C and Rust of an observer and three filters, so that a review shows what a change does to them.
 
 use qestim_codegen::Mcu;
-use qestim_targets::{Language, render};
+use qestim_printer::{Language, render};
 use qestim_tests::specs;
 
 #[test]

@@ -2,7 +2,7 @@
 
 use qestim_codegen::Mcu;
 use qestim_lab::{Simulation, Verifier};
-use qestim_tests::random::{Kind, Outcome, Spec, try_specs};
+use qestim_tests::random::{Kind, Spec, Trial, try_specs};
 use qestim_tests::specs;
 use std::fs;
 use std::path::Path;
@@ -19,18 +19,18 @@ fn kept(name: &str, seed: u64, kind: Kind, mcu: Mcu) -> Spec {
     }
 }
 
-fn assert_promises_hold(specs: impl IntoIterator<Item = Spec>, build: bool) {
-    let trials = try_specs(specs, build);
-    for trial in &trials {
+/// What became of each, so that a spec that was held cannot come to be only warned of.
+fn outcomes(specs: impl IntoIterator<Item = Spec>, build: bool) -> String {
+    let line = |trial: &Trial| {
         assert!(!trial.breaks_a_promise(), "{}", trial.report());
-    }
-    let held = trials.iter().filter(|it| *it.outcome() == Outcome::Held);
-    assert!(2 * held.count() > trials.len(), "most were not held");
+        format!("{}: {}\n", trial.spec.seed, trial.outcome())
+    };
+    try_specs(specs, build).iter().map(line).collect()
 }
 
 #[test]
 fn the_first_specs_keep_the_promises() {
-    assert_promises_hold((0..30).map(Spec::new), true);
+    insta::assert_snapshot!(outcomes((0..30).map(Spec::new), true));
 }
 
 #[test]
@@ -47,7 +47,7 @@ fn specs_that_once_missed_their_tolerance_meet_it() {
         kept("close_sigma_points", 1429, Kind::Ordinary, Mcu::CortexM0),
         kept("long_outage", 253, Kind::Ordinary, Mcu::CortexM0),
     ];
-    assert_promises_hold(specs, false);
+    insta::assert_snapshot!(outcomes(specs, false));
 }
 
 /// Its covariance is all but singular, and a pivot that rounds below zero must not wreck it.

@@ -1,6 +1,6 @@
 //! The code in single floats, compiled as C and as Rust, against the `f64` reference.
 
-use qestim_codegen::{FloatProgram, Options, compile_f32};
+use qestim_codegen::{Mcu, Program};
 use qestim_dsl::Model;
 use qestim_lab::Runner;
 use qestim_tests::host::{C_UBSAN, Generated};
@@ -11,10 +11,9 @@ use std::path::{Path, PathBuf};
 const KEYWORDS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/specs/keywords.est");
 const STEPS: usize = 2000;
 
-fn compile(path: &Path) -> (Model, FloatProgram) {
+fn compile(path: &Path) -> (Model, Program) {
     let model = specs::load(path);
-    let program = compile_f32(&model, &Options::default());
-    let program = program.unwrap_or_else(|errors| panic!("{}: {errors:#?}", path.display()));
+    let program = specs::compile_f32(&model, Mcu::default());
     (model, program)
 }
 
@@ -34,10 +33,10 @@ fn faults(path: &Path) -> Vec<String> {
     let (model, program) = compile(path);
     let runs = [
         stimulus::simulated(&model, STEPS, 1),
-        stimulus::garbage(&program.interface, STEPS, 2),
-        stimulus::stuck(&program.interface, STEPS, 3),
+        stimulus::garbage(&program, STEPS, 2),
+        stimulus::stuck(&program, STEPS, 3),
     ];
-    let (code, expected) = (Generated::in_f32(&program), reference(&model, &runs[0]));
+    let (code, expected) = (Generated::new(&program), reference(&model, &runs[0]));
     let flags = [
         C_UBSAN,
         &["-fsanitize=float-cast-overflow", "-Wdouble-promotion"],
@@ -49,7 +48,7 @@ fn faults(path: &Path) -> Vec<String> {
         ("Rust", code.run_rust(&runs)),
     ] {
         assert_eq!(trace.len(), runs.len() * STEPS);
-        for (at, port) in program.interface.outputs.iter().enumerate() {
+        for (at, port) in program.outputs.iter().enumerate() {
             let place = format!("{} of {} in {language}", port.name, path.display());
             let steps = trace.iter().zip(&expected);
             let gaps =
@@ -97,7 +96,7 @@ fn keywords_are_good_names() {
 fn clang_and_clippy_have_no_warning() {
     for name in ["adaptive_gain", "cpf", "hg2_ekf", "rls_ekf", "ukf"] {
         let (_, program) = compile(&specs::example(name));
-        let code = Generated::in_f32(&program);
+        let code = Generated::new(&program);
         code.check_c("clang", &[]);
         code.check_rust("clippy-driver", &["--edition=2024", "-Wclippy::pedantic"]);
     }

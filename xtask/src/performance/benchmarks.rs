@@ -5,7 +5,7 @@ use super::{STEPS, bytes, in_parallel, whole};
 use crate::table;
 use qestim_codegen::Mcu;
 use qestim_emulate::Cost;
-use qestim_targets::Language;
+use qestim_printer::Language;
 use qestim_tests::costs::{Build, Result, options};
 use qestim_tests::specs;
 

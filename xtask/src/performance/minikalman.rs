@@ -2,11 +2,11 @@
 
 use super::{STEPS, bytes, ratio, whole};
 use crate::table;
-use qestim_codegen::{Mcu, compile_f32};
+use qestim_codegen::Mcu;
 use qestim_emulate::{Code, Cost, measure_unchecked};
 use qestim_lab::Runner;
-use qestim_targets::{File, Interface, Language};
-use qestim_targets::{render_f32_rust_without_accessors, render_rust_without_accessors};
+use qestim_printer::render_rust_without_accessors;
+use qestim_printer::{File, Interface, Language};
 use qestim_tests::costs::{Build, Result, options};
 use qestim_tests::specs;
 use qestim_tests::stimulus::Run;
@@ -55,15 +55,14 @@ pub fn comparison() -> Result<String> {
 }
 
 fn contenders() -> Result<Vec<Contender>> {
-    let options = || options(Mcu::CortexM0);
-    let build = Build::of(&specs::example("ekf"), options())?;
-    let float = compile_f32(&build.model, &options()).map_err(|_| "ekf has no f32 build")?;
+    let build = Build::of(&specs::example("ekf"), options(Mcu::CortexM0))?;
+    let float = specs::compile_f32(&build.model, Mcu::CortexM0);
     let generated = [
         (
             "qestim, fixed point",
             render_rust_without_accessors(&build.program),
         ),
-        ("qestim, `f32`", render_f32_rust_without_accessors(&float)),
+        ("qestim, `f32`", render_rust_without_accessors(&float)),
     ];
     let generated = generated.map(|(name, file)| (name.to_owned(), vec![file]));
     let library =

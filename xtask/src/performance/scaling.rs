@@ -3,7 +3,7 @@
 use super::{STEPS, bytes, whole};
 use crate::{root, table};
 use qestim_codegen::Mcu;
-use qestim_targets::Language;
+use qestim_printer::Language;
 use qestim_tests::costs::{Build, Result, options};
 use std::time::Instant;
 

@@ -1,7 +1,7 @@
 //! Spells the command that generates the same files again.
 
 use crate::args::{Build, BuildArith, Goal, Lang};
-use qestim_targets::Mcu;
+use qestim_codegen::Mcu;
 use std::path::{Path, is_separator};
 
 /// Without folders, so that it is the same wherever the files are generated.
@@ -34,6 +34,7 @@ fn with_spec(args: &Build, spec: &Path) -> String {
     if matches!(args.source.optimize, Goal::Size) {
         words.push("--optimize size".to_owned());
     }
+    words.extend(args.audit.then(|| "--audit".to_owned()));
     words.extend(args.defmt.then(|| "--defmt".to_owned()));
     words.extend(args.package.map(|it| format!("--package {}", it.name())));
     words.join(" ")

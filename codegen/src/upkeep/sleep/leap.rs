@@ -6,10 +6,10 @@
 
 use super::Covariance;
 use crate::expand::Sparse;
-use crate::phrase::{of, op, read, with};
+use crate::program::build::{of, op, read, with};
 use crate::program::{Binary, Expr, LocalId, Place, Statement, Type};
-use crate::upkeep::arithmetic::real;
-use crate::upkeep::real::Real;
+use crate::soft_float::Real;
+use crate::soft_float::real;
 use crate::upkeep::writer::Writer;
 use std::collections::BTreeMap;
 

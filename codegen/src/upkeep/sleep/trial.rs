@@ -7,8 +7,8 @@ use crate::design::Scenario;
 use crate::expand::{Motion, Sparse, sleeper};
 use crate::graph::{Graph, Op, Role, Tape};
 use crate::program::{self, Program};
+use crate::soft_float::Real;
 use crate::upkeep::Subject;
-use crate::upkeep::real::Real;
 use qestim_dsl::model::{Dynamics, Expr, Node, Period, State, Unary};
 use qestim_dsl::{Diagnostic, Model};
 use std::collections::BTreeSet;
@@ -100,7 +100,7 @@ fn machine(model: &Model, graph: &Graph, mut program: Program, motion: &Motion) 
     let mut writer = subject.writer();
     let held = writer.held_values(&motion.graph);
     strides::write(&mut writer, motion, held, &duration);
-    program.step = writer.into_function().into_body();
+    program.step = writer.into_builder().into_body();
     Machine::new(&program)
 }
 
@@ -128,9 +128,9 @@ impl Trial<'_> {
         let (mut tape, mut machine) = (scenario.tape(self.graph), self.machine.clone());
         for (at, slot) in self.graph.slots.iter().enumerate() {
             if slot.role.is_declared() {
-                let lsb = self.program.slots[at].lsb;
-                machine.set_slot(at, (tape.slots[at] / lsb).round() as i32);
-                tape.slots[at] = f64::from(machine.slot(at)[0]) * lsb;
+                let own = &self.program.slots[at];
+                machine.set_slot(at, own.count_of(tape.slots[at]));
+                tape.slots[at] = own.value_of(machine.slot(at)[0]);
             }
         }
         let (start, mut taken) = (tape.slots.clone(), 0);
@@ -141,7 +141,7 @@ impl Trial<'_> {
                 machine.step(&row, &mut []);
             }
             for (at, slot) in slots.iter_mut().enumerate().take(self.model.states.len()) {
-                *slot = f64::from(machine.slot(at)[0]) * self.program.slots[at].lsb;
+                *slot = self.program.slots[at].value_of(machine.slot(at)[0]);
             }
             slots
         };

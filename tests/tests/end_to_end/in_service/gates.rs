@@ -1,8 +1,8 @@
 //! A gate keeps an outlier out, and lets a true jump in.
 
 use super::bench::{Bench, FAMILIES, TRUE_SOC, assert_near};
+use qestim_codegen::Mcu;
 use qestim_codegen::program::Flag;
-use qestim_codegen::{Options, compile_f32};
 use qestim_runtime::Reference;
 use qestim_tests::host::Generated;
 use qestim_tests::stimulus::Run;
@@ -95,8 +95,8 @@ fn c_rust_and_single_floats_reject_the_same_readings() {
         let bench = gated(name, width);
         let run = eventful(&bench);
         let status = |trace: Vec<Vec<i32>>| trace.iter().map(|row| row[1]).collect::<Vec<_>>();
-        let in_f32 = compile_f32(&bench.model, &Options::default()).unwrap();
-        let floats = Generated::in_f32(&in_f32).run_c("cc", &[], std::slice::from_ref(&run));
+        let in_f32 = qestim_tests::specs::compile_f32(&bench.model, Mcu::default());
+        let floats = Generated::new(&in_f32).run_c("cc", &[], std::slice::from_ref(&run));
         assert!(status(floats) == status(bench.trace(&run)), "{name} in f32");
         bench.assert_c_and_rust_agree(run);
     }

@@ -3,7 +3,7 @@
 use super::{Subject, steps};
 use qestim_codegen::{Mcu, Program};
 use qestim_emulate::{Code, Cost, measure, measure_unchecked};
-use qestim_targets::{File, Interface, Language, render};
+use qestim_printer::{File, Interface, Language, render};
 use qestim_tests::driver::Call;
 use qestim_tests::{specs, stimulus};
 use std::fmt::Write;

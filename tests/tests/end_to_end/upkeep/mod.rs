@@ -1,6 +1,7 @@
 //! What surrounds the step. The driver holds the C and the Rust to the same results in every test.
 
 mod cores;
+mod floats;
 mod forms;
 mod saved_state;
 mod self_test;
@@ -29,7 +30,10 @@ struct Subject {
 
 impl Subject {
     fn new(model: Model, mcu: Mcu) -> Self {
-        let program = specs::compile(&model, mcu);
+        Self::of_program(specs::compile(&model, mcu), model)
+    }
+
+    fn of_program(program: Program, model: Model) -> Self {
         let driver = Driver::new(&program);
         Self {
             model,

@@ -1,0 +1,73 @@
+//! What a report plots of one trial.
+
+use qestim_dsl::{Model, Scale};
+use qestim_lab::Moment;
+use qestim_report::Series;
+
+#[derive(Clone, Default)]
+pub struct OutputCurves {
+    pub fixed: Series,
+    pub truth: Series,
+    /// Fixed point minus the truth.
+    pub error: Series,
+    /// Fixed point minus the float reference.
+    pub gap: Series,
+}
+
+pub struct Curves<'m> {
+    pub outputs: Vec<(Scale<'m>, OutputCurves)>,
+    /// Per measurement, the reading minus what it should be at the estimate.
+    pub residuals: Vec<(Scale<'m>, Series)>,
+    /// Per value, between which shares of its range it lay.
+    pub used: Vec<Option<[f64; 2]>>,
+}
+
+impl<'m> Curves<'m> {
+    pub fn new(model: &'m Model) -> Self {
+        Self {
+            outputs: model
+                .outputs
+                .iter()
+                .map(|it| (Scale::of(model, it), OutputCurves::default()))
+                .collect(),
+            residuals: (model.measurements.iter().map(|it| &model.inputs[it.input]))
+                .map(|it| (Scale::at(model, it.span, &it.unit), Series::default()))
+                .collect(),
+            used: Vec::new(),
+        }
+    }
+
+    pub fn add(&mut self, model: &Model, moment: &Moment) {
+        let Moment {
+            sample,
+            fixed,
+            float,
+            predicted,
+            ..
+        } = moment;
+        for (at, (scale, curves)) in self.outputs.iter_mut().enumerate() {
+            curves.fixed.push(moment.elapsed, scale.value(fixed[at]));
+            curves
+                .gap
+                .push(moment.elapsed, scale.difference(fixed[at] - float[at]));
+            if let Some(truth) = sample.truth[at] {
+                curves.truth.push(moment.elapsed, scale.value(truth));
+                curves
+                    .error
+                    .push(moment.elapsed, scale.difference(fixed[at] - truth));
+            }
+        }
+        for (at, (scale, series)) in self.residuals.iter_mut().enumerate() {
+            let measurement = &model.measurements[at];
+            if measurement
+                .missing
+                .is_none_or(|mark| sample.inputs[mark] < 0.5)
+            {
+                series.push(
+                    moment.elapsed,
+                    scale.difference(sample.inputs[measurement.input] - predicted[at]),
+                );
+            }
+        }
+    }
+}
