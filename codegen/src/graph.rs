@@ -5,6 +5,7 @@
 
 mod algebra;
 mod derive;
+mod equation;
 mod function;
 mod logic;
 pub mod op;

@@ -5,6 +5,7 @@
 //! to the outputs.
 
 mod attribution;
+mod commentary;
 mod fixed;
 mod floating;
 mod frame;
@@ -27,6 +28,8 @@ mod sum;
 mod table;
 mod usage;
 
+pub use usage::Usage;
+
 use crate::design::{Integrals, Weights};
 use crate::graph::{Graph, NodeId};
 use crate::program::{Port, Program, Slot};
@@ -36,7 +39,7 @@ use fixed::{Fixed, Number};
 use profile::Profile;
 use qestim_dsl::Model;
 use sum::Goal;
-use usage::{Destination, Usage};
+use usage::Destination;
 
 /// What a byte of flash is worth, in instructions of every step.
 const BYTE_PRICE: f64 = 0.04;
@@ -55,7 +58,7 @@ pub struct Design<'a> {
     graph: &'a Graph,
     weights: Weights,
     classes: Vec<f64>,
-    usage: Usage,
+    usage: &'a Usage,
     integrals: &'a Integrals<'a>,
 }
 
@@ -64,6 +67,7 @@ impl<'a> Design<'a> {
         model: &'a Model,
         options: &'a Options,
         graph: &'a Graph,
+        usage: &'a Usage,
         integrals: &'a Integrals<'a>,
         weights: Weights,
     ) -> Self {
@@ -72,7 +76,7 @@ impl<'a> Design<'a> {
             options,
             graph,
             classes: scales::classes(graph, &weights),
-            usage: Usage::of(graph, model),
+            usage,
             integrals,
             weights,
         }
@@ -112,7 +116,7 @@ impl<'a> Design<'a> {
             graph: self.graph,
             weights: &self.weights,
             classes: &self.classes,
-            usage: &self.usage,
+            usage: self.usage,
             integrals: self.integrals,
             profile,
             strictness: strictness * profile.add.max(profile.multiply / 8.0),
@@ -212,8 +216,7 @@ impl<'a> Lowering<'a> {
 
     fn emit(&mut self) -> (Vec<Port>, Emitted) {
         let outputs = self.write_outputs();
-        let describe = |id: NodeId| (&self.usage.owners[id.0][..], self.graph[id].part.title);
-        (outputs, ssa::emit(&self.ssa, &describe))
+        (outputs, ssa::emit(&self.ssa, &self.usage.purposes))
     }
 
     fn program(self, outputs: Vec<Port>, emitted: Emitted, options: &Options) -> Program {
@@ -237,7 +240,7 @@ impl<'a> Lowering<'a> {
 
     /// The name of the value that is being computed.
     fn owner(&self) -> &'a str {
-        &self.usage.owners[self.ssa.origin.0]
+        &self.usage.purposes[self.ssa.origin.0].name
     }
 
     fn goal(&self, id: NodeId) -> Goal {

@@ -69,6 +69,21 @@ pub struct Port {
     pub within: Option<f64>,
 }
 
+impl Port {
+    /// With no doc and no tolerance.
+    pub fn new(name: &str, unit: &str, counts: &Counts, [min, max]: [i32; 2]) -> Self {
+        Self {
+            name: name.to_owned(),
+            doc: Vec::new(),
+            unit: unit.to_owned(),
+            counts: counts.clone(),
+            min,
+            max,
+            within: None,
+        }
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct Slot {
     pub name: String,

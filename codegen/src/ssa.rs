@@ -8,6 +8,7 @@ mod build;
 mod emit;
 mod guard;
 mod loops;
+mod names;
 mod schedule;
 
 pub use emit::{Emitted, emit};
@@ -164,27 +165,32 @@ pub struct Item {
 
 #[derive(Clone, Debug)]
 pub enum Label {
+    /// It is named after what it does.
+    None,
     /// One of the spec's or the estimator's own values.
-    Named {
-        name: String,
-        note: Option<String>,
-        /// Lines of comment, to stand before the first code of this value.
-        comments: Vec<String>,
-    },
-    /// Called after its first operand, with this suffix.
-    PieceOf(&'static str),
+    Named { name: String, note: Option<String> },
+    /// What is left of a register without so many low bits.
+    HighBits(Reg, i64),
     /// Called after the value that it helps to compute, with this suffix.
     StepTo(&'static str),
 }
 
 impl Label {
     pub fn named(name: &str, note: Option<String>) -> Self {
-        Self::Named {
-            name: name.to_owned(),
-            note,
-            comments: Vec::new(),
-        }
+        let name = name.to_owned();
+        Self::Named { name, note }
     }
+}
+
+/// What the code of a node is for.
+pub struct Purpose {
+    /// The node of the value that it helps to compute, and the name of that.
+    pub owner: NodeId,
+    pub name: String,
+    /// Of its stage of the step.
+    pub title: &'static str,
+    /// Those of an owner stand before its first code.
+    pub comments: Vec<String>,
 }
 
 pub struct Ssa {
@@ -196,6 +202,8 @@ pub struct Ssa {
     pub loops: Vec<Loop>,
     /// Whether the core works a byte at a time.
     pub bytewise: bool,
+    /// The registers before this one read the inputs.
+    pub end_of_inputs: Reg,
     pub origin: NodeId,
     pub seldom: bool,
     shared: HashMap<Instruction, Reg>,
@@ -218,6 +226,7 @@ impl Ssa {
             items: Vec::new(),
             stores: Vec::new(),
             kept: Vec::new(),
+            end_of_inputs: Reg(0),
             origin: NodeId(0),
             seldom: false,
             shared: HashMap::new(),
@@ -269,7 +278,7 @@ impl Ssa {
             bounds,
             origin: self.origin,
             seldom: self.seldom,
-            label: Label::StepTo("term"),
+            label: Label::None,
         });
         reg
     }

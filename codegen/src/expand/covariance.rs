@@ -92,7 +92,11 @@ impl Step<'_> {
             Some(_) if i == j => format!("d_{}{suffix}", row.text),
             Some(_) => format!("l_{}_{}{suffix}", column.text, row.text),
         };
-        Name::new(text, "", row.span)
+        let mut name = Name::new(text, "", row.span);
+        if suffix.is_empty() {
+            name.doc = vec![meaning(row, column, covariance)];
+        }
+        name
     }
 
     /// The covariance as the last step left it. States of different `groups` are never correlated.
@@ -299,4 +303,40 @@ impl Step<'_> {
         };
         (0..covariance.size()).map(variance).collect()
     }
+}
+
+/// What a slot of the covariance holds, and in which unit.
+fn meaning(row: &Name, column: &Name, covariance: &Covariance) -> String {
+    let (a, b, is_own) = (&row.text, &column.text, row.text == column.text);
+    let units = [&row.unit, &column.unit].map(|it| if it.is_empty() { "1" } else { it });
+    let [left, right] = units.map(|it| {
+        if it.contains(['/', '*']) {
+            format!("({it})")
+        } else {
+            it.to_owned()
+        }
+    });
+    let (what, unit) = match (covariance.sources.is_some(), is_own) {
+        (false, true) => (format!("The variance of {a}"), format!("{left}^2")),
+        (false, false) => (
+            format!("The covariance of {a} and {b}"),
+            format!("{left} * {right}"),
+        ),
+        (true, true) => (format!("D of {a} in P = L D L'"), format!("{left}^2")),
+        (true, false) => (
+            format!("L of {b} by {a} in P = L D L'"),
+            format!("{right} / {left}"),
+        ),
+    };
+    let unit = if units == ["1"; 2] {
+        String::new()
+    } else {
+        format!(", in {unit}")
+    };
+    let form = match (&covariance.sources, covariance.exponent_slots.is_empty()) {
+        (Some(_), _) => " Its count is the bits of a single float's magnitude, with its sign.",
+        (None, false) => " Multiply it by 2 to the sigma_exponent of each of the two that has one.",
+        (None, true) => "",
+    };
+    format!("{what}{unit}.{form}")
 }

@@ -39,7 +39,9 @@ pub fn read_inputs(ssa: &mut Ssa, model: &Model) -> Vec<Reg> {
         ssa.kept.push(reg);
         ssa.label(reg, Label::named(&input.name, Some(note)))
     };
-    model.inputs.iter().enumerate().map(read).collect()
+    let counts = model.inputs.iter().enumerate().map(read).collect();
+    ssa.end_of_inputs = Reg(ssa.items.len());
+    counts
 }
 
 /// An `i32` for one of the graph's slots.
@@ -100,14 +102,10 @@ pub fn store(ssa: &mut Ssa, graph: &Graph, slots: &[Slot], slot: usize, value: R
 
 pub fn write_output(ssa: &mut Ssa, index: usize, output: &Output, count: Reg) -> Port {
     ssa.stores.push((Place::Output(index), count));
+    let range = [ssa[count].bounds.lo, ssa[count].bounds.hi].map(|end| end as i32);
     Port {
-        name: output.name.clone(),
         doc: output.doc.clone(),
-        unit: output.unit.clone(),
-        counts: output.counts.clone(),
-        min: ssa[count].bounds.lo as i32,
-        max: ssa[count].bounds.hi as i32,
-        within: None,
+        ..Port::new(&output.name, &output.unit, &output.counts, range)
     }
 }
 
@@ -135,14 +133,9 @@ pub fn program(
     slots: Vec<Slot>,
     step: Emitted,
 ) -> Program {
-    let port = |input: &Input| Port {
-        name: input.name.clone(),
-        doc: input.doc.clone(),
-        unit: input.unit.clone(),
-        counts: input.counts.clone(),
-        min: input.min,
-        max: input.max,
-        within: None,
+    let port = |it: &Input| Port {
+        doc: it.doc.clone(),
+        ..Port::new(&it.name, &it.unit, &it.counts, [it.min, it.max])
     };
     let mut program = Program {
         name: model.name.clone(),

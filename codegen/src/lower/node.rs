@@ -247,7 +247,7 @@ impl Lowering<'_> {
     fn pick(&mut self, index: NodeId, entries: &[f64]) -> Number {
         let table = format!(
             "{}: the spec's tables, per segment",
-            self.usage.owners[index.0]
+            self.usage.purposes[index.0].name
         );
         Number::Known(Known {
             values: entries.to_vec(),

@@ -298,31 +298,24 @@ impl Lowering<'_> {
         let lsb = libm::ldexp(factor.lsb(), cut.shift as i32);
         match &factor.operand {
             Operand::Known(known, ..) => self.quantised(known, lsb),
-            Operand::Fixed(x) => self.piece(*x, "top", |this| this.shifted(*x, lsb, cut.round)),
+            Operand::Fixed(x) => self.piece(*x, |this| this.shifted(*x, lsb, cut.round)),
         }
     }
 
     /// The bits of `x` from `at` up, and those below.
     fn pieces(&mut self, x: Fixed, at: u32) -> [Fixed; 2] {
-        let high = self.piece(x, "hi", |this| {
+        let high = self.piece(x, |this| {
             this.shifted(x, libm::ldexp(x.lsb, at as i32), false)
         });
-        let low = self.piece(x, "lo", |this| Fixed {
-            reg: this.ssa.low_bits(x.reg, at),
-            ..x
-        });
-        [high, low]
+        let reg = self.ssa.low_bits(x.reg, at);
+        [high, Fixed { reg, ..x }]
     }
 
-    fn piece(
-        &mut self,
-        whole: Fixed,
-        suffix: &'static str,
-        make: impl FnOnce(&mut Self) -> Fixed,
-    ) -> Fixed {
+    fn piece(&mut self, whole: Fixed, make: impl FnOnce(&mut Self) -> Fixed) -> Fixed {
         let piece = make(self);
-        if piece.reg != whole.reg {
-            self.ssa.label(piece.reg, Label::PieceOf(suffix));
+        let dropped = super::fixed::octaves(piece.lsb / whole.lsb);
+        if dropped > 0 && piece.reg != whole.reg {
+            (self.ssa).label(piece.reg, Label::HighBits(whole.reg, dropped.into()));
         }
         piece
     }

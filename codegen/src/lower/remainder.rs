@@ -126,13 +126,15 @@ impl Lowering<'_> {
     /// A new slot for the low `bits` that the sum at hand drops, and what it holds.
     fn remainder_slot(&mut self, bits: u32, lsb: f64) -> (Place, Fixed) {
         let (owner, max) = (self.owner(), ((1i64 << bits) - 1) as i32);
+        let carries = self.carried_state(libm::ldexp(lsb, bits as i32));
         self.slots.push(Slot {
             doc: vec![format!(
                 "What lay below the last bit of {owner}, carried to the next step."
             )],
             storage: Storage::holding(0, max),
+            unit: carries.map_or(String::new(), |it| self.slots[it].unit.clone()),
             lsb,
-            carries: self.carried_state(libm::ldexp(lsb, bits as i32)),
+            carries,
             ..Slot::whole(&format!("{owner}_remainder"), [0, max], 1 << (bits - 1))
         });
         let slot = self.slots.len() - 1;

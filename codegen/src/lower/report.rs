@@ -10,11 +10,7 @@ use crate::program::decode;
 use crate::refusal::quantity;
 use crate::ssa::{Emitted, Instruction, Label, Reg, bits};
 use crate::watch::Holder;
-use qestim_dsl::Model;
 use std::collections::BTreeMap;
-
-/// A quoted formula is cut off after this many characters.
-const QUOTE_LENGTH: usize = 72;
 
 impl Lowering<'_> {
     /// The node's value, if it has become one integer.
@@ -36,7 +32,7 @@ impl Lowering<'_> {
         let lsb = x.lsb * name.scale;
         let note = (!self.graph[id].op.is_condition())
             .then(|| format!("lsb {}", quantity(lsb.abs(), &name.unit)));
-        let label = label(self.model, name, lsb, note);
+        let label = label(name, lsb, note);
         self.ssa.label(x.reg, label);
     }
 
@@ -84,7 +80,7 @@ impl Lowering<'_> {
         }
         let mut uncounted: BTreeMap<&str, Vec<Reg>> = BTreeMap::new();
         for &reg in &emitted.live {
-            let owner = &self.usage.owners[self.ssa[reg].origin.0];
+            let owner = &self.usage.purposes[self.ssa[reg].origin.0].name;
             uncounted.entry(owner).or_default().push(reg);
         }
         for id in self
@@ -100,7 +96,7 @@ impl Lowering<'_> {
                 .map(|it| &self.model.outputs[it]);
             let output = output.map(|it| Name {
                 scale: it.counts.lsb,
-                ..Name::new(&self.usage.owners[id.0], &it.unit, it.span)
+                ..Name::new(&self.usage.purposes[id.0].name, &it.unit, it.span)
             });
             let (Some(name), Some(x)) = (self.graph[id].name.clone().or(output), self.finished(id))
             else {
@@ -137,24 +133,9 @@ impl Lowering<'_> {
 }
 
 /// For a register that holds a named value in units of `scale`.
-pub fn label(model: &Model, name: &Name, scale: f64, note: Option<String>) -> Label {
-    let formula = name.quoted.then(|| quote(model, name));
-    Label::Named {
-        name: format!("{}{}", if scale < 0.0 { "minus_" } else { "" }, name.text),
-        note,
-        comments: name.doc.iter().cloned().chain(formula).collect(),
-    }
-}
-
-/// The place and the text of a formula.
-fn quote(model: &Model, name: &Name) -> String {
-    let (file, line) = model.sources.locate(name.span);
-    let words: Vec<&str> = model.sources.text(name.span).split_whitespace().collect();
-    let mut text = words.join(" ");
-    if let Some((end, _)) = text.char_indices().nth(QUOTE_LENGTH) {
-        text.replace_range(end.., "...");
-    }
-    format!("{file}:{line}: {text}")
+pub fn label(name: &Name, scale: f64, note: Option<String>) -> Label {
+    let sign = if scale < 0.0 { "minus_" } else { "" };
+    Label::named(&format!("{sign}{}", name.text), note)
 }
 
 fn method(work: &[&Instruction], rare: bool) -> String {

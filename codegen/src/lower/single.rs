@@ -21,7 +21,6 @@ use qestim_dsl::model::Output;
 use std::collections::HashMap;
 
 struct Lowering<'a> {
-    model: &'a Model,
     graph: &'a Graph,
     usage: &'a Usage,
     build: Builder,
@@ -39,7 +38,6 @@ pub fn lower(model: &Model, options: &Options, graph: &Graph) -> Program {
     let usage = &Usage::of(graph, model);
     let mut ssa = Ssa::new(frame::loops(graph), options.mcu == Mcu::Avr);
     let mut it = Lowering {
-        model,
         graph,
         usage,
         inputs: frame::read_inputs(&mut ssa, model),
@@ -53,8 +51,7 @@ pub fn lower(model: &Model, options: &Options, graph: &Graph) -> Program {
     graph.ids().for_each(|id| it.lower(id));
     let outputs = model.outputs.iter().enumerate();
     let outputs = outputs.map(|(at, output)| it.output(at, output)).collect();
-    let describe = |id: NodeId| (&usage.owners[id.0][..], graph[id].part.title);
-    let step = ssa::emit(&it.build.ssa, &describe);
+    let step = ssa::emit(&it.build.ssa, &usage.purposes);
     frame::program((model, options, graph), outputs, it.slots, step)
 }
 
@@ -123,7 +120,7 @@ impl Lowering<'_> {
             1.0 => (!name.unit.is_empty()).then(|| name.unit.clone()),
             _ => Some(format!("in units of {}", quantity(scale.abs(), &name.unit))),
         };
-        let label = report::label(self.model, name, scale, note);
+        let label = report::label(name, scale, note);
         self.build.ssa.label(x.reg, label);
     }
 }

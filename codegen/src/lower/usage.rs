@@ -1,6 +1,7 @@
 //! What each node is used for, which its lowering looks ahead to.
 
 use crate::graph::{Graph, Limit, NodeId, Op, op};
+use crate::ssa::Purpose;
 use qestim_dsl::Model;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -10,8 +11,7 @@ pub enum Destination {
 }
 
 pub struct Usage {
-    /// The name of the value that the node helps to compute.
-    pub owners: Vec<String>,
+    pub purposes: Vec<Purpose>,
     /// Where the node is stored, past clamps and choices at most.
     pub destinations: Vec<Option<Destination>>,
     /// Whether its users, two at most, can take it in pieces.
@@ -28,7 +28,7 @@ impl Usage {
     pub fn of(graph: &Graph, model: &Model) -> Self {
         let (count, uses) = (graph.nodes.len(), graph.use_counts());
         let mut usage = Self {
-            owners: vec![String::new(); count],
+            purposes: super::commentary::purposes(graph, model),
             destinations: vec![None; count],
             in_pieces: vec![false; count],
             limits: vec![None; count],
@@ -39,24 +39,18 @@ impl Usage {
             let path = usage.states.iter_mut().zip(graph.path_of(state));
             path.filter(|it| it.1).for_each(|it| *it.0 = Some(state));
         }
-        for (node, output) in graph.outputs.iter().zip(&model.outputs) {
-            usage.owners[node.0] = format!("{}_out", output.name);
+        for node in &graph.outputs {
             usage.destinations[node.0] = (uses[node.0] == 1).then_some(Destination::Output);
         }
         for (index, slot) in graph.slots.iter().enumerate() {
             let Some(next) = slot.next else { continue };
-            usage.owners[next.0] = format!("{}_new", slot.name.text);
             usage.destinations[next.0] = Some(Destination::Slot(index));
         }
         let mut taking_pieces = vec![0; count];
         for id in graph.ids().rev() {
             let node = &graph[id];
             usage.in_pieces[id.0] = uses[id.0] <= 2 && taking_pieces[id.0] == uses[id.0];
-            if let Some(name) = &node.name {
-                usage.owners[id.0].clone_from(&name.text);
-            }
             for (at, arg) in node.args.iter().enumerate() {
-                usage.owners[arg.0] = usage.owners[id.0].clone();
                 let only_user = uses[arg.0] == 1;
                 let passes_on = match node.op {
                     Op::Clamp(bounds, limit) => {

@@ -7,7 +7,7 @@
 use super::Search;
 use crate::design::{Integrals, Sensitivities, shortest_period};
 use crate::graph::Graph;
-use crate::lower::Design;
+use crate::lower::{Design, Usage};
 use crate::{Compiled, Optimize, Violation, check};
 use std::cell::OnceCell;
 
@@ -26,6 +26,7 @@ const WORTHWHILE: f64 = 0.99;
 pub struct Candidates<'a> {
     search: &'a Search<'a>,
     graph: &'a Graph,
+    usage: Usage,
     sensitivities: Sensitivities,
     /// The same with no correction, if that is ever needed.
     uncorrected: OnceCell<Sensitivities>,
@@ -47,6 +48,7 @@ impl<'a> Candidates<'a> {
         Self {
             search,
             graph,
+            usage: Usage::of(graph, search.model),
             sensitivities: Sensitivities::measure(
                 graph,
                 search.runs,
@@ -120,8 +122,15 @@ impl<'a> Candidates<'a> {
         }
         let usual_nodes = graph.nodes.iter().filter(|it| !it.part.rare).count();
         let price = CYCLES_PER_NODE * (usual_nodes + BASE_NODES) as f64 * (unit / budget).powi(2);
-        Design::new(model, self.search.options, graph, &integrals, weights)
-            .lower(price, trust_decay)
+        Design::new(
+            model,
+            self.search.options,
+            graph,
+            &self.usage,
+            &integrals,
+            weights,
+        )
+        .lower(price, trust_decay)
     }
 }
 

@@ -1,15 +1,16 @@
 //! Writes scheduled operations as the statements of a program.
 
 use super::schedule::Schedule;
-use super::{Instruction, Label, Reg, Ssa, guard};
+use super::{Instruction, Label, Purpose, Reg, Ssa, guard};
 use crate::graph::NodeId;
+use crate::program::build::{choice, op, read, set, when};
 use crate::program::{
     Body, Column, Expr, FloatOp, Local, LocalId, Place, Statement, Storage, Table, Type,
 };
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
-/// A line with more operations than this is hard to read.
-const LINE_OPERATIONS: usize = 5;
+/// A statement with more operations than this is hard to read.
+const STATEMENT_OPERATIONS: usize = 24;
 
 pub struct Emitted {
     pub body: Body,
@@ -23,8 +24,8 @@ pub struct Emitted {
     pub local_of: Vec<Option<LocalId>>,
 }
 
-/// `describe` gives the name of the value that a node helps to compute, and its part of the step.
-pub fn emit<'a>(ssa: &'a Ssa, describe: &'a dyn Fn(NodeId) -> (&'a str, &'a str)) -> Emitted {
+/// `purposes` has one for each node.
+pub fn emit(ssa: &Ssa, purposes: &[Purpose]) -> Emitted {
     let schedule = Schedule::of(ssa);
     let all = (0..ssa.items.len()).map(Reg);
     let live: Vec<Reg> = all
@@ -32,7 +33,9 @@ pub fn emit<'a>(ssa: &'a Ssa, describe: &'a dyn Fn(NodeId) -> (&'a str, &'a str)
         .collect();
     let mut writer = Writer {
         ssa,
-        describe,
+        purposes,
+        explained: BTreeSet::new(),
+        owner: None,
         schedule: &schedule,
         locals: Vec::new(),
         local_of: vec![None; ssa.items.len()],
@@ -71,13 +74,13 @@ fn inlined(ssa: &Ssa, schedule: &Schedule) -> Vec<bool> {
             Instruction::Int(_) | Instruction::Bool(_) | Instruction::Input(_) => true,
             Instruction::Float(FloatOp::Constant(_), _) => true,
             Instruction::Unary(..) | Instruction::Binary(..) | Instruction::Float(..) => single,
-            Instruction::Lookup { .. } | Instruction::Wide { .. } => single,
+            Instruction::Lookup { .. } | Instruction::Wide { .. } | Instruction::Call(..) => single,
             _ => false,
         };
         operands.sort_by_key(|operand| sizes[operand.0]);
         sizes[at] = usize::from(!operands.is_empty());
         for operand in operands {
-            if sizes[at] + sizes[operand.0] > LINE_OPERATIONS && sizes[operand.0] > 1 {
+            if sizes[at] + sizes[operand.0] > STATEMENT_OPERATIONS && sizes[operand.0] > 1 {
                 inlined[operand.0] = false;
             } else if inlined[operand.0] {
                 sizes[at] += sizes[operand.0];
@@ -92,11 +95,14 @@ fn inlined(ssa: &Ssa, schedule: &Schedule) -> Vec<bool> {
 
 pub(super) struct Writer<'a, 'b> {
     pub ssa: &'a Ssa,
-    describe: &'a dyn Fn(NodeId) -> (&'a str, &'a str),
+    pub purposes: &'a [Purpose],
+    /// The values whose code has begun, and the one at hand.
+    explained: BTreeSet<NodeId>,
+    owner: Option<NodeId>,
     schedule: &'b Schedule,
     pub locals: Vec<Local>,
     local_of: Vec<Option<LocalId>>,
-    inlined: Vec<bool>,
+    pub inlined: Vec<bool>,
     /// Per look-up, its table and column.
     columns: BTreeMap<Reg, (usize, usize)>,
     title: &'a str,
@@ -120,13 +126,13 @@ impl Writer<'_, '_> {
                     column.storage = Storage::F32;
                 }
                 groups
-                    .entry((*row, table.clone()))
+                    .entry((*row, table.clone(), values.len()))
                     .or_default()
                     .push((reg, column));
             }
         }
         let mut tables: Vec<Table> = Vec::new();
-        for ((_, description), mut members) in groups {
+        for ((_, description, _), mut members) in groups {
             // The widest first, so that no padding is needed between them.
             members.sort_by_key(|(_, column)| std::cmp::Reverse(column.storage.bytes()));
             let (regs, columns): (Vec<Reg>, Vec<Column>) = members.into_iter().unzip();
@@ -153,35 +159,43 @@ impl Writer<'_, '_> {
             BTreeMap::new()
         };
         let mut statements = Vec::new();
-        let mut start_of: BTreeMap<&str, usize> = BTreeMap::new();
-        for &reg in &self.schedule.blocks[block].members {
-            if !self.inlined[reg.0] {
-                let (owner, title) = (self.describe)(self.ssa[reg].origin);
-                let is_select = self.schedule.branch_of[reg.0].is_some();
-                if !is_select
-                    && title != std::mem::replace(&mut self.title, title)
-                    && !title.is_empty()
-                {
-                    statements.push(Statement::Comment(format!("---- {title} ----")));
-                    start_of.clear();
-                }
-                let start = *start_of.entry(owner).or_insert(statements.len());
-                if let Label::Named { comments, .. } = &self.ssa[reg].label
-                    && !comments.is_empty()
-                {
-                    statements.splice(
-                        start..start,
-                        comments.iter().cloned().map(Statement::Comment),
-                    );
-                    start_of.clear();
-                }
+        let schedule = self.schedule;
+        for &reg in &schedule.blocks[block].members {
+            let branch = schedule.branch_of[reg.0].map(|it| &schedule.branches[it].selects[..]);
+            let written = branch.unwrap_or(std::slice::from_ref(&reg));
+            if !self.inlined[reg.0] && written[0] == reg {
+                (written.iter().rev()).for_each(|&it| self.explain(it, &mut statements));
                 statements.extend(self.statements(reg));
             }
             for (place, value) in stores.remove(&reg).unwrap_or_default() {
+                if self.local_of[value.0].is_none() && self.ssa.constant(value).is_none() {
+                    self.explain(value, &mut statements);
+                }
                 statements.push(Statement::Assign(place, self.expr(value)));
             }
         }
         statements
+    }
+
+    /// Adds the title of a stage that begins with `reg`, and the comments of a value that does.
+    fn explain(&mut self, reg: Reg, statements: &mut Vec<Statement>) {
+        let purpose = self.purposes.get(self.ssa[reg].origin.0);
+        let purpose = purpose.filter(|_| reg >= self.ssa.end_of_inputs);
+        let title = purpose.map_or("Inputs", |it| it.title);
+        // A choice stands in the stage around it, whatever stage its arms belong to.
+        let is_choice = self.schedule.branch_of[reg.0].is_some() && self.ssa[reg].seldom;
+        if !is_choice && !title.is_empty() && title != std::mem::replace(&mut self.title, title) {
+            statements.push(Statement::Comment(format!("---- {title} ----")));
+        }
+        let Some(purpose) = purpose.filter(|it| self.owner.replace(it.owner) != Some(it.owner))
+        else {
+            return;
+        };
+        let comments = match self.explained.insert(purpose.owner) {
+            true => self.purposes[purpose.owner.0].comments.clone(),
+            false => vec![format!("{}, continued", purpose.name)],
+        };
+        statements.extend(comments.into_iter().map(Statement::Comment));
     }
 
     /// Each store, at the first place where its value is ready and its slot has been read.
@@ -204,11 +218,13 @@ impl Writer<'_, '_> {
         match self.ssa[reg].instruction {
             Instruction::Select(..) | Instruction::Reduce(..) => self.branch(reg),
             Instruction::Steps(_) => Vec::new(),
-            Instruction::Raise(condition, flag) => vec![Statement::If {
-                condition: self.expr(condition),
-                then: vec![Statement::Raise(flag)],
-                otherwise: Vec::new(),
-            }],
+            Instruction::Raise(condition, flag) => {
+                vec![when(
+                    self.expr(condition),
+                    vec![Statement::Raise(flag)],
+                    Vec::new(),
+                )]
+            }
             Instruction::Clamp(x, to, flag) => {
                 let (local, declaration) = self.define(reg, self.expr(x));
                 let plain = self.ssa[reg].seldom || self.ssa.bytewise;
@@ -236,10 +252,8 @@ impl Writer<'_, '_> {
 
     fn branch(&mut self, select: Reg) -> Vec<Statement> {
         let schedule = self.schedule;
-        let branch = schedule.branch_of[select.0].map(|at| (at, &schedule.branches[at]));
-        let Some((at, branch)) = branch.filter(|it| it.1.selects[0] == select) else {
-            return Vec::new();
-        };
+        let at = schedule.branch_of[select.0].unwrap_or_default();
+        let branch = &schedule.branches[at];
         let Some(condition) = branch.condition else {
             return self.repeat(at, branch.arms[0], &branch.selects);
         };
@@ -252,40 +266,20 @@ impl Writer<'_, '_> {
             [operands[1], operands[2]].map(|arm| writer.expr(arm))
         };
         if branch.selects.len() == 1 && arms.iter().all(Vec::is_empty) {
-            let [then, otherwise] = values(self, select).map(Box::new);
-            return vec![
-                self.define(select, Expr::Select(Box::new(condition), then, otherwise))
-                    .1,
-            ];
+            let [then, otherwise] = values(self, select);
+            return vec![self.define(select, choice(condition, then, otherwise)).1];
         }
         let mut statements = Vec::new();
         for &select in branch.selects.iter().rev() {
             let local = self.declare(select);
             statements.push(Statement::Declare(local));
             for (arm, value) in arms.iter_mut().zip(values(self, select)) {
-                arm.push(Statement::Assign(Place::Local(local), value));
+                arm.push(set(local, value));
             }
         }
         let [then, otherwise] = arms;
-        statements.push(Statement::If {
-            condition,
-            then,
-            otherwise,
-        });
+        statements.push(when(condition, then, otherwise));
         statements
-    }
-
-    fn name(&self, reg: Reg) -> String {
-        let item = &self.ssa[reg];
-        match (&item.label, item.instruction.operands().first()) {
-            (Label::Named { name, .. }, _) => name.clone(),
-            (Label::PieceOf(suffix), Some(&whole)) if !self.inlined[whole.0] => {
-                format!("{}_{suffix}", self.name(whole))
-            }
-            (Label::PieceOf(suffix) | Label::StepTo(suffix), _) => {
-                format!("{}_{suffix}", (self.describe)(item.origin).0)
-            }
-        }
     }
 
     pub(super) fn declare(&mut self, reg: Reg) -> LocalId {
@@ -307,7 +301,7 @@ impl Writer<'_, '_> {
 
     pub(super) fn expr(&self, reg: Reg) -> Expr {
         match self.local_of[reg.0] {
-            Some(local) => Expr::Read(Place::Local(local)),
+            Some(local) => read(local),
             None => self.operation(reg),
         }
     }
@@ -321,7 +315,7 @@ impl Writer<'_, '_> {
             Instruction::Slot(slot) => Expr::Read(Place::Slot(slot)),
             Instruction::Element { slot, indexed, .. } => Expr::Read(self.element(slot, indexed)),
             Instruction::Unary(operator, a) => Expr::Unary(operator, operand(a)),
-            Instruction::Binary(operator, a, b) => Expr::Binary(operator, operand(a), operand(b)),
+            Instruction::Binary(operator, a, b) => op(operator, self.expr(a), self.expr(b)),
             Instruction::Lookup { row, .. } => Expr::Lookup {
                 table: self.columns[&reg].0,
                 row: operand(row),

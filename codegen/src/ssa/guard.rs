@@ -2,8 +2,8 @@
 //! on a small core is cheaper than loading a wide constant to compare with.
 
 use super::{Bounds, Normalising, bits};
-use crate::program::build::{read, when, with};
-use crate::program::{Binary, Expr, Flag, LocalId, Place, Statement};
+use crate::program::build::{choice, op, read, set, when, with};
+use crate::program::{Binary, Expr, Flag, LocalId, Statement};
 
 /// A constant up to this many bits fits into a compare instruction, with room for a range's width.
 const IMMEDIATE_BITS: u32 = 7;
@@ -33,12 +33,15 @@ pub(super) fn clamp(
     flag: Option<Flag>,
     plain: bool,
 ) -> Vec<Statement> {
+    let assign = |value| {
+        Vec::from_iter(
+            [set(local, value)]
+                .into_iter()
+                .chain(flag.map(Statement::Raise)),
+        )
+    };
     let hold = |beyond: Binary, limit: i64, otherwise| {
-        let assign = Statement::Assign(Place::Local(local), Expr::Int(limit as i32));
-        let then = [assign]
-            .into_iter()
-            .chain(flag.map(Statement::Raise))
-            .collect();
+        let then = assign(Expr::Int(limit as i32));
         vec![when(with(beyond, read(local), limit), then, otherwise)]
     };
     let (below, above) = (from.lo < to.lo, from.hi > to.hi);
@@ -56,26 +59,17 @@ pub(super) fn clamp(
     if to == to.coarse() {
         // The test of the high bits is the whole test.
         let middle = if to.lo < 0 && 0 <= to.hi { 0 } else { to.lo };
-        let [lo, hi] = [to.lo, to.hi].map(|limit| Box::new(Expr::Int(limit as i32)));
-        let nearest = Expr::Select(Box::new(with(Binary::Less, read(local), middle)), lo, hi);
-        exact = [Statement::Assign(Place::Local(local), nearest)]
-            .into_iter()
-            .chain(flag.map(Statement::Raise))
-            .collect();
+        let [lo, hi] = [to.lo, to.hi].map(|limit| Expr::Int(limit as i32));
+        exact = assign(choice(with(Binary::Less, read(local), middle), lo, hi));
     }
     // Compilers make one unsigned comparison of this test.
     let high = || with(Binary::Shr, read(local), shift);
     let (first, last) = (-(-to.lo >> shift), ((to.hi + 1) >> shift) - 1);
-    let sides = [
+    let (under, over) = (
         with(Binary::Less, high(), first),
         with(Binary::Greater, high(), last),
-    ];
-    let [under, over] = sides.map(Box::new);
-    vec![when(
-        Expr::Binary(Binary::Or, under, over),
-        exact,
-        Vec::new(),
-    )]
+    );
+    vec![when(op(Binary::Or, under, over), exact, Vec::new())]
 }
 
 /// A binary search whose strides add up to the most steps that can be needed.
@@ -104,11 +98,8 @@ pub(super) fn normalise(
             Binary::Add
         };
         let then = vec![
-            Statement::Assign(
-                Place::Local(mantissa),
-                with(Binary::Shl, read(mantissa), shift),
-            ),
-            Statement::Assign(Place::Local(steps), with(count, read(steps), stride)),
+            set(mantissa, with(Binary::Shl, read(mantissa), shift)),
+            set(steps, with(count, read(steps), stride)),
         ];
         when(has_room, then, Vec::new())
     };

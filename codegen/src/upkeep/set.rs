@@ -11,15 +11,11 @@ use qestim_dsl::model::{Counts, Estimator, Expr as Formula};
 const LEAST_COUNTS: f64 = 1e4;
 
 pub(super) fn parameter(name: &str, unit: &str, counts: Counts, range: Range) -> Port {
-    Port {
-        name: name.to_owned(),
-        doc: Vec::new(),
-        unit: unit.to_owned(),
-        min: counts.nearest(range.lo).max(-i32::MAX),
-        max: counts.nearest(range.hi),
-        counts,
-        within: None,
-    }
+    let ends = [
+        counts.nearest(range.lo).max(-i32::MAX),
+        counts.nearest(range.hi),
+    ];
+    Port::new(name, unit, &counts, ends)
 }
 
 impl Subject<'_> {
@@ -61,15 +57,8 @@ impl Subject<'_> {
     fn calibration_setter(&mut self, slot: usize, index: usize) -> Routine {
         let own = &self.model.calibrations[index];
         let mut writer = self.writer();
-        let value = writer.take(vec![Port {
-            name: "value".to_owned(),
-            doc: Vec::new(),
-            unit: own.unit.clone(),
-            counts: own.counts.clone(),
-            min: own.min,
-            max: own.max,
-            within: None,
-        }])[0];
+        let value = Port::new("value", &own.unit, &own.counts, [own.min, own.max]);
+        let value = writer.take(vec![value])[0];
         writer.store_count(slot, read(value));
         let doc = [
             &[format!("Sets the calibration {}.", own.name)],

@@ -228,7 +228,16 @@ impl Parts<'_> {
         for (slot, name) in self.program.slots.iter().zip(&self.names.slots) {
             let initial = self.dialect.number(slot.storage.ty(), slot.initial);
             match slot.length {
-                None => lines.push(format!("self->{name} = {initial};")),
+                None => {
+                    let value =
+                        describe::quantity(slot.origin + slot.value_of(slot.initial), &slot.unit);
+                    let code = format!("self->{name} = {initial};");
+                    let pushed = match slot.lsb == 1.0 || slot.initial == 0 {
+                        true => Err(code.into()),
+                        false => lines.push_beside(code.into(), format!("/* {value} */")),
+                    };
+                    pushed.unwrap_or_else(|code| lines.push(code));
+                }
                 Some(length) => lines.extend([
                     self.dialect.loop_head("i", length),
                     format!("    self->{name}[i] = {initial};"),

@@ -50,7 +50,7 @@ fn a_longer_product_is_split_unless_the_core_multiplies_wide() {
     let rest = "input c in -1e9 .. 1e9 lsb 1; input d in -1e9 .. 1e9 lsb 1;
         output y = c * d lsb 1e10 within 3e10;";
     let on_m4 = text(specs::compile(&model(rest), Mcu::CortexM4));
-    assert_counts(&on_m4, [("Wide", 1), (" * ", 0)]);
+    assert_counts(&on_m4, [("Wide<30, false, None>(c, d)", 1), (" * ", 0)]);
     let on_m0 = fixed(rest);
     assert!(!on_m0.contains("Wide") && on_m0.contains(" * "), "{on_m0}");
 }
@@ -76,7 +76,7 @@ fn only_a_state_that_can_leave_its_range_is_tested() {
     let decays = fixed(&format!("{state} der(x) = (a - x) / 10 s;"));
     assert_counts(&decays, [("raise StateLimit", 0)]);
     let rises = fixed(&format!("{state} der(x) = b / 10 s;"));
-    assert_counts(&rises, [("raise StateLimit", 1)]);
+    assert_counts(&rises, [("raise StateLimit", 2)]);
 }
 
 #[test]

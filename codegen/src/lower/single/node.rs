@@ -250,7 +250,7 @@ impl Lowering<'_> {
     }
 
     fn look_up(&mut self, id: NodeId, kind: &str, values: &[f64], row: Reg) -> Reg {
-        let owner = |id: NodeId| &self.usage.owners[id.0];
+        let owner = |id: NodeId| &self.usage.purposes[id.0].name;
         let lookup = Instruction::Lookup {
             table: format!("{}_{kind}", owner(self.graph[id].args[0])).into(),
             column: owner(id).as_str().into(),
