@@ -9,8 +9,11 @@ use crate::program::{
 };
 use std::collections::{BTreeMap, BTreeSet};
 
-/// A statement with more operations than this is hard to read.
-const STATEMENT_OPERATIONS: usize = 24;
+/// A statement with more operations than this is hard to read, and its Rust is slower.
+const STATEMENT_OPERATIONS: usize = 9;
+/// A value that is folded into a user beyond a branch keeps all its operands waiting, which costs
+/// a small core its registers. So it may bring only so many operations along.
+const DISTANT_OPERATIONS: usize = 5;
 
 pub struct Emitted {
     pub body: Body,
@@ -67,6 +70,7 @@ pub fn emit(ssa: &Ssa, purposes: &[Purpose]) -> Emitted {
 fn inlined(ssa: &Ssa, schedule: &Schedule) -> Vec<bool> {
     let mut sizes = vec![0; ssa.items.len()];
     let mut inlined = vec![false; ssa.items.len()];
+    let mut last_branch = Reg(0);
     for (at, item) in ssa.items.iter().enumerate() {
         let single = schedule.uses[at] == 1 && !matches!(item.label, Label::Named { .. });
         let mut operands = item.instruction.operands();
@@ -80,7 +84,11 @@ fn inlined(ssa: &Ssa, schedule: &Schedule) -> Vec<bool> {
         operands.sort_by_key(|operand| sizes[operand.0]);
         sizes[at] = usize::from(!operands.is_empty());
         for operand in operands {
-            if sizes[at] + sizes[operand.0] > STATEMENT_OPERATIONS && sizes[operand.0] > 1 {
+            let most = match operand < last_branch || ssa[operand].pass != item.pass {
+                true => DISTANT_OPERATIONS,
+                false => STATEMENT_OPERATIONS,
+            };
+            if sizes[at] + sizes[operand.0] > most && sizes[operand.0] > 1 {
                 inlined[operand.0] = false;
             } else if inlined[operand.0] {
                 sizes[at] += sizes[operand.0];
@@ -88,6 +96,13 @@ fn inlined(ssa: &Ssa, schedule: &Schedule) -> Vec<bool> {
         }
         if !inlined[at] {
             sizes[at] = 0;
+        }
+        let branches = matches!(
+            item.instruction,
+            Instruction::Select(..) | Instruction::Clamp(..) | Instruction::Normalise(..)
+        );
+        if branches && schedule.block_of[at].is_some() {
+            last_branch = Reg(at);
         }
     }
     inlined

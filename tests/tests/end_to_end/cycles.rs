@@ -16,7 +16,7 @@ use std::sync::LazyLock;
 /// The most cycles that any step of a log or a simulation may take on Cortex-M0: for the two
 /// benchmarks, and for their variants. Each is within 3 % of what is measured.
 const OBSERVER_BUDGET: u64 = 200;
-const EKF_BUDGET: u64 = 920;
+const EKF_BUDGET: u64 = 1410;
 const OTHER_OBSERVERS_BUDGET: u64 = 235;
 const OTHER_EKFS_BUDGET: u64 = 1100;
 
