@@ -27,7 +27,7 @@ pub use tape::Tape;
 use crate::program::Flag;
 use qestim_dsl::model::Particles;
 use qestim_dsl::{Diagnostic, Span};
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::ops::Index;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -289,6 +289,21 @@ impl Graph {
         let stored = self.slots.iter().filter_map(|slot| slot.next);
         let alarms = self.alarms.iter().map(|alarm| alarm.0);
         stored.chain(self.outputs.iter().copied()).chain(alarms)
+    }
+
+    /// `roots` and all that they are computed from, as far as operations are `entered`.
+    pub fn needed_by(
+        &self,
+        roots: impl IntoIterator<Item = NodeId>,
+        entered: fn(&Op) -> bool,
+    ) -> BTreeSet<NodeId> {
+        let (mut needed, mut pending) = (BTreeSet::new(), Vec::from_iter(roots));
+        while let Some(node) = pending.pop() {
+            if needed.insert(node) && entered(&self[node].op) {
+                pending.extend(&self[node].args);
+            }
+        }
+        needed
     }
 
     /// Per node, how often the roots and what they need refer to it.

@@ -6,7 +6,7 @@
 //! Names are the spec's, or made from them. They may be keywords of a target language, and the
 //! names of locals may repeat: making them legal and distinct is the printer's job.
 
-pub(crate) mod build;
+pub mod build;
 mod float;
 mod text;
 mod types;
@@ -39,6 +39,23 @@ pub struct Program {
 }
 
 impl Program {
+    /// One that keeps nothing, and has only its step.
+    pub fn new(name: &str, inputs: Vec<Port>, outputs: Vec<Port>, step: Body) -> Self {
+        Self {
+            name: name.to_owned(),
+            doc: Vec::new(),
+            mcu: Mcu::default(),
+            period: Some(1.0),
+            inputs,
+            outputs,
+            slots: Vec::new(),
+            tables: Vec::new(),
+            helpers: Vec::new(),
+            step,
+            upkeep: None,
+        }
+    }
+
     /// The step and the other entry points, by name.
     pub fn entry_points(&self) -> Vec<(&str, &Body)> {
         let mut all = vec![("step", &self.step)];
@@ -70,6 +87,12 @@ pub struct Port {
 }
 
 impl Port {
+    /// A number that has no unit, and stands for itself.
+    pub fn whole(name: &str, range: [i32; 2]) -> Self {
+        let (lsb, zero, written) = (1.0, 0.0, "1".to_owned());
+        Self::new(name, "", &Counts { lsb, zero, written }, range)
+    }
+
     /// With no doc and no tolerance.
     pub fn new(name: &str, unit: &str, counts: &Counts, [min, max]: [i32; 2]) -> Self {
         Self {

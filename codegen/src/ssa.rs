@@ -6,10 +6,12 @@
 
 mod build;
 mod emit;
+mod folding;
 mod guard;
 mod loops;
 mod names;
 mod schedule;
+mod tables;
 
 pub use emit::{Emitted, emit};
 

@@ -1,5 +1,6 @@
 //! Finds how much of its proven range each value uses in a run.
 
+use crate::program::build::op;
 use crate::program::{Binary, Expr, LocalId, Place, Slot, Statement, Type};
 use crate::{Compiled, Machine, Program};
 
@@ -71,10 +72,8 @@ impl Watched {
 
 fn note(&(place, slot): &(&Place, usize)) -> [Statement; 2] {
     [(Binary::Min, slot), (Binary::Max, slot + 1)].map(|(operation, slot)| {
-        let [so_far, now] = [Place::Slot(slot), place.clone()]
-            .map(Expr::Read)
-            .map(Box::new);
-        Statement::Assign(Place::Slot(slot), Expr::Binary(operation, so_far, now))
+        let [so_far, now] = [Place::Slot(slot), place.clone()].map(Expr::Read);
+        Statement::Assign(Place::Slot(slot), op(operation, so_far, now))
     })
 }
 

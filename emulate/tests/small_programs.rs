@@ -2,62 +2,31 @@
 
 use qestim_codegen::program::*;
 use qestim_codegen::{Mcu, check};
-use qestim_dsl::model::Counts;
 use qestim_emulate::{Code, Error, measure, measure_baseline, measure_in, profile};
 use qestim_printer::{Interface, Language, render};
 
 const X: Expr = Expr::Input(0);
 
 fn port(name: &str) -> Port {
-    Port {
-        name: name.into(),
-        doc: Vec::new(),
-        unit: String::new(),
-        counts: Counts {
-            lsb: 1.0,
-            zero: 0.0,
-            written: "1".into(),
-        },
-        min: i32::MIN,
-        max: i32::MAX,
-        within: None,
-    }
+    Port::whole(name, [i32::MIN, i32::MAX])
 }
 
 /// Named like a file of the firmware, which must do no harm.
 fn program(statements: Vec<Statement>) -> Program {
-    Program {
-        name: "harness".into(),
-        doc: Vec::new(),
-        mcu: Mcu::CortexM0,
-        period: Some(1.0),
-        inputs: vec![port("x")],
-        outputs: vec![port("y")],
-        slots: Vec::new(),
-        tables: Vec::new(),
-        helpers: Vec::new(),
-        upkeep: None,
-        step: Body {
-            locals: Vec::new(),
-            statements,
-        },
-    }
+    let locals = Vec::new();
+    Program::new(
+        "harness",
+        vec![port("x")],
+        vec![port("y")],
+        Body { locals, statements },
+    )
 }
 
 fn history(length: usize) -> Slot {
     Slot {
-        name: "history".into(),
-        doc: Vec::new(),
         storage: Storage::I16,
         length: Some(length),
-        min: 0,
-        max: 9,
-        initial: 1,
-        origin: 0.0,
-        lsb: 1.0,
-        unit: String::new(),
-        state: None,
-        carries: None,
+        ..Slot::whole("history", [0, 9], 1)
     }
 }
 

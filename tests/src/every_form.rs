@@ -3,7 +3,8 @@
 use qestim_codegen::program::Binary::{self, *};
 use qestim_codegen::program::Expr::{Bool, Call, Input, Int, Read};
 use qestim_codegen::program::Statement::{Assign, Comment, Declare, For, If, Let, Raise};
-use qestim_codegen::program::Unary::{self, Abs, Narrow, Neg, Not};
+use qestim_codegen::program::Unary::{Abs, Narrow, Neg, Not};
+use qestim_codegen::program::build::{choice, read, unary};
 use qestim_codegen::program::{
     Body, Column, Expr, Flag, Helper, Local, LocalId, Place, Port, Slot, Statement, Storage, Table,
     Type,
@@ -83,7 +84,7 @@ impl Step {
     fn conditions(&mut self, a: &Expr, b: &Expr) {
         let (a, b) = (|| a.clone(), || b.clone());
         for operator in [Less, LessOrEqual, Greater, GreaterOrEqual, Equal, NotEqual] {
-            self.show("compared", select(op(a(), operator, b()), Int(1), Int(0)));
+            self.show("compared", choice(op(a(), operator, b()), Int(1), Int(0)));
         }
         let negative = self.local("true", Type::Bool);
         self.push(Let {
@@ -92,7 +93,7 @@ impl Step {
             note: None,
         });
         let both = op(unary(Not, read(negative)), And, op(b(), Greater, Int(0)));
-        let factor = select(both, Int(300), Int(-300));
+        let factor = choice(both, Int(300), Int(-300));
         self.show("chosen", op(factor, Mul, Int(300)));
 
         let result = self.local("None", Type::Int);
@@ -128,7 +129,7 @@ impl Step {
             };
             self.show(
                 "wide",
-                select(op(product.clone(), Less, Int(9)), product, Int(9)),
+                choice(op(product.clone(), Less, Int(9)), product, Int(9)),
             );
         }
     }
@@ -266,24 +267,12 @@ fn slot(name: &str, storage: Storage, length: Option<usize>, limit: i32) -> Slot
     }
 }
 
-fn read(local: LocalId) -> Expr {
-    Read(Place::Local(local))
-}
-
-fn unary(operator: Unary, a: Expr) -> Expr {
-    Expr::Unary(operator, Box::new(a))
-}
-
 fn op(a: Expr, operator: Binary, b: Expr) -> Expr {
     Expr::Binary(operator, Box::new(a), Box::new(b))
 }
 
 fn clamp(value: Expr, limit: i32) -> Expr {
     op(op(value, Max, Int(-limit)), Min, Int(limit))
-}
-
-fn select(condition: Expr, then: Expr, otherwise: Expr) -> Expr {
-    Expr::Select(Box::new(condition), Box::new(then), Box::new(otherwise))
 }
 
 fn lookup(table: usize, row: Expr, column: usize) -> Expr {

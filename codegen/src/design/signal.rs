@@ -15,7 +15,7 @@ pub struct Signal {
     pub reach: f64,
     pub deviation: f64,
     /// The chance of a jump in one step.
-    pub restlessness: f64,
+    pub jump_chance: f64,
 }
 
 impl Signal {
@@ -44,7 +44,7 @@ impl Signal {
             centre,
             reach,
             deviation: reach * random.signed(),
-            restlessness: libm::pow(0.002, random.share()) / 2.0,
+            jump_chance: libm::pow(0.002, random.share()) / 2.0,
         }
     }
 
@@ -54,7 +54,7 @@ impl Signal {
         Self {
             centre: if may_be_zero { counts } else { self.centre },
             deviation: 0.0,
-            restlessness: 0.0,
+            jump_chance: 0.0,
             ..*self
         }
     }
@@ -66,7 +66,7 @@ impl Signal {
     }
 
     pub fn next(&mut self, random: &mut Random) -> f64 {
-        if random.share() < self.restlessness {
+        if random.share() < self.jump_chance {
             let resting = random.share() < 0.2;
             self.deviation = if resting {
                 0.0

@@ -280,7 +280,7 @@ impl<'a> World<'a> {
                 Story::Trickle => usual.steady(input, 4.0 * self.random.signed()),
                 Story::Pinned => usual.steady(input, usual.level(1.0)),
                 Story::Restless => Signal {
-                    restlessness: 1.0,
+                    jump_chance: 1.0,
                     ..usual
                 },
                 _ => usual,

@@ -2,7 +2,7 @@
 //! state and so small a change in one number.
 
 use super::{Point, Step};
-use crate::graph::{Function, Graph, NodeId, Op, Range, Relation, Value};
+use crate::graph::{Function, Graph, Op, Range, Relation, Value};
 use qestim_dsl::model::{Binary, Dynamics, Expr, ExprId};
 use qestim_dsl::{Diagnostic, Model};
 use std::collections::{BTreeMap, BTreeSet};
@@ -100,14 +100,8 @@ pub fn sleeper(model: &Model) -> Result<Graph, Vec<Diagnostic>> {
 
 /// The comparisons and segments that `values` need, and that follow a state.
 fn branches(graph: &Graph, values: &[Value]) -> Vec<Value> {
-    let mut pending: Vec<NodeId> = values.iter().filter_map(|it| it.node).collect();
-    let (mut needed, mut following) = (BTreeSet::new(), BTreeSet::new());
-    while let Some(node) = pending.pop() {
-        if needed.insert(node) {
-            pending.extend(&graph[node].args);
-        }
-    }
-    for node in needed {
+    let mut following = BTreeSet::new();
+    for node in graph.needed_by(values.iter().filter_map(|it| it.node), |_| true) {
         let follows = graph[node].args.iter().any(|it| following.contains(it));
         if follows || matches!(graph[node].op, Op::Marker { .. }) {
             following.insert(node);

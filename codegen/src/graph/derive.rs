@@ -23,12 +23,7 @@ pub enum Dependence {
 impl Graph {
     /// Per state, of which there are `count`.
     pub fn dependence(&self, value: Value, count: usize) -> Vec<Dependence> {
-        let (mut needed, mut pending) = (BTreeSet::new(), Vec::from_iter(value.node));
-        while let Some(node) = pending.pop() {
-            if needed.insert(node) && !matches!(self[node].op, Op::Marker { .. }) {
-                pending.extend(&self[node].args);
-            }
-        }
+        let needed = self.needed_by(value.node, |op| !matches!(op, Op::Marker { .. }));
         let free = vec![Dependence::None; count];
         let mut known: BTreeMap<NodeId, Vec<Dependence>> = BTreeMap::new();
         for &node in &needed {

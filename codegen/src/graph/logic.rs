@@ -19,6 +19,15 @@ impl Relation {
         }
     }
 
+    /// The threshold that divides the whole numbers as this one does. `None` if none equals it.
+    pub fn whole_threshold(self, threshold: f64) -> Option<i64> {
+        Some(match self {
+            Self::Less | Self::GreaterOrEqual => threshold.ceil(),
+            Self::LessOrEqual | Self::Greater => threshold.floor(),
+            Self::Equal | Self::NotEqual => Some(threshold).filter(|it| it.fract() == 0.0)?,
+        } as i64)
+    }
+
     fn mirrored(self) -> Self {
         match self {
             Self::Less => Self::Greater,

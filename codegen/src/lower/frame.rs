@@ -137,24 +137,21 @@ pub fn program(
         doc: it.doc.clone(),
         ..Port::new(&it.name, &it.unit, &it.counts, [it.min, it.max])
     };
+    let inputs = model.inputs.iter().map(port).collect();
     let mut program = Program {
-        name: model.name.clone(),
         doc: model.doc.clone(),
         mcu: options.mcu,
         period: match model.period {
             Period::Fixed(seconds) => Some(seconds),
             Period::Irregular(_) => None,
         },
-        inputs: model.inputs.iter().map(port).collect(),
-        outputs,
         slots,
         tables: step.tables,
         helpers: match step.calls_helpers {
             true => soft_float::helpers(),
             false => Vec::new(),
         },
-        upkeep: None,
-        step: step.body,
+        ..Program::new(&model.name, inputs, outputs, step.body)
     };
     if let Some(particles) = graph.particles {
         resample::append(&mut program, graph, particles);

@@ -4,7 +4,7 @@ use super::Lowering;
 use super::fixed::{Fixed, Known, Number, finest_lsb, nearest_count};
 use super::sum::Goal;
 use crate::graph::{Range, Relation};
-use crate::program::{Binary, Flag};
+use crate::program::Flag;
 use crate::ssa::{Bounds, Reg};
 
 /// A known bound is enforced if the interval is this many times wider.
@@ -84,16 +84,10 @@ impl Lowering<'_> {
 
     pub(super) fn compare(&mut self, x: Fixed, relation: Relation, threshold: f64) -> Reg {
         let counts = self.threshold(x, threshold);
-        let (operator, whole) = match relation {
-            Relation::Less => (Binary::Less, counts.ceil()),
-            Relation::LessOrEqual => (Binary::LessOrEqual, counts.floor()),
-            Relation::Greater => (Binary::Greater, counts.floor()),
-            Relation::GreaterOrEqual => (Binary::GreaterOrEqual, counts.ceil()),
-            _ if counts.fract() != 0.0 => return self.ssa.bool(relation == Relation::NotEqual),
-            Relation::Equal => (Binary::Equal, counts),
-            Relation::NotEqual => (Binary::NotEqual, counts),
-        };
-        self.ssa.compare_with(operator, x.reg, whole as i64)
+        match relation.whole_threshold(counts) {
+            Some(whole) => self.ssa.compare_with((&relation).into(), x.reg, whole),
+            None => self.ssa.bool(relation == Relation::NotEqual),
+        }
     }
 
     /// The coarsest lsb in `class` at which `number` loses nothing that matters.

@@ -3,7 +3,7 @@
 
 use crate::graph::{GENERATOR_RANGE, Graph, Role, Sharing};
 use crate::program::Binary::{Add, Greater, GreaterOrEqual, Less, Mask, Min, Mul, Or, Shr, Sub};
-use crate::program::build::{BodyBuilder, define, float, of, op, read, set, when, with};
+use crate::program::build::{BodyBuilder, define, float, of, op, read, repeat, set, when, with};
 use crate::program::{
     Binary, Expr, FloatOp, LocalId, Place, Program, Slot, Statement, Storage, Type, encode,
 };
@@ -73,12 +73,7 @@ impl Resampler<'_> {
     }
 
     fn repeat(&mut self, counter: LocalId, count: i32, body: Vec<Statement>) {
-        let count = count as usize;
-        self.body.push(Statement::For {
-            counter,
-            count,
-            body,
-        });
+        self.body.push(repeat(counter, count as usize, body));
     }
 
     /// Each turn moves either the mark or the running sum on. `offset` has 15 bits.

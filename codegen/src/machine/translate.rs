@@ -249,7 +249,7 @@ impl Translator<'_> {
                 let Some(limit) = *limit else {
                     return Some((term, Stage::Shifted));
                 };
-                (term.lo, term.hi) = (-limit, limit);
+                (term.lo, term.hi) = (limit.wrapping_neg(), limit);
                 return Some((term, Stage::Clamped));
             }
             _ => return None,
@@ -257,7 +257,8 @@ impl Translator<'_> {
         let is_plain = |it: &Expr| matches!(it, Expr::Int(_) | Expr::Read(_));
         let (stage, inner) = match (operator, b) {
             (Binary::Mul, _) => return Some((self.product(a, b, frame), Stage::Multiplied)),
-            (Binary::Shl, Expr::Int(by)) => {
+            // The proof says nothing of code that never runs, whose constants may be any.
+            (Binary::Shl, Expr::Int(by @ 0..=30)) => {
                 return Some((
                     self.product(a, &Expr::Int(1 << by), frame),
                     Stage::Multiplied,

@@ -2,6 +2,10 @@
 
 use super::{Binary, Body, Expr, FloatOp, Helper, Local, LocalId, Place, Statement, Type, Unary};
 
+pub fn unary(operator: Unary, a: Expr) -> Expr {
+    Expr::Unary(operator, Box::new(a))
+}
+
 pub fn op(operator: Binary, a: Expr, b: Expr) -> Expr {
     Expr::Binary(operator, Box::new(a), Box::new(b))
 }
@@ -42,6 +46,14 @@ pub fn when(condition: Expr, then: Vec<Statement>, otherwise: Vec<Statement>) ->
     }
 }
 
+pub fn repeat(counter: LocalId, count: usize, body: Vec<Statement>) -> Statement {
+    Statement::For {
+        counter,
+        count,
+        body,
+    }
+}
+
 pub fn of(operator: Binary, local: LocalId, constant: i64) -> Expr {
     with(operator, read(local), constant)
 }
@@ -55,14 +67,14 @@ pub fn between(value: Expr, lo: i64, hi: i64) -> Expr {
 }
 
 pub fn magnitude(local: LocalId) -> Expr {
-    Expr::Unary(Unary::Abs, Box::new(read(local)))
+    unary(Unary::Abs, read(local))
 }
 
 /// `value`, negated if `sign` is negative.
 pub fn signed(value: LocalId, sign: LocalId) -> Expr {
     choice(
         of(Binary::Less, sign, 0),
-        Expr::Unary(Unary::Neg, Box::new(read(value))),
+        unary(Unary::Neg, read(value)),
         read(value),
     )
 }
@@ -116,11 +128,7 @@ impl BodyBuilder {
 
     pub fn close_loop(&mut self, OpenLoop { counter, before }: OpenLoop, count: usize) {
         let body = std::mem::replace(&mut self.0.statements, before);
-        self.push(Statement::For {
-            counter,
-            count,
-            body,
-        });
+        self.push(repeat(counter, count, body));
     }
 
     pub fn into_body(self) -> Body {

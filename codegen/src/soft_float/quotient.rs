@@ -160,56 +160,40 @@ fn shifted() -> Helper {
 pub mod tests {
     use super::*;
     use crate::program::{Body, Place, Port, Program};
-    use crate::{Machine, Mcu, check};
+    use crate::{Machine, check};
     use proptest::prelude::*;
-    use qestim_dsl::model::Counts;
+
+    /// A step with so many inputs, whose one output is `result`.
+    fn giving(result: Expr, inputs: usize, most: i32, helpers: Vec<Helper>) -> Program {
+        let mut step = Body::default();
+        (step.statements).push(Statement::Assign(Place::Output(0), result));
+        let ports = |count| vec![Port::whole("", [-most, most]); count];
+        Program {
+            helpers,
+            ..Program::new("", ports(inputs), ports(1), step)
+        }
+    }
+
+    fn input(at: usize) -> Expr {
+        with(Max, Expr::Input(at), -i32::MAX)
+    }
 
     fn program() -> Program {
-        let port = |most: i64| Port {
-            name: String::new(),
-            doc: Vec::new(),
-            unit: String::new(),
-            counts: Counts {
-                lsb: 1.0,
-                zero: 0.0,
-                written: String::new(),
-            },
-            min: -most as i32,
-            max: most as i32,
-            within: None,
-        };
-        let input = |at: usize, most: i64| between(Expr::Input(at), -most, most);
-        let [a, b, c] = [0, 1, 2].map(|at| input(at, i32::MAX.into()));
-        let arguments = vec![a, Expr::Call(QUOTIENT, vec![b, c]), input(3, 100)];
-        let store = Statement::Assign(Place::Output(0), Expr::Call(TIMES_QUOTIENT, arguments));
-        Program {
-            name: String::new(),
-            doc: Vec::new(),
-            mcu: Mcu::default(),
-            period: None,
-            inputs: vec![port(i32::MAX.into()); 4],
-            outputs: vec![port(LIMIT)],
-            slots: Vec::new(),
-            tables: Vec::new(),
-            helpers: helpers(),
-            upkeep: None,
-            step: Body {
-                locals: Vec::new(),
-                statements: vec![store],
-            },
-        }
+        let quotient = Expr::Call(QUOTIENT, vec![input(1), input(2)]);
+        let arguments = vec![input(0), quotient, between(input(3), -100, 100)];
+        giving(
+            Expr::Call(TIMES_QUOTIENT, arguments),
+            4,
+            LIMIT as i32,
+            helpers(),
+        )
     }
 
     /// A step that gives its inputs to one of `helpers`.
     pub fn calling(helpers: Vec<Helper>, helper: usize) -> Program {
-        let mut program = program();
-        program.inputs.truncate(helpers[helper].parameters);
-        program.outputs[0] = program.inputs[0].clone();
-        let inputs = (0..program.inputs.len())
-            .map(|at| with(crate::program::Binary::Max, Expr::Input(at), -i32::MAX));
-        let call = Expr::Call(helper, inputs.collect());
-        program.step.statements = vec![Statement::Assign(Place::Output(0), call)];
-        Program { helpers, ..program }
+        let count = helpers[helper].parameters;
+        let call = Expr::Call(helper, (0..count).map(input).collect());
+        giving(call, count, i32::MAX, helpers)
     }
 
     /// Of every magnitude, and often at an end of its octave.

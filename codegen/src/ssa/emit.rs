@@ -1,19 +1,11 @@
 //! Writes scheduled operations as the statements of a program.
 
 use super::schedule::Schedule;
-use super::{Instruction, Label, Purpose, Reg, Ssa, guard};
+use super::{Instruction, Label, Purpose, Reg, Ssa, folding, guard, tables};
 use crate::graph::NodeId;
 use crate::program::build::{choice, op, read, set, when};
-use crate::program::{
-    Body, Column, Expr, FloatOp, Local, LocalId, Place, Statement, Storage, Table, Type,
-};
+use crate::program::{Body, Expr, Local, LocalId, Place, Statement, Table};
 use std::collections::{BTreeMap, BTreeSet};
-
-/// A statement with more operations than this is hard to read, and its Rust is slower.
-const STATEMENT_OPERATIONS: usize = 9;
-/// A value that is folded into a user beyond a branch keeps all its operands waiting, which costs
-/// a small core its registers. So it may bring only so many operations along.
-const DISTANT_OPERATIONS: usize = 5;
 
 pub struct Emitted {
     pub body: Body,
@@ -34,6 +26,7 @@ pub fn emit(ssa: &Ssa, purposes: &[Purpose]) -> Emitted {
     let live: Vec<Reg> = all
         .filter(|reg| schedule.block_of[reg.0].is_some())
         .collect();
+    let (tables, columns) = tables::gather(ssa, &live);
     let mut writer = Writer {
         ssa,
         purposes,
@@ -42,12 +35,11 @@ pub fn emit(ssa: &Ssa, purposes: &[Purpose]) -> Emitted {
         schedule: &schedule,
         locals: Vec::new(),
         local_of: vec![None; ssa.items.len()],
-        inlined: inlined(ssa, &schedule),
-        columns: BTreeMap::new(),
+        inlined: folding::inlined(ssa, &schedule),
+        columns,
         title: "",
         counter: LocalId(0),
     };
-    let tables = writer.tables(&live);
     let statements = writer.block(0);
     Emitted {
         body: Body {
@@ -64,48 +56,6 @@ pub fn emit(ssa: &Ssa, purposes: &[Purpose]) -> Emitted {
         live,
         local_of: writer.local_of,
     }
-}
-
-/// Per register, whether it is written where it is used, with no local of its own.
-fn inlined(ssa: &Ssa, schedule: &Schedule) -> Vec<bool> {
-    let mut sizes = vec![0; ssa.items.len()];
-    let mut inlined = vec![false; ssa.items.len()];
-    let mut last_branch = Reg(0);
-    for (at, item) in ssa.items.iter().enumerate() {
-        let single = schedule.uses[at] == 1 && !matches!(item.label, Label::Named { .. });
-        let mut operands = item.instruction.operands();
-        inlined[at] = match item.instruction {
-            Instruction::Int(_) | Instruction::Bool(_) | Instruction::Input(_) => true,
-            Instruction::Float(FloatOp::Constant(_), _) => true,
-            Instruction::Unary(..) | Instruction::Binary(..) | Instruction::Float(..) => single,
-            Instruction::Lookup { .. } | Instruction::Wide { .. } | Instruction::Call(..) => single,
-            _ => false,
-        };
-        operands.sort_by_key(|operand| sizes[operand.0]);
-        sizes[at] = usize::from(!operands.is_empty());
-        for operand in operands {
-            let most = match operand < last_branch || ssa[operand].pass != item.pass {
-                true => DISTANT_OPERATIONS,
-                false => STATEMENT_OPERATIONS,
-            };
-            if sizes[at] + sizes[operand.0] > most && sizes[operand.0] > 1 {
-                inlined[operand.0] = false;
-            } else if inlined[operand.0] {
-                sizes[at] += sizes[operand.0];
-            }
-        }
-        if !inlined[at] {
-            sizes[at] = 0;
-        }
-        let branches = matches!(
-            item.instruction,
-            Instruction::Select(..) | Instruction::Clamp(..) | Instruction::Normalise(..)
-        );
-        if branches && schedule.block_of[at].is_some() {
-            last_branch = Reg(at);
-        }
-    }
-    inlined
 }
 
 pub(super) struct Writer<'a, 'b> {
@@ -126,47 +76,6 @@ pub(super) struct Writer<'a, 'b> {
 }
 
 impl Writer<'_, '_> {
-    fn tables(&mut self, live: &[Reg]) -> Vec<Table> {
-        let mut groups: BTreeMap<_, Vec<(Reg, Column)>> = BTreeMap::new();
-        for &reg in live {
-            if let Instruction::Lookup {
-                table,
-                column,
-                row,
-                values,
-            } = &self.ssa[reg].instruction
-            {
-                let mut column = Column::of_integers(column, values.to_vec());
-                if self.ssa[reg].ty == Type::Float {
-                    column.storage = Storage::F32;
-                }
-                groups
-                    .entry((*row, table.clone(), values.len()))
-                    .or_default()
-                    .push((reg, column));
-            }
-        }
-        let mut tables: Vec<Table> = Vec::new();
-        for ((_, description, _), mut members) in groups {
-            // The widest first, so that no padding is needed between them.
-            members.sort_by_key(|(_, column)| std::cmp::Reverse(column.storage.bytes()));
-            let (regs, columns): (Vec<Reg>, Vec<Column>) = members.into_iter().unzip();
-            let same = |table: &Table| {
-                let contents = |it: &Column| (it.storage, it.values.clone());
-                (table.columns.iter().map(contents)).eq(columns.iter().map(contents))
-            };
-            let index = tables.iter().position(same).unwrap_or(tables.len());
-            if index == tables.len() {
-                let (name, doc) = description.split_once(": ").unwrap_or((&description, ""));
-                let (name, doc) = (name.to_owned(), doc.to_owned());
-                tables.push(Table { name, doc, columns });
-            }
-            self.columns
-                .extend(regs.into_iter().zip((0..).map(|column| (index, column))));
-        }
-        tables
-    }
-
     pub(super) fn block(&mut self, block: usize) -> Vec<Statement> {
         let mut stores = if block == 0 {
             self.stores()

@@ -2,7 +2,7 @@
 
 use super::emit::Writer;
 use super::{Instruction, Reg};
-use crate::program::build::{float, op, read, set, when};
+use crate::program::build::{float, op, read, repeat, set, when};
 use crate::program::{Binary, Expr, FloatOp, LARGEST, Local, LocalId, Place, Statement, Type};
 
 impl Writer<'_, '_> {
@@ -32,11 +32,7 @@ impl Writer<'_, '_> {
             let place = self.element(store.slot, store.indexed);
             body.push(Statement::Assign(place, self.expr(store.value)));
         }
-        statements.push(Statement::For {
-            counter: self.counter,
-            count: ssa.loops[pass].turns,
-            body,
-        });
+        statements.push(repeat(self.counter, ssa.loops[pass].turns, body));
         statements
     }
 

@@ -26,27 +26,14 @@ impl Leaf {
     }
 }
 
-/// Per node, whether one of `roots` needs it.
-fn needed(graph: &Graph, roots: &[NodeId]) -> Vec<bool> {
-    let mut needed = vec![false; graph.nodes.len()];
-    roots.iter().for_each(|root| needed[root.0] = true);
-    for id in graph.ids().rev() {
-        if needed[id.0] {
-            graph[id].args.iter().for_each(|arg| needed[arg.0] = true);
-        }
-    }
-    needed
-}
-
 /// The inputs that `roots` read, and the slots that the step shares with `graph`. The others are
 /// those of `prev`, which keep their start values.
 pub(super) fn leaves(graph: &Graph, roots: &[NodeId]) -> Vec<Leaf> {
-    let needed = needed(graph, roots);
     let is_shared = |leaf: &Leaf| match *leaf {
         Leaf::Slot(slot) => graph.slots[slot].role.is_declared(),
         Leaf::Input(_) => true,
     };
-    let read = graph.ids().filter(|id| needed[id.0]);
+    let read = graph.needed_by(roots.iter().copied(), |_| true).into_iter();
     let mut leaves: Vec<Leaf> = read
         .filter_map(|id| Leaf::of(&graph[id].op))
         .filter(is_shared)
@@ -86,9 +73,8 @@ impl Writer<'_> {
         roots: &[NodeId],
         leaves: &BTreeMap<Leaf, Real>,
     ) -> Vec<Real> {
-        let needed = needed(graph, roots);
         let mut values = vec![Value::Number(Real::ZERO); graph.nodes.len()];
-        for id in graph.ids().filter(|id| needed[id.0]) {
+        for id in graph.needed_by(roots.iter().copied(), |_| true) {
             let node = &graph[id];
             let name = node.name.as_ref().map_or("term", |name| &name.text);
             let args: Vec<Value> = node.args.iter().map(|arg| values[arg.0].clone()).collect();

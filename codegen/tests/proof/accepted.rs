@@ -18,22 +18,18 @@ fn proves(statements: Vec<Statement>, min: i32, max: i32) {
 }
 
 fn level_if(condition: Expr) -> Vec<Statement> {
-    vec![output(select(condition, LEVEL, int(0)))]
+    vec![output(choice(condition, LEVEL, int(0)))]
 }
 
 #[test]
 fn a_branch_clamps_an_input() {
-    let high = branch(
-        binary(Greater, get(A), int(9)),
-        vec![set(A, int(9))],
-        vec![],
-    );
-    let clamped = branch(
-        binary(Less, get(A), int(-5)),
+    let high = when(op(Greater, read(A), int(9)), vec![set(A, int(9))], vec![]);
+    let clamped = when(
+        op(Less, read(A), int(-5)),
         vec![set(A, int(-5))],
         vec![high],
     );
-    proves(vec![define(A, X), clamped, output(get(A))], -5, 9);
+    proves(vec![define(A, X), clamped, output(read(A))], -5, 9);
 }
 
 #[test]
@@ -46,76 +42,76 @@ fn every_comparison_narrows_its_operand() {
         (Equal, 10, 0, 10),
         (NotEqual, 1000, -1000, 999),
     ] {
-        proves(level_if(binary(comparison, LEVEL, int(bound))), min, max);
+        proves(level_if(op(comparison, LEVEL, int(bound))), min, max);
     }
 }
 
 #[test]
 fn a_local_narrows_another() {
     let mut statements = vec![define(A, clamp(X, 0, 50))];
-    statements.extend(level_if(binary(Greater, get(A), LEVEL)));
+    statements.extend(level_if(op(Greater, read(A), LEVEL)));
     proves(statements, -1000, 49);
 }
 
 #[test]
 fn a_shifted_value_narrows_what_was_shifted() {
-    let high_bits = || binary(Shr, LEVEL, int(4));
-    proves(level_if(binary(Equal, high_bits(), int(0))), 0, 15);
-    proves(level_if(binary(Greater, high_bits(), int(-3))), -32, 1000);
+    let high_bits = || op(Shr, LEVEL, int(4));
+    proves(level_if(op(Equal, high_bits(), int(0))), 0, 15);
+    proves(level_if(op(Greater, high_bits(), int(-3))), -32, 1000);
 }
 
 #[test]
 fn conditions_combine() {
-    let below = |bound| binary(Less, LEVEL, int(bound));
-    let above = |bound| binary(Greater, LEVEL, int(bound));
-    proves(level_if(binary(And, above(-4), below(7))), -3, 6);
-    let outside = binary(Or, below(-4), above(7));
+    let below = |bound| op(Less, LEVEL, int(bound));
+    let above = |bound| op(Greater, LEVEL, int(bound));
+    proves(level_if(op(And, above(-4), below(7))), -3, 6);
+    let outside = op(Or, below(-4), above(7));
     proves(level_if(unary(Unary::Not, outside)), -4, 7);
 }
 
 #[test]
 fn the_left_of_a_conjunction_guards_the_right() {
-    let guard = binary(Less, X, int(i32::MAX));
-    let guarded = binary(Greater, binary(Add, X, int(1)), int(0));
-    proves(level_if(binary(And, guard, guarded)), -1000, 1000);
+    let guard = op(Less, X, int(i32::MAX));
+    let guarded = op(Greater, op(Add, X, int(1)), int(0));
+    proves(level_if(op(And, guard, guarded)), -1000, 1000);
 }
 
 #[test]
 fn an_impossible_arm_adds_nothing() {
-    let never = binary(Greater, LEVEL, int(1000));
-    proves(vec![output(select(never, X, LEVEL))], -1000, 1000);
+    let never = op(Greater, LEVEL, int(1000));
+    proves(vec![output(choice(never, X, LEVEL))], -1000, 1000);
 }
 
 #[test]
 fn a_square_is_not_negative() {
-    proves(vec![output(binary(Mul, LEVEL, LEVEL))], 0, 1_000_000);
+    proves(vec![output(op(Mul, LEVEL, LEVEL))], 0, 1_000_000);
     proves(vec![output(wide(X, X, 32, false, None))], 0, 1 << 30);
 }
 
 #[test]
 fn only_reachable_rows_count() {
     proves(vec![output(lookup(clamp(X, 0, 2)))], -7, 20);
-    proves(vec![output(lookup(binary(Mask, X, int(3))))], -7, 30_000);
+    proves(vec![output(lookup(op(Mask, X, int(3))))], -7, 30_000);
 }
 
 #[test]
 fn each_call_has_its_own_bounds() {
-    let difference = binary(Sub, square(LEVEL), square(clamp(X, 2, 3)));
+    let difference = op(Sub, square(LEVEL), square(clamp(X, 2, 3)));
     proves(vec![output(difference)], -9, 999_996);
 }
 
 #[test]
 fn a_sum_grows_only_for_as_long_as_its_loop_runs() {
-    let add = set(A, binary(Add, get(A), Expr::Read(history(int(0)))));
-    let statements = vec![define(A, int(0)), repeat(I, 50, vec![add]), output(get(A))];
+    let add = set(A, op(Add, read(A), Expr::Read(history(int(0)))));
+    let statements = vec![define(A, int(0)), repeat(I, 50, vec![add]), output(read(A))];
     proves(statements, -50_000, 50_000);
 }
 
 #[test]
 fn a_long_loop_that_settles_is_not_unrolled() {
-    let keep_largest = set(A, binary(Max, get(A), get(I)));
+    let keep_largest = set(A, op(Max, read(A), read(I)));
     let search = repeat(I, 2_000_000_000, vec![keep_largest]);
-    let statements = vec![define(A, int(0)), search, output(get(A))];
+    let statements = vec![define(A, int(0)), search, output(read(A))];
     assert_eq!(check(&program(statements)), Ok(()));
 }
 
@@ -131,8 +127,8 @@ fn a_store_replaces_a_slot_but_only_widens_an_array() {
 #[test]
 fn a_decay_returns_to_its_range_unless_its_inflow_is_too_large() {
     let with_inflow = |inflow: i32| {
-        let decayed = binary(Sub, LEVEL, binary(Shr, LEVEL, int(3)));
-        let store = Statement::Assign(Place::Slot(0), binary(Add, decayed, int(inflow)));
+        let decayed = op(Sub, LEVEL, op(Shr, LEVEL, int(3)));
+        let store = Statement::Assign(Place::Slot(0), op(Add, decayed, int(inflow)));
         check(&program(vec![store, output(int(0))]))
     };
     assert_eq!(with_inflow(100), Ok(()));

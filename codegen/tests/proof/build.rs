@@ -1,8 +1,7 @@
 //! Short ways to write a program.
 
+pub use qestim_codegen::program::build::{choice, define, op, read, repeat, set, unary, when};
 use qestim_codegen::program::*;
-use qestim_codegen::{Mcu, Program};
-use qestim_dsl::model::Counts;
 
 pub const A: LocalId = LocalId(0);
 pub const B: LocalId = LocalId(1);
@@ -19,30 +18,26 @@ pub fn program(statements: Vec<Statement>) -> Program {
         name: "square".into(),
         doc: String::new(),
         parameters: 1,
-        body: body(vec![define(B, binary(Binary::Mul, get(A), get(A)))]),
-        result: get(B),
+        body: body(vec![define(B, op(Binary::Mul, read(A), read(A)))]),
+        result: read(B),
     };
     let steps = Table {
         name: "steps".into(),
         doc: String::new(),
-        columns: vec![Column {
-            name: "height".into(),
-            storage: Storage::I16,
-            values: vec![5, -7, 20, 30_000],
-        }],
+        columns: vec![Column::of_integers("height", vec![5, -7, 20, 30_000])],
     };
+    let port = |name| Port::whole(name, [i32::MIN, i32::MAX]);
+    let slot = |name, length| Slot {
+        storage: Storage::I16,
+        length,
+        ..Slot::whole(name, [-1000, 1000], 7)
+    };
+    let (inputs, outputs) = (vec![port("x"), port("y")], vec![port("out")]);
     Program {
-        name: "test".into(),
-        doc: Vec::new(),
-        mcu: Mcu::CortexM0,
-        period: Some(1.0),
-        inputs: vec![port("x"), port("y")],
-        outputs: vec![port("out")],
         slots: vec![slot("level", None), slot("history", Some(4))],
         tables: vec![steps],
         helpers: vec![square],
-        upkeep: None,
-        step: body(statements),
+        ..Program::new("test", inputs, outputs, body(statements))
     }
 }
 
@@ -59,49 +54,12 @@ fn body(statements: Vec<Statement>) -> Body {
     }
 }
 
-fn port(name: &str) -> Port {
-    Port {
-        name: name.into(),
-        doc: Vec::new(),
-        unit: String::new(),
-        counts: Counts {
-            lsb: 1.0,
-            zero: 0.0,
-            written: "1".into(),
-        },
-        min: i32::MIN,
-        max: i32::MAX,
-        within: None,
-    }
-}
-
-fn slot(name: &str, length: Option<usize>) -> Slot {
-    Slot {
-        name: name.into(),
-        doc: Vec::new(),
-        storage: Storage::I16,
-        length,
-        min: -1000,
-        max: 1000,
-        initial: 7,
-        origin: 0.0,
-        lsb: 1.0,
-        unit: String::new(),
-        state: None,
-        carries: None,
-    }
-}
-
 pub const X: Expr = Expr::Input(0);
 pub const Y: Expr = Expr::Input(1);
 pub const LEVEL: Expr = Expr::Read(Place::Slot(0));
 
 pub fn int(value: i32) -> Expr {
     Expr::Int(value)
-}
-
-pub fn get(local: LocalId) -> Expr {
-    Expr::Read(Place::Local(local))
 }
 
 pub fn element(index: Expr) -> Place {
@@ -124,18 +82,6 @@ pub fn square(value: Expr) -> Expr {
     Expr::Call(0, vec![value])
 }
 
-pub fn unary(operator: Unary, a: Expr) -> Expr {
-    Expr::Unary(operator, a.into())
-}
-
-pub fn binary(operator: Binary, a: Expr, b: Expr) -> Expr {
-    Expr::Binary(operator, a.into(), b.into())
-}
-
-pub fn select(condition: Expr, then: Expr, otherwise: Expr) -> Expr {
-    Expr::Select(condition.into(), then.into(), otherwise.into())
-}
-
 pub fn wide(a: Expr, b: Expr, shift: u32, round: bool, limit: Option<i32>) -> Expr {
     Expr::WideProduct {
         a: a.into(),
@@ -147,34 +93,9 @@ pub fn wide(a: Expr, b: Expr, shift: u32, round: bool, limit: Option<i32>) -> Ex
 }
 
 pub fn clamp(value: Expr, min: i32, max: i32) -> Expr {
-    binary(Binary::Min, binary(Binary::Max, value, int(min)), int(max))
-}
-
-pub fn define(local: LocalId, value: Expr) -> Statement {
-    let note = None;
-    Statement::Let { local, value, note }
-}
-
-pub fn set(local: LocalId, value: Expr) -> Statement {
-    Statement::Assign(Place::Local(local), value)
+    op(Binary::Min, op(Binary::Max, value, int(min)), int(max))
 }
 
 pub fn output(value: Expr) -> Statement {
     Statement::Assign(Place::Output(0), value)
-}
-
-pub fn branch(condition: Expr, then: Vec<Statement>, otherwise: Vec<Statement>) -> Statement {
-    Statement::If {
-        condition,
-        then,
-        otherwise,
-    }
-}
-
-pub fn repeat(counter: LocalId, count: usize, body: Vec<Statement>) -> Statement {
-    Statement::For {
-        counter,
-        count,
-        body,
-    }
 }

@@ -12,7 +12,7 @@ fn evaluate(value: Expr, x: i32, y: i32) -> i32 {
 
 #[test]
 fn shifts_round_down_and_wide_products_round_halves_up() {
-    assert_eq!(evaluate(binary(Shr, X, int(1)), -3, 0), -2);
+    assert_eq!(evaluate(op(Shr, X, int(1)), -3, 0), -2);
     assert_eq!(evaluate(wide(X, Y, 1, false, None), -3, 1), -2);
     assert_eq!(evaluate(wide(X, Y, 1, true, None), -3, 1), -1);
     assert_eq!(evaluate(wide(X, Y, 1, true, None), 3, 1), 2);
@@ -31,7 +31,7 @@ fn a_limit_applies_before_the_product_is_narrowed() {
 fn flags_last_for_one_step() {
     let raise_if = |input, flag| {
         let raise = Statement::Raise(flag);
-        branch(binary(Less, input, int(0)), vec![raise], vec![])
+        when(op(Less, input, int(0)), vec![raise], vec![])
     };
     let mut machine = Machine::new(&program(vec![
         raise_if(X, Flag::InputRange),
@@ -47,7 +47,7 @@ fn slots_last_until_reset_and_local_arrays_do_not() {
     let first = || element(int(0));
     let mut machine = Machine::new(&program(vec![
         Statement::Declare(ARRAY),
-        output(binary(Add, LEVEL, Expr::Read(first()))),
+        output(op(Add, LEVEL, Expr::Read(first()))),
         Statement::Assign(first(), int(500)),
         Statement::Assign(Place::Slot(0), clamp(X, -1000, 1000)),
         Statement::Assign(history(int(2)), LEVEL),

@@ -19,10 +19,10 @@ fn refuses_value(value: Expr, reason: &str) {
 fn arithmetic_that_overflows_by_one() {
     let up_to = |max| clamp(X, 0, max);
     for (value, operation, min) in [
-        (binary(Add, up_to(i32::MAX), int(1)), "a sum", 1),
-        (binary(Sub, int(0), X), "a difference", -i32::MAX),
-        (binary(Mul, up_to(1 << 16), int(1 << 15)), "a product", 0),
-        (binary(Shl, up_to(2), int(30)), "a left shift", 0),
+        (op(Add, up_to(i32::MAX), int(1)), "a sum", 1),
+        (op(Sub, int(0), X), "a difference", -i32::MAX),
+        (op(Mul, up_to(1 << 16), int(1 << 15)), "a product", 0),
+        (op(Shl, up_to(2), int(30)), "a left shift", 0),
         (unary(Unary::Neg, X), "a negation", -i32::MAX),
         (unary(Unary::Abs, X), "an absolute value", 0),
         (wide(X, X, 31, false, None), "a wide product", 0),
@@ -42,14 +42,14 @@ fn a_wide_product_that_overflows_only_by_rounding() {
 
 #[test]
 fn shifts_and_masks_out_of_bounds() {
-    let left = binary(Shl, int(0), int(31));
+    let left = op(Shl, int(0), int(31));
     refuses_value(left, "a shift by 31..=31 is outside 0..=30");
-    let right = |min, max| binary(Shr, X, clamp(Y, min, max));
+    let right = |min, max| op(Shr, X, clamp(Y, min, max));
     refuses_value(right(0, 32), "a shift by 0..=32 is outside 0..=31");
     refuses_value(right(-1, 3), "a shift by -1..=3 is outside 0..=31");
     let product = wide(X, Y, 63, true, None);
     refuses_value(product, "a shift by 63..=63 is outside 0..=62");
-    let masked = binary(Mask, X, clamp(Y, -1, 3));
+    let masked = op(Mask, X, clamp(Y, -1, 3));
     refuses_value(masked, "a mask in -1..=3 can be negative");
 }
 
@@ -59,7 +59,7 @@ fn indices_out_of_bounds() {
     refuses_value(lookup(clamp(X, 0, 4)), reason);
     let reason = "an index in -1..=3 is outside a length of 4";
     refuses_value(Expr::Read(history(clamp(X, -1, 3))), reason);
-    let fill = repeat(I, 5, vec![Statement::Assign(element(get(I)), X)]);
+    let fill = repeat(I, 5, vec![Statement::Assign(element(read(I)), X)]);
     refuses(
         &program(vec![Statement::Declare(ARRAY), fill]),
         "local `array`: an index in 4..=4 is outside a length of 4",
@@ -83,7 +83,7 @@ fn values_too_wide_for_their_storage() {
 
 #[test]
 fn slots_and_outputs_outside_their_range() {
-    let count = Statement::Assign(Place::Slot(0), binary(Add, LEVEL, int(1)));
+    let count = Statement::Assign(Place::Slot(0), op(Add, LEVEL, int(1)));
     let message = "slot `level`: -999..=1001 is outside the range -1000..=1000";
     refuses(&program(vec![count]), message);
 
@@ -98,7 +98,7 @@ fn slots_and_outputs_outside_their_range() {
 
 #[test]
 fn an_input_is_not_trusted_to_keep_its_range() {
-    let mut trusting = program(vec![output(binary(Add, X, int(1)))]);
+    let mut trusting = program(vec![output(op(Add, X, int(1)))]);
     (trusting.inputs[0].min, trusting.inputs[0].max) = (0, 10);
     let message = "output `out`: a sum in -2147483647..=2147483648 overflows i32";
     refuses(&trusting, message);
@@ -106,18 +106,18 @@ fn an_input_is_not_trusted_to_keep_its_range() {
 
 #[test]
 fn values_that_some_path_leaves_out() {
-    let sometimes = |statement| branch(binary(Less, X, Y), vec![statement], vec![]);
+    let sometimes = |statement| when(op(Less, X, Y), vec![statement], vec![]);
     refuses(
         &program(vec![sometimes(output(X))]),
         "output `out`: not written on every path",
     );
-    let statements = vec![Statement::Declare(A), sometimes(set(A, X)), output(get(A))];
+    let statements = vec![Statement::Declare(A), sometimes(set(A, X)), output(read(A))];
     refuses(
         &program(statements),
         "output `out`: `a` is read before it is assigned",
     );
     refuses(
-        &program(vec![sometimes(define(A, X)), output(get(A))]),
+        &program(vec![sometimes(define(A, X)), output(read(A))]),
         "output `out`: `a` is not declared here",
     );
 }
@@ -128,12 +128,12 @@ fn overflow_in_a_helper_a_condition_or_a_last_turn() {
         &program(vec![output(square(clamp(X, 0, 46_341)))]),
         "output `out`, helper `square`, local `b`: a product in 0..=2147488281 overflows i32",
     );
-    let condition = binary(Less, unary(Unary::Abs, X), Y);
+    let condition = op(Less, unary(Unary::Abs, X), Y);
     refuses(
-        &program(vec![branch(condition, vec![], vec![])]),
+        &program(vec![when(condition, vec![], vec![])]),
         "condition of an `if`: an absolute value in 0..=2147483648 overflows i32",
     );
-    let double = set(A, binary(Shl, get(A), int(1)));
+    let double = set(A, op(Shl, read(A), int(1)));
     refuses(
         &program(vec![define(A, int(1)), repeat(I, 31, vec![double])]),
         "local `a`: a left shift in 2147483648..=2147483648 overflows i32",

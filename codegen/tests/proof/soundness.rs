@@ -21,22 +21,22 @@ fn local() -> impl Strategy<Value = LocalId> + Clone {
 fn leaf() -> BoxedStrategy<Expr> {
     prop_oneof![
         4 => number().prop_map(int),
-        8 => local().prop_map(get),
-        1 => one_of(vec![X, Y, LEVEL, get(I)]),
+        8 => local().prop_map(read),
+        1 => one_of(vec![X, Y, LEVEL, read(I)]),
     ]
     .boxed()
 }
 
 fn condition(value: BoxedStrategy<Expr>) -> BoxedStrategy<Expr> {
     let comparisons = vec![Less, LessOrEqual, Greater, GreaterOrEqual, Equal, NotEqual];
-    let shifted = (leaf(), 0..3).prop_map(|(a, bits)| binary(Shr, a, int(bits)));
+    let shifted = (leaf(), 0..3).prop_map(|(a, bits)| op(Shr, a, int(bits)));
     let left = prop_oneof![leaf(), shifted, value.clone()];
-    let comparison = (one_of(comparisons), left, value).prop_map(|(op, a, b)| binary(op, a, b));
+    let comparison = (one_of(comparisons), left, value).prop_map(|(it, a, b)| op(it, a, b));
     let simple = prop_oneof![9 => comparison, 1 => any::<bool>().prop_map(Expr::Bool)];
     let combined = simple.prop_recursive(2, 4, 2, |inner| {
         let pair = (one_of(vec![And, Or]), inner.clone(), inner.clone());
         prop_oneof![
-            pair.prop_map(|(op, a, b)| binary(op, a, b)),
+            pair.prop_map(|(it, a, b)| op(it, a, b)),
             inner.prop_map(|a| unary(Unary::Not, a)),
         ]
     });
@@ -44,7 +44,7 @@ fn condition(value: BoxedStrategy<Expr>) -> BoxedStrategy<Expr> {
 }
 
 fn index(value: BoxedStrategy<Expr>) -> impl Strategy<Value = Expr> {
-    let masked = value.clone().prop_map(|a| binary(Mask, a, int(3)));
+    let masked = value.clone().prop_map(|a| op(Mask, a, int(3)));
     prop_oneof![value, masked]
 }
 
@@ -58,10 +58,10 @@ fn value() -> BoxedStrategy<Expr> {
         let limit = proptest::option::of(number());
         prop_oneof![
             8 => (one_of(binaries), any_value(), any_value())
-                .prop_map(|(op, a, b)| binary(op, a, b)),
+                .prop_map(|(it, a, b)| op(it, a, b)),
             2 => (one_of(unaries), any_value()).prop_map(|(op, a)| unary(op, a)),
             2 => (condition(leaf()), any_value(), any_value())
-                .prop_map(|(test, a, b)| select(test, a, b)),
+                .prop_map(|(test, a, b)| choice(test, a, b)),
             2 => (product, limit)
                 .prop_map(|((a, b, shift, round), limit)| wide(a, b, shift, round, limit)),
             1 => any_value().prop_map(square),
@@ -88,7 +88,7 @@ fn statement() -> impl Strategy<Value = Statement> {
         let block = || vec(inner.clone(), 0..3);
         prop_oneof![
             2 => (condition(value()), block(), block())
-                .prop_map(|(test, then, otherwise)| branch(test, then, otherwise)),
+                .prop_map(|(test, then, otherwise)| when(test, then, otherwise)),
             1 => (one_of(vec![I, J]), 0..8_usize, block())
                 .prop_map(|(counter, count, body)| repeat(counter, count, body)),
         ]
@@ -103,7 +103,7 @@ fn accepted_program(bounds: [i32; 4], candidates: Vec<Statement>, result: LocalI
         define(B, between(Y, bounds[2], bounds[3])),
         define(C, int(1)),
         Statement::Declare(ARRAY),
-        output(get(result)),
+        output(read(result)),
     ]);
     for candidate in candidates {
         let position = program.step.statements.len() - 1;

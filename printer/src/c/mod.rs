@@ -12,7 +12,7 @@ use crate::names::{Names, PortNames, TableNames};
 use crate::usage::Usage;
 use crate::{File, Language, describe};
 use askama::Template;
-use qestim_codegen::program::{Helper, LocalId, Math, Port, Table, Type};
+use qestim_codegen::program::{Body, Helper, LocalId, Math, Port, Table, Type};
 use qestim_codegen::{Mcu, Program};
 use std::collections::BTreeSet;
 use syntax::{C, local_type, storage_type};
@@ -265,25 +265,34 @@ impl Parts<'_> {
     }
 
     fn step(&self, uses: &Usage) -> String {
-        let mut lines = Lines::at_depth(1);
-        lines.push("uint32_t status = 0U;");
-        let parameters = [
+        let used = [
             ("self", uses.slots),
             ("in", uses.inputs),
             ("out", uses.outputs),
         ];
-        let unused = parameters.into_iter().filter(|(_, is_used)| !is_used);
+        self.statements(&self.printer(&self.program.step), &used, true)
+    }
+
+    fn printer<'a>(&'a self, body: &'a Body) -> Printer<'a> {
+        Printer::new(self.program, self.names, &self.dialect, body)
+    }
+
+    /// The inside of an entry point. `used` says of its pointers whether it needs them.
+    fn statements(&self, printer: &Printer, used: &[(&str, bool)], gives_status: bool) -> String {
+        let mut lines = Lines::at_depth(1);
+        lines.extend(gives_status.then(|| "uint32_t status = 0U;".to_owned()));
+        let unused = used.iter().filter(|(_, is_used)| !is_used);
         lines.extend(unused.filter_map(|(name, _)| self.dialect.discard(name)));
-        lines.part();
-        let printer = Printer::new(self.program, self.names, &self.dialect, &self.program.step);
         printer.function_body(None, &mut lines);
-        lines.part();
-        lines.push("return status;");
+        if gives_status {
+            lines.part();
+            lines.push("return status;");
+        }
         lines.finish()
     }
 
     fn helper(&self, helper: &Helper, name: &str) -> String {
-        let printer = Printer::new(self.program, self.names, &self.dialect, &helper.body);
+        let printer = self.printer(&helper.body);
         let parameters = printer.locals.iter().zip(&helper.body.locals);
         let parameters = parameters.take(helper.parameters);
         let mut declared: Vec<Doc> = (parameters.clone())

@@ -1,8 +1,6 @@
 //! The routines, the saved state and the self-test in C.
 
 use super::{Parts, document};
-use crate::dialect::Dialect;
-use crate::expression::Printer;
 use crate::layout::{Doc, Lines};
 use crate::upkeep::{self, RESTORE_DOC, SAVE_DOC, SELF_TEST_DOC, Shared};
 use crate::usage::Usage;
@@ -72,10 +70,6 @@ impl Parts<'_> {
         [header.to_string(), source.to_string()]
     }
 
-    fn printer<'a>(&'a self, body: &'a Body) -> Printer<'a> {
-        Printer::new(self.program, self.names, &self.dialect, body)
-    }
-
     fn signature(&self, routine: &Routine, name: &str, end: &str) -> Doc {
         let (prefix, locals) = (self.dialect.prefix, self.names.locals(&routine.body));
         let mut parameters = vec![format!("{prefix}_t *self")];
@@ -101,40 +95,20 @@ impl Parts<'_> {
 
     fn definition(&self, routine: &Routine, name: &str) -> String {
         let usage = Usage::of_function(&routine.body.statements, None);
-        let unused = [
-            ("self", !usage.slots),
-            ("in", routine.takes_inputs && !usage.inputs),
+        let used = [
+            ("self", usage.slots),
+            ("in", usage.inputs || !routine.takes_inputs),
         ];
         let mut lines = Lines::default();
         lines.push(self.signature(routine, name, ")"));
-        let body = self.statements(self.printer(&routine.body), unused, true);
+        let body = self.statements(&self.printer(&routine.body), &used, true);
         format!("{}\n{{\n{body}\n}}", lines.finish())
     }
 
     fn record_body(&self, body: &Body, gives_status: bool) -> String {
         let usage = Usage::of_function(&body.statements, None);
-        let unused = [
-            ("self", !usage.slots),
-            (
-                "bytes",
-                !usage.locals_read.contains(&LocalId(0)) && !usage.elements_written,
-            ),
-        ];
-        self.statements(self.printer(body).over_record(), unused, gives_status)
-    }
-
-    fn statements(
-        &self,
-        printer: Printer,
-        unused: [(&str, bool); 2],
-        gives_status: bool,
-    ) -> String {
-        let mut lines = Lines::at_depth(1);
-        lines.extend(gives_status.then(|| "uint32_t status = 0U;".to_owned()));
-        let unused = unused.into_iter().filter(|(_, is_unused)| *is_unused);
-        lines.extend(unused.filter_map(|(name, _)| self.dialect.discard(name)));
-        printer.function_body(None, &mut lines);
-        lines.extend(gives_status.then(|| "return status;".to_owned()));
-        lines.finish()
+        let has_bytes = usage.locals_read.contains(&LocalId(0)) || usage.elements_written;
+        let used = [("self", usage.slots), ("bytes", has_bytes)];
+        self.statements(&self.printer(body).over_record(), &used, gives_status)
     }
 }

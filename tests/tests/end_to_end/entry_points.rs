@@ -1,17 +1,14 @@
 //! A program with several entry points, and loops of several lengths.
 
 use qestim_codegen::program::Binary::{self, Add, Mask, Max, Min, Sub};
-use qestim_codegen::program::Statement::{Assign, For, Let};
+use qestim_codegen::program::Statement::Assign;
+use qestim_codegen::program::build::{self, define, op};
 use qestim_codegen::program::{Body, Expr, Local, LocalId, Place, Routine, Slot, Statement, Type};
 use qestim_codegen::{Fault, Machine, Mcu, Program, check};
 use qestim_tests::driver::{Call, Driver};
 use qestim_tests::{specs, stimulus};
 
 const RING: usize = 7;
-
-fn op(operator: Binary, a: Expr, b: Expr) -> Expr {
-    Expr::Binary(operator, Box::new(a), Box::new(b))
-}
 
 fn local(body: &mut Body, name: &str) -> (LocalId, Expr) {
     let (name, ty) = (name.to_owned(), Type::Int);
@@ -22,19 +19,13 @@ fn local(body: &mut Body, name: &str) -> (LocalId, Expr) {
 
 fn repeat(body: &mut Body, count: usize, turn: impl Fn(Expr) -> Statement) {
     let (counter, at) = local(body, "at");
-    let inner = vec![turn(at)];
-    body.statements.push(For {
-        counter,
-        count,
-        body: inner,
-    });
+    (body.statements).push(build::repeat(counter, count, vec![turn(at)]));
 }
 
 /// Combines the first `count` elements of the array in `slot`.
 fn reduce(body: &mut Body, operator: Binary, slot: usize, count: usize) -> Expr {
     let (local, so_far) = local(body, "so_far");
-    let (value, note) = (Expr::Int(0), None);
-    body.statements.push(Let { local, value, note });
+    body.statements.push(define(local, Expr::Int(0)));
     repeat(body, count, |at| {
         let element = Expr::Read(Place::SlotElement(slot, Box::new(at)));
         Assign(Place::Local(local), op(operator, so_far.clone(), element))

@@ -219,17 +219,12 @@ impl Lowering<'_> {
     fn compare(&mut self, operand: NodeId, relation: &Relation, threshold: f64) -> Reg {
         let (x, nearest) = (self.typed(operand), threshold.round());
         let tied = Relation::Equal.holds(nearest, threshold);
-        let is_order = !matches!(relation, Relation::Equal | Relation::NotEqual);
-        if self.build.ssa[x].ty != Type::Int || !(tied || is_order) {
-            let x = self.build.as_float(x);
-            return self.build.test(relation.into(), x, threshold);
+        let whole = relation.whole_threshold(if tied { nearest } else { threshold });
+        if let (Type::Int, Some(whole)) = (self.build.ssa[x].ty, whole) {
+            return self.build.ssa.compare_with(relation.into(), x, whole);
         }
-        let threshold = match relation {
-            _ if tied => nearest,
-            Relation::Less | Relation::GreaterOrEqual => threshold.ceil(),
-            _ => threshold.floor(),
-        };
-        (self.build.ssa).compare_with(relation.into(), x, threshold as i64)
+        let x = self.build.as_float(x);
+        self.build.test(relation.into(), x, threshold)
     }
 
     /// A binary search whose strides add up to the number of knots.

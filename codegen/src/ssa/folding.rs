@@ -1,0 +1,53 @@
+//! Decides which values need no local, and are folded into their one user.
+
+use super::schedule::Schedule;
+use super::{Instruction, Label, Reg, Ssa};
+use crate::program::FloatOp;
+
+/// A statement with more operations than this is hard to read, and its Rust is slower.
+const STATEMENT_OPERATIONS: usize = 9;
+/// A value that is folded into a user beyond a branch keeps all its operands waiting, which costs
+/// a small core its registers. So it may bring only so many operations along.
+const DISTANT_OPERATIONS: usize = 5;
+
+/// Per register, whether it is written where it is used, with no local of its own.
+pub(super) fn inlined(ssa: &Ssa, schedule: &Schedule) -> Vec<bool> {
+    let mut sizes = vec![0; ssa.items.len()];
+    let mut inlined = vec![false; ssa.items.len()];
+    let mut last_branch = Reg(0);
+    for (at, item) in ssa.items.iter().enumerate() {
+        let single = schedule.uses[at] == 1 && !matches!(item.label, Label::Named { .. });
+        let mut operands = item.instruction.operands();
+        inlined[at] = match item.instruction {
+            Instruction::Int(_) | Instruction::Bool(_) | Instruction::Input(_) => true,
+            Instruction::Float(FloatOp::Constant(_), _) => true,
+            Instruction::Unary(..) | Instruction::Binary(..) | Instruction::Float(..) => single,
+            Instruction::Lookup { .. } | Instruction::Wide { .. } | Instruction::Call(..) => single,
+            _ => false,
+        };
+        operands.sort_by_key(|operand| sizes[operand.0]);
+        sizes[at] = usize::from(!operands.is_empty());
+        for operand in operands {
+            let most = match operand < last_branch || ssa[operand].pass != item.pass {
+                true => DISTANT_OPERATIONS,
+                false => STATEMENT_OPERATIONS,
+            };
+            if sizes[at] + sizes[operand.0] > most && sizes[operand.0] > 1 {
+                inlined[operand.0] = false;
+            } else if inlined[operand.0] {
+                sizes[at] += sizes[operand.0];
+            }
+        }
+        if !inlined[at] {
+            sizes[at] = 0;
+        }
+        let branches = matches!(
+            item.instruction,
+            Instruction::Select(..) | Instruction::Clamp(..) | Instruction::Normalise(..)
+        );
+        if branches && schedule.block_of[at].is_some() {
+            last_branch = Reg(at);
+        }
+    }
+    inlined
+}
