@@ -7,7 +7,8 @@ use crate::program::FloatOp;
 /// A statement with more operations than this is hard to read, and its Rust is slower.
 const STATEMENT_OPERATIONS: usize = 9;
 /// A value that is folded into a user beyond a branch keeps all its operands waiting, which costs
-/// a small core its registers. So it may bring only so many operations along.
+/// a small core its registers. So it may bring only so many operations along. On an 8-bit core,
+/// whose registers hold the fewest values, that goes for every value.
 const DISTANT_OPERATIONS: usize = 5;
 
 /// Per register, whether it is written where it is used, with no local of its own.
@@ -28,7 +29,8 @@ pub(super) fn inlined(ssa: &Ssa, schedule: &Schedule) -> Vec<bool> {
         operands.sort_by_key(|operand| sizes[operand.0]);
         sizes[at] = usize::from(!operands.is_empty());
         for operand in operands {
-            let most = match operand < last_branch || ssa[operand].pass != item.pass {
+            let is_distant = operand < last_branch || ssa[operand].pass != item.pass;
+            let most = match is_distant || ssa.bytewise {
                 true => DISTANT_OPERATIONS,
                 false => STATEMENT_OPERATIONS,
             };
