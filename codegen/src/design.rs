@@ -10,6 +10,7 @@ mod sensitivity;
 mod signal;
 mod slow_modes;
 mod switches;
+mod tally;
 mod target;
 mod trial;
 mod world;

@@ -5,10 +5,14 @@
 //! A month of steps is too slow for a build, so a run starts from the states and the covariance
 //! that such a time would leave.
 
+mod moments;
+
+pub use moments::moments;
+
 use super::ageing::aged;
 use super::matrix::Matrix;
 use super::signal::Signal;
-use super::{Moment, Scenario, Story};
+use super::{Scenario, Story};
 use crate::expand::{Linearisation, linearised, plant};
 use crate::graph::{Graph, Range, Tape};
 use qestim_dsl::model::{Calibration, Estimator, Period};
@@ -56,30 +60,6 @@ pub fn trial_runs(model: &Model, steps: usize) -> Result<Vec<Scenario>, Vec<Diag
         (Story::Pinned, 4, steps),
     ];
     runs(model, 2, &[&cast(steps)[..], &longer].concat())
-}
-
-/// Up to so many moments of a filter's life, all over the ranges of its states.
-pub fn moments(model: &Model, count: usize) -> Result<Vec<Moment>, Vec<Diagnostic>> {
-    let (plant, linearised) = (plant(model)?, linearised(model)?);
-    let mut world = World::new(model, &plant, &linearised, 3);
-    let has_optional = model.measurements.iter().any(|it| it.missing.is_some());
-    let quiet = if has_optional {
-        Story::Outage
-    } else {
-        Story::Rest
-    };
-    let stories = [
-        Story::Rest,
-        Story::Trickle,
-        quiet,
-        Story::Trickle,
-        Story::UnderWay,
-    ];
-    let moment = |at: usize| {
-        let place = (at as f64 + 0.5) / count as f64;
-        world.moment(stories[at % stories.len()], at, place)
-    };
-    Ok((0..count).filter_map(moment).collect())
 }
 
 /// Each story, how many runs tell it, and their length.
@@ -145,55 +125,6 @@ impl<'a> World<'a> {
             calibrations: Vec::new(),
             random: Random::new(seed),
         }
-    }
-
-    /// In one of three, the readings have long been far from what the model predicts.
-    fn moment(&mut self, story: Story, run: usize, place: f64) -> Option<Moment> {
-        let model = self.model;
-        self.calibrate(run);
-        let load = if story == Story::Outage {
-            Story::Rest
-        } else {
-            story
-        };
-        let signals = self.signals(load, run).0;
-        let mut row: Vec<f64> = signals.iter().map(|it| it.level(SUSTAINED)).collect();
-        row.resize(model.inputs.len(), 0.0);
-        let declared: Vec<f64> = model.states.iter().map(|state| state.start).collect();
-        let mut start = self.true_start(&declared, &row, place);
-        self.settle(&mut start, &row, false);
-        let mut plant = self.tape_at(self.plant, &start);
-        plant.step(&row);
-        // The readings are not rounded, for a filter would long have followed that error.
-        let is_biased = run % 3 == 2;
-        for (at, measurement) in model.measurements.iter().enumerate() {
-            let input = &model.inputs[measurement.input];
-            let range = Range::new(input.min.into(), input.max.into());
-            let bias =
-                f64::from(is_biased) * MODEL_ERROR * range.width() * self.random.signed() / 2.0;
-            row[measurement.input] = range.nearest(self.exact_reading(&plant, at) + bias);
-        }
-        let aged = self.covariance(story, run, &self.near(&start, &row), &row);
-        if aged.is_none() && model.parameters.is_empty() {
-            return None;
-        }
-        let unaged = || (Matrix::diagonal(&vec![0.0; start.len()]), USE_DOUBLINGS[0]);
-        let (covariance, doublings) = aged.unwrap_or_else(unaged);
-        let covariance = self.with_parameters(&covariance);
-        for mark in model.measurements.iter().filter_map(|it| it.missing) {
-            row[mark] = f64::from(story == Story::Outage);
-        }
-        Some(Moment {
-            scenario: Scenario {
-                story,
-                start,
-                covariance: Some(covariance),
-                calibrations: self.calibrations.clone(),
-                inputs: vec![row; 2],
-            },
-            age: libm::exp2(doublings as f64),
-            is_at_rest: story != Story::UnderWay && !is_biased,
-        })
     }
 
     /// `place` is where in its range the first state that does not decay lies.
@@ -334,20 +265,6 @@ impl<'a> World<'a> {
         let taken: Vec<bool> = measurements.iter().map(|it| it.missing.is_none()).collect();
         let age = doublings(OUTAGES[run % OUTAGES.len()]);
         Some((aged(kalman, local, &taken, (&used, age))?, age))
-    }
-
-    /// The covariance of the states and then the parameters, which use has taught more or less.
-    fn with_parameters(&mut self, states: &Matrix) -> Matrix {
-        let (first, share) = (states.0.len(), libm::pow(2.0, -12.0 * self.random.share()));
-        let deviation =
-            |i: usize| (share * self.model.parameters[i - first].initial_variance).sqrt();
-        Matrix::from_fn(first + self.model.parameters.len(), |i, j| {
-            match (i < first, j < first) {
-                (true, true) => states.0[i][j],
-                (false, false) => deviation(i) * deviation(j) * if i == j { 1.0 } else { 0.5 },
-                _ => 0.0,
-            }
-        })
     }
 
     /// Moves the truth from the estimate as the covariance expects, as far as the ranges allow.
