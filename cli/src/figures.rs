@@ -26,11 +26,13 @@ pub fn lsb_of(value: &ValueReport, scale: Scale) -> String {
 
 /// For a value of the step: the unit of its declaration, or else of its formula.
 pub fn scale_of_value<'m>(model: &'m Model, value: &'m ValueReport) -> Scale<'m> {
+    let model = model.compact();
+    let memories = model.memories.iter().map(|it| (&it.name, it.span));
     let states = model.states.iter().map(|it| (&it.name, it.span));
     let parameters = model.parameters.iter().map(|it| (&it.name, it.span));
     let calibrations = model.calibrations.iter().map(|it| (&it.name, it.span));
-    let mut declared = states.chain(parameters).chain(calibrations);
-    let is_stage = |rest| ["", "_next", "_predicted", "_corrected"].contains(&rest);
+    let mut declared = states.chain(parameters).chain(calibrations).chain(memories);
+    let is_stage = |rest| ["", "_new", "_next", "_predicted", "_corrected"].contains(&rest);
     let is_of = |name: &str| value.name.strip_prefix(name).is_some_and(is_stage);
     if let Some((_, span)) = declared.find(|it| is_of(it.0)) {
         return Scale::at(model, span, &value.unit);

@@ -90,6 +90,7 @@ mod tests {
         let written = String::new();
         Port {
             name: "x".into(),
+            shape: Default::default(),
             doc: Vec::new(),
             unit: String::new(),
             counts: Counts { lsb, zero, written },

@@ -3,7 +3,7 @@
 use crate::design::{Gap, Jump, Story};
 use crate::graph::Graph;
 use crate::search::{MARGIN, tolerance};
-use qestim_dsl::model::{Estimator, Expr, Family};
+use qestim_dsl::model::{Expr, Family, Unary};
 use qestim_dsl::{Diagnostic, Model, Scale, Span};
 
 /// A decision that moves an output by more than its tolerance if it goes the other way.
@@ -63,7 +63,7 @@ pub fn findings(
         {
             // A particle filter promises little of any one run.
             let is_hopeless =
-                2 * beyond(1.0).filter(is_own).count() >= runs && graph.particles.is_none();
+                2 * beyond(1.0).filter(is_own).count() >= runs && !graph.has_particles();
             findings.push(miss(
                 model,
                 graph,
@@ -96,7 +96,7 @@ fn switch(model: &Model, graph: &Graph, switch: &Switch) -> Diagnostic {
     let is_gate =
         (model.measurements.iter()).any(|it| it.gate.is_some_and(|it| it.span == switch.formula));
     let node = model.nodes.iter().rfind(|it| it.span == switch.formula);
-    let is_filter = matches!(&model.estimator, Estimator::Kalman(it) if it.span == switch.formula);
+    let is_filter = model.filters().any(|it| it.0.span == switch.formula);
     let (what, cure) = match node.map(|it| &it.expr) {
         _ if is_filter => (
             "which particles count",
@@ -113,6 +113,10 @@ fn switch(model: &Model, graph: &Graph, switch: &Switch) -> Diagnostic {
         Some(Expr::Table { .. }) => (
             "which slope holds on a knot of this table",
             "use `spline`, whose slope has no jumps, or put the table's operand under `frozen`",
+        ),
+        Some(Expr::Unary(Unary::Floor, _) | Expr::Remainder(..)) => (
+            "on which side of a whole number this falls",
+            "let a coarser `lsb` round the output, in place of `floor`, `round` or `mod`",
         ),
         _ => (
             "which way this goes on its very edge",
@@ -170,9 +174,7 @@ fn miss(
             "measure `{own}`, or limit its variance with `P({own}) <= ...`"
         ));
     }
-    if let Estimator::Kalman(kalman) = &model.estimator
-        && matches!(kalman.family, Family::SigmaPoint(it) if it.alpha < 0.5)
-    {
+    if (model.filters()).any(|it| matches!(it.1.family, Family::SigmaPoint(it) if it.alpha < 0.5)) {
         cures.push("raise `alpha` towards 1, for close points cost many bits".to_owned());
     }
     if cures.is_empty() {
@@ -186,10 +188,7 @@ fn miss(
 }
 
 fn repaired(model: &Model, story: Story) -> Diagnostic {
-    let span = match &model.estimator {
-        Estimator::Kalman(kalman) => kalman.span,
-        _ => model.span,
-    };
+    let span = model.filters().next().map_or(model.span, |it| it.0.span);
     Diagnostic::warning("the covariance may need repair, and the outputs then leave their tolerances")
         .label(span, format!("a simulated run raised `COVARIANCE_REPAIRED` {}", story.when()))
         .help("keep the variances in a narrower span: lower `P0`, raise `Q` or `R`, or add ceilings such as `P(x) <= ...`")

@@ -2,8 +2,9 @@
 
 use crate::checker::check_upkeep;
 use crate::design::{self, Scenario, Trials};
-use crate::expand::{Form, expand_clear_of_poles};
-use crate::graph::Graph;
+use crate::expand::{Form, expand_clear_of_poles, narrowed};
+use crate::graph::{Graph, Slot};
+use crate::members::{entries, first, shapes};
 use crate::search::Search;
 use crate::{Arithmetic, Compiled, Options, accuracy, lower, refusal, upkeep};
 use qestim_dsl::{Diagnostic, Model, Severity};
@@ -14,14 +15,28 @@ const RUN_EFFORT: usize = 250_000;
 /// In fixed point, the program is proven not to overflow, and has kept its outputs within their
 /// tolerances beside the reference, in runs that stand for a product's life.
 pub fn compile(model: &Model, options: &Options) -> Result<Compiled, Vec<Diagnostic>> {
-    let compiled = match options.arithmetic {
-        Arithmetic::Fixed => in_fixed_point(model, options)?,
-        Arithmetic::F32 => in_floats(model, options)?,
+    let compact = narrowed(model.compact());
+    let mut compiled = match options.arithmetic {
+        Arithmetic::Fixed => in_fixed_point(&compact, model, options)?,
+        Arithmetic::F32 => in_floats(&compact, options)?,
     };
+    list_members(&mut compiled, &compact);
     (compiled.program.check_types())
         .and_then(|()| check_upkeep(&compiled.program).map_err(|it| it.to_string()))
         .map_err(|fault| vec![refusal::unproven(model.span, &fault)])?;
     Ok(compiled)
+}
+
+/// Makes the reports refer to the model that lists all members.
+fn list_members(compiled: &mut Compiled, compact: &Model) {
+    let outputs = entries(shapes!(compact.outputs)).into_iter();
+    compiled.design_gaps = outputs
+        .filter_map(|it| compiled.design_gaps.get(it).copied())
+        .collect();
+    for it in &mut compiled.smallest_inputs {
+        it.input = first(shapes!(compact.inputs), it.input);
+        it.state = first(shapes!(compact.states), it.state);
+    }
 }
 
 fn run_steps(graph: &Graph) -> usize {
@@ -49,7 +64,12 @@ fn in_floats(model: &Model, options: &Options) -> Result<Compiled, Vec<Diagnosti
     Ok(compiled)
 }
 
-fn in_fixed_point(model: &Model, options: &Options) -> Result<Compiled, Vec<Diagnostic>> {
+/// `listed` is the same model with all its members.
+fn in_fixed_point(
+    model: &Model,
+    listed: &Model,
+    options: &Options,
+) -> Result<Compiled, Vec<Diagnostic>> {
     let plain = expand_clear_of_poles(model, Form::Plain);
     let too_fine = (model.outputs.iter()).filter(|it| it.within < 0.499_999 * it.counts.lsb);
     let mut errors = plain.as_ref().err().cloned().unwrap_or_default();
@@ -59,12 +79,17 @@ fn in_fixed_point(model: &Model, options: &Options) -> Result<Compiled, Vec<Diag
     };
     let steps = run_steps(&graph);
     let runs = design::design_runs(model, steps)?;
-    // A trial runs every particle, where the design follows one.
-    let trial_steps = (steps / graph.particle_count() as usize).max(48);
+    // A trial runs every particle and member, where the design follows one. A member does only part
+    // of what the design does.
+    let work = |it: &Slot| {
+        graph.count(it.loops.particles).unwrap_or(1)
+            * graph.count(it.loops.members).unwrap_or(1).div_ceil(8)
+    };
+    let trial_steps = (steps / graph.slots.iter().map(work).max().unwrap_or(1)).max(48);
     let trial_runs = design::trial_runs(model, trial_steps)?;
-    let mut trials = Trials::new(model, trial_runs).map_err(|it| vec![it])?;
+    let mut trials = Trials::new(listed, trial_runs).map_err(|it| vec![it])?;
     let jumps = design::jumps(model, &graph, &runs).into_iter();
-    let jumps = jumps.chain(trials.jump_of_particles());
+    let jumps = jumps.chain(trials.jumps_of_particles());
     trials.switches = jumps.filter(|it| accuracy::is_costly(model, it)).collect();
 
     let search = Search {

@@ -1,6 +1,8 @@
 //! Expands a model into the scalar graph of one step. Each estimator family has its own file.
 
 mod adaptive;
+mod block;
+mod branch;
 mod covariance;
 mod curved;
 mod dynamics;
@@ -12,7 +14,9 @@ mod innovation;
 mod interpolate;
 mod kalman;
 mod limit;
+mod memory;
 mod motion;
+mod narrow;
 mod observer;
 mod particle;
 mod plant;
@@ -23,19 +27,22 @@ mod rescale;
 mod room;
 mod screen;
 mod sigma;
+mod update;
 
 pub use covariance::exponent_of;
 pub use form::{CovariancePlan, Form};
 pub use motion::{Motion, Sparse, motion, sleeper};
+pub use narrow::narrowed;
 pub use plant::{Linearisation, linearised, plant};
 pub use rates::{Rates, misfit, rates};
 
 use crate::graph::{Graph, Limit, Name, Range, Role, Value};
 use crate::program::Flag;
 use crate::refusal;
-use formula::{Memory, Point};
-use qestim_dsl::model::{Estimator, Expr, ExprId, Family, Output, Period};
+use formula::Point;
+use qestim_dsl::model::{Expr, Family, Output, Period, Shape};
 use qestim_dsl::{Diagnostic, Model};
+use std::collections::BTreeMap;
 
 /// Past this, a step outgrows a small core's flash, and compiling takes minutes and gigabytes.
 const MOST_OPERATIONS: usize = 20_000;
@@ -59,7 +66,8 @@ pub fn expand_clear_of_poles(
         };
         expand(model, &plan).map(|graph| (graph, plan))
     };
-    let has_points = matches!(&model.estimator, Estimator::Kalman(it) if matches!(it.family, Family::SigmaPoint(_) | Family::Particle(_)));
+    let has_points = (model.filters())
+        .any(|it| matches!(it.1.family, Family::SigmaPoint(_) | Family::Particle(_)));
     let errors = match at(0) {
         Err(errors) if has_points && !refusal::is_too_long(&errors) => errors,
         result => return result,
@@ -83,20 +91,12 @@ pub fn expand(model: &Model, plan: &CovariancePlan) -> Result<Graph, Vec<Diagnos
     step.plan = plan.clone();
     step.graph.floats = plan.form == Form::Floating;
     step.read_streaks();
-    let mut end = match &model.estimator {
-        Estimator::OpenLoop => step.open_loop(),
-        Estimator::Observer(observer) => step.observer(observer),
-        Estimator::Kalman(kalman) => match &kalman.family {
-            Family::Extended => step.ekf(kalman),
-            Family::Adaptive(adaptation) => step.adaptive_ekf(kalman, adaptation),
-            Family::SigmaPoint(points) => step.sigma_point_filter(kalman, *points),
-            Family::Particle(particles) => step.particle_filter(kalman, *particles),
-        },
-    };
+    let mut end = step.estimate();
     for regression in &model.regressions {
         step.regression(regression, &end);
         end = step.revisited(&end);
     }
+    step.update_memories(0..model.memories.len(), &mut end);
     step.graph.begin("Outputs");
     for output in &model.outputs {
         step.output(output, &mut end);
@@ -104,17 +104,7 @@ pub fn expand(model: &Model, plan: &CovariancePlan) -> Result<Graph, Vec<Diagnos
     step.finish(end)
 }
 
-/// Operands come before their users.
-fn reads_variance(model: &Model, formula: ExprId) -> bool {
-    let mut reads = Vec::new();
-    for node in &model.nodes[..=formula.0] {
-        let through_operand = node.expr.operands().iter().any(|it| reads[it.0]);
-        reads.push(through_operand || matches!(node.expr, Expr::Variance(_)));
-    }
-    reads[formula.0]
-}
-
-/// A step under construction.
+/// A step under construction, of a compact model.
 struct Step<'a> {
     model: &'a Model,
     plan: CovariancePlan,
@@ -124,19 +114,27 @@ struct Step<'a> {
     dt: Value,
     /// As the last step left them. State `i` is kept in slot `i`.
     old_states: Vec<Value>,
+    /// As they now stand for all but the block that owns them.
+    states: Vec<Value>,
+    /// Per state that a filter has corrected.
+    variances: Vec<Value>,
     /// As they now stand. Their slots follow the states'.
     parameters: Vec<Value>,
     /// In SI units. Their slots follow the parameters'.
     calibrations: Vec<Value>,
-    /// Per measurement, whether it is missing or, once it has been judged, rejected.
-    left_out: Vec<Value>,
-    /// Per measurement that the estimator gates.
-    streaks: Vec<Option<screen::Streak>>,
-    /// A gated measurement, and 1 if any particle has let it pass.
-    passed_by_any: Vec<(usize, Value)>,
-    memories: Vec<Memory>,
+    /// The slot of each, and the value as it now stands.
+    memories: Vec<(usize, Value)>,
+    /// The estimator block that is being written.
+    block: block::Block<'a>,
+    /// Per measurement.
+    readings: Vec<screen::Reading>,
+    previous: Vec<memory::Previous>,
     /// Whether a step has been taken, once something needs to know.
     started: Option<Value>,
+    /// By period, and by whether it counts turns, what each timer holds in this step.
+    timers: BTreeMap<(u32, bool), Value>,
+    /// Per node of the model, whether it needs a loop of its own.
+    has_reduction: Vec<bool>,
     errors: Vec<Diagnostic>,
 }
 
@@ -145,39 +143,59 @@ impl<'a> Step<'a> {
         let mut graph = Graph::default();
         let mut inputs = Vec::new();
         for (index, input) in model.inputs.iter().enumerate() {
+            let loops = graph.loops_of(input.shape.size());
+            graph.input_loops.push(loops);
             let count = graph.input(index, Range::new(input.min.into(), input.max.into()));
             inputs.push(count.times(input.counts.lsb).plus(input.counts.zero));
         }
+        let mut declare =
+            |name: Name, doc: &[String], [min, max, start]: [f64; 3], role, shape: Shape| {
+                let (doc, loops) = (doc.to_vec(), graph.loops_of(shape.size()));
+                graph.slot(
+                    Name { doc, ..name },
+                    Range::new(min, max),
+                    start,
+                    (role, loops),
+                )
+            };
         let mut old_states = Vec::new();
-        for (index, state) in model.states.iter().enumerate() {
-            let mut name = Name::new(&state.name, &state.unit, state.span);
-            name.doc.clone_from(&state.doc);
-            let range = Range::new(state.min, state.max);
-            old_states.push(graph.slot(name, range, state.start, Role::State(index)).1);
+        for (index, it) in model.states.iter().enumerate() {
+            let (name, values) = (
+                Name::new(&it.name, &it.unit, it.span),
+                [it.min, it.max, it.start],
+            );
+            old_states.push(declare(name, &it.doc, values, Role::State(index), it.shape).1);
         }
         let mut parameters = Vec::new();
-        for parameter in &model.parameters {
-            let mut name = Name::new(&parameter.name, &parameter.unit, parameter.span);
-            name.doc.clone_from(&parameter.doc);
-            let range = Range::new(parameter.min, parameter.max);
-            parameters.push(graph.slot(name, range, parameter.start, Role::Parameter).1);
+        for it in &model.parameters {
+            let (name, values) = (
+                Name::new(&it.name, &it.unit, it.span),
+                [it.min, it.max, it.start],
+            );
+            parameters.push(declare(name, &it.doc, values, Role::Parameter, Shape::Scalar).1);
         }
         let mut calibrations = Vec::new();
-        for (index, calibration) in model.calibrations.iter().enumerate() {
-            let mut name = Name::new(&calibration.name, "", calibration.span);
-            name.doc.clone_from(&calibration.doc);
-            let range = Range::new(calibration.min.into(), calibration.max.into());
-            let (_, count) = graph.slot(
+        for (index, it) in model.calibrations.iter().enumerate() {
+            let (name, counts) = (
+                Name::new(&it.name, "", it.span),
+                [it.min, it.max, it.start].map(f64::from),
+            );
+            let (_, count) = declare(name, &it.doc, counts, Role::Calibration(index), it.shape);
+            calibrations.push(count.times(it.counts.lsb).plus(it.counts.zero));
+        }
+        let mut memories = Vec::new();
+        for (index, it) in model.memories.iter().enumerate() {
+            let (name, values) = (
+                Name::new(&it.name, &it.unit, it.span),
+                [it.min, it.max, it.start],
+            );
+            memories.push(declare(
                 name,
-                range,
-                calibration.start.into(),
-                Role::Calibration(index),
-            );
-            calibrations.push(
-                count
-                    .times(calibration.counts.lsb)
-                    .plus(calibration.counts.zero),
-            );
+                &it.doc,
+                values,
+                Role::Memory(index),
+                it.shape,
+            ));
         }
         let dt = match model.period {
             Period::Fixed(seconds) => seconds.into(),
@@ -189,26 +207,36 @@ impl<'a> Step<'a> {
             graph,
             inputs,
             dt,
+            states: old_states.clone(),
+            variances: vec![Value::ZERO; old_states.len()],
             old_states,
             parameters,
             calibrations,
-            left_out: Vec::new(),
-            streaks: Vec::new(),
-            passed_by_any: Vec::new(),
-            memories: Vec::new(),
+            memories,
+            block: block::Block::default(),
+            readings: Vec::new(),
+            previous: Vec::new(),
             started: None,
+            timers: BTreeMap::new(),
+            has_reduction: model.reading(|it| matches!(it, Expr::Reduce(..))),
             errors: Vec::new(),
         };
         step.read_marks();
         step
     }
 
-    fn open_loop(&mut self) -> Point {
-        let predicted = self.predict();
-        self.point(&predicted)
+    /// A slot that the spec does not declare, for the block at hand.
+    fn slot(&mut self, name: Name, range: Range, start: f64, role: Role) -> (usize, Value) {
+        self.graph
+            .slot(name, range, start, (role, self.block.loops))
     }
 
-    /// The name of a value that belongs to the state or parameter in a slot, such as `soc_new`.
+    /// The point to which the model alone takes all states.
+    fn open_loop(&mut self) -> Point {
+        self.states = self.predict(&self.all_states());
+        self.present_point()
+    }
+
     fn state_name(&self, slot: usize, suffix: &str) -> Name {
         let own = &self.graph.slots[slot].name;
         Name::new(format!("{}_{suffix}", own.text), &own.unit, own.span)
@@ -223,9 +251,9 @@ impl<'a> Step<'a> {
     }
 
     /// Holds each state in its range, with a flag where that was needed.
-    fn clamp_states(&mut self, values: &[Value], suffix: &str) -> Vec<Value> {
-        let clamp = |(state, &value)| self.hold(state, value, suffix);
-        values.iter().enumerate().map(clamp).collect()
+    fn clamp_states(&mut self, states: &[usize], values: &[Value], suffix: &str) -> Vec<Value> {
+        let clamp = |(&state, &value)| self.hold(state, value, suffix);
+        states.iter().zip(values).map(clamp).collect()
     }
 
     fn hold(&mut self, slot: usize, value: Value, suffix: &str) -> Value {
@@ -244,6 +272,7 @@ impl<'a> Step<'a> {
     }
 
     fn output(&mut self, output: &Output, end: &mut Point) {
+        self.graph.loops_of(output.shape.size());
         let value = self.value(output.value, end);
         let mut counts = value
             .plus(-output.counts.zero)
@@ -251,7 +280,7 @@ impl<'a> Step<'a> {
         let (range, most) = (self.graph.range(value), f64::from(i32::MAX));
         if self.graph.range(counts).magnitude() > most {
             // A variance may take years to outgrow the output, which serves until then.
-            if reads_variance(self.model, output.value) {
+            if self.model.reading(|it| matches!(it, Expr::Variance(_)))[output.value.0] {
                 let warning = refusal::variance_too_wide(self.model, output, range);
                 self.graph.warnings.push(warning);
                 counts = (self.graph).clamp(counts, Range::around_zero(most - 256.0), Limit::Exact);
@@ -264,7 +293,7 @@ impl<'a> Step<'a> {
 
     fn finish(mut self, mut end: Point) -> Result<Graph, Vec<Diagnostic>> {
         for (slot, &value) in end.states.iter().enumerate() {
-            // Particles have stored their own.
+            // Arrays and particles have stored their own.
             if self.graph.slots[slot].next.is_none() {
                 self.graph.store(slot, value);
             }

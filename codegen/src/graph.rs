@@ -8,6 +8,7 @@ mod derive;
 mod equation;
 mod function;
 mod logic;
+mod loops;
 pub mod op;
 mod particles;
 mod path;
@@ -18,6 +19,7 @@ mod tape;
 
 pub use derive::Dependence;
 pub use function::{Curve, CurveStep, Function};
+pub use loops::{Domain, Loops};
 pub use op::{Limit, Op, Relation};
 pub use particles::GENERATOR_RANGE;
 pub use range::Range;
@@ -25,7 +27,7 @@ pub use scaling::{Normalised, Octaves};
 pub use tape::Tape;
 
 use crate::program::Flag;
-use qestim_dsl::model::Particles;
+
 use qestim_dsl::{Diagnostic, Span};
 use std::collections::{BTreeSet, HashMap};
 use std::ops::Index;
@@ -106,17 +108,12 @@ pub struct Slot {
     pub range: Range,
     pub start: f64,
     pub role: Role,
-    pub sharing: Sharing,
+    /// It has a value for each turn of these,
+    pub loops: Loops,
+    /// or one that each particle reads and changes in its turn.
+    pub is_passed_on: bool,
     /// What is stored at the end of a step, if anything.
     pub next: Option<NodeId>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Sharing {
-    Single,
-    PerParticle,
-    /// One value, which each particle reads and changes in its turn.
-    PassedOn,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -125,11 +122,15 @@ pub enum Role {
     Parameter,
     /// The count of one of the model's calibrations. No step stores it.
     Calibration(usize),
-    /// A particle's log weight, or the greatest of them.
-    LogWeight,
-    Weight,
+    /// One of the model's memories.
+    Memory(usize),
+    /// The weighted mean of a state's particles, for other blocks to read in the next step.
+    Estimate(usize),
+    /// A particle's log weight, or the greatest of them. Here and below the number is a domain.
+    LogWeight(usize),
+    Weight(usize),
     /// 1 when the particles are due to be resampled.
-    Depleted,
+    Depleted(usize),
     /// The covariance of the values in two slots, divided by 2 to the sum of their exponents if they have any.
     Covariance(usize, usize),
     /// An entry of the covariance `L D L'` of the values in two slots: of `D` where they are the
@@ -137,9 +138,12 @@ pub enum Role {
     Factor(usize, usize),
     /// The exponent of a state's standard deviation.
     Exponent(usize),
-    /// Any other whole number.
+    /// The steps until the first member of an array has had its turn again. A sleep leaves it alone.
+    Turn,
+    /// Any other whole number. A sleep starts it afresh.
     Counter,
-    Memory,
+    /// What a `prev` remembers, or an adapted noise.
+    Past,
 }
 
 impl Role {
@@ -147,8 +151,13 @@ impl Role {
     pub fn is_declared(self) -> bool {
         matches!(
             self,
-            Self::State(_) | Self::Parameter | Self::Calibration(_)
+            Self::State(_) | Self::Parameter | Self::Calibration(_) | Self::Memory(_)
         )
+    }
+
+    /// Whether it is a value of the spec that steps change, and whose errors therefore add up.
+    pub fn lasts(self) -> bool {
+        matches!(self, Self::State(_) | Self::Parameter | Self::Memory(_))
     }
 
     pub fn floats(self) -> bool {
@@ -174,7 +183,11 @@ impl Role {
     pub fn is_whole(self) -> bool {
         matches!(
             self,
-            Self::Calibration(_) | Self::Exponent(_) | Self::Counter | Self::Depleted
+            Self::Calibration(_)
+                | Self::Exponent(_)
+                | Self::Counter
+                | Self::Turn
+                | Self::Depleted(_)
         )
     }
 }
@@ -193,7 +206,9 @@ pub struct Graph {
     pub formula: Option<Span>,
     /// Whether the products and functions made from now on float. Others do if an operand does.
     pub floats: bool,
-    pub particles: Option<Particles>,
+    pub domains: Vec<Domain>,
+    /// Per input of the model.
+    pub input_loops: Vec<Loops>,
     shared: HashMap<String, NodeId>,
     derivatives: HashMap<(NodeId, usize), Value>,
     powers: HashMap<NodeId, derive::Power>,
@@ -226,7 +241,13 @@ impl Graph {
     }
 
     /// Adds a slot, and returns its index and its value at the start of a step.
-    pub fn slot(&mut self, name: Name, range: Range, start: f64, role: Role) -> (usize, Value) {
+    pub fn slot(
+        &mut self,
+        name: Name,
+        range: Range,
+        start: f64,
+        (role, loops): (Role, Loops),
+    ) -> (usize, Value) {
         // A range far from zero would waste its top bits.
         let lopsided = range.least_magnitude() > range.width() && !role.is_whole();
         let origin = if lopsided { range.middle() } else { 0.0 };
@@ -236,14 +257,16 @@ impl Graph {
             range: range.shifted(-origin),
             start: start - origin,
             role,
-            sharing: Sharing::Single,
+            loops,
+            is_passed_on: false,
             next: None,
         });
         let index = self.slots.len() - 1;
         (index, self.read(index).plus(origin))
     }
 
-    fn read(&mut self, slot: usize) -> Value {
+    /// What a slot holds at the start of a step, less its origin.
+    pub fn read(&mut self, slot: usize) -> Value {
         let range = self.slots[slot].range;
         self.insert_within(Op::Slot(slot), Vec::new(), Some(range))
     }

@@ -12,6 +12,7 @@ mod expand;
 mod graph;
 mod lower;
 mod machine;
+mod members;
 mod options;
 pub mod program;
 mod refusal;
@@ -44,7 +45,8 @@ pub struct Compiled {
     /// Per output, the largest gap to the reference in the trials, in SI units.
     pub design_gaps: Vec<f64>,
     pub search: Record,
-    /// For each state that adds up an input. Empty for a particle filter.
+    /// For each state that adds up an input, but for those of a particle filter. The first member of
+    /// an array stands for all.
     pub smallest_inputs: Vec<SmallestInput>,
 }
 

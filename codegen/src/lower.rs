@@ -122,7 +122,7 @@ impl<'a> Design<'a> {
             strictness: strictness * profile.add.max(profile.multiply / 8.0),
             slots_settled,
             trust_decay: false,
-            ssa: Ssa::new(frame::loops(self.graph), profile.bytewise),
+            ssa: Ssa::new(self.graph, profile.bytewise),
             lowered: Vec::new(),
             inputs: Vec::new(),
             slots: Vec::new(),
@@ -205,7 +205,7 @@ impl<'a> Lowering<'a> {
         let (outputs, emitted) = self.emit();
         let (values, lines) = (
             self.reports(&emitted),
-            self.line_reports(&emitted.live, &emitted.choices, options.mcu),
+            self.line_reports(&emitted.live, options.mcu),
         );
         Compiled {
             values,
@@ -279,6 +279,13 @@ impl<'a> Lowering<'a> {
             }
             parts => self.single(parts, goal),
         }
+    }
+
+    /// A whole number, as itself.
+    fn whole(&mut self, id: NodeId) -> Reg {
+        let number = self.number(id);
+        self.at_lsb(number, 1.0, Goal::new(1.0, self.weights.nodes[id.0]))
+            .reg
     }
 
     /// The register of a condition or an index.

@@ -65,10 +65,31 @@ impl Machine {
 
     /// Sets a state of the spec, given in SI units, to the nearest count in its range.
     pub fn set_state(&mut self, state_index: usize, si_value: f64) {
-        for index in 0..self.slots.len() {
-            let slot = &self.slots[index];
-            if slot.state == Some(state_index) {
-                self.set_slot(index, slot.count_of(si_value - slot.origin));
+        self.set_member(
+            |it| it.state,
+            state_index,
+            |it| it.count_of(si_value - it.origin),
+        );
+    }
+
+    /// Sets a calibration of the spec to the nearest count in its range.
+    pub fn set_calibration(&mut self, calibration: usize, count: i32) {
+        self.set_member(|it| it.calibration, calibration, |_| count);
+    }
+
+    /// Sets what the spec lists at `index`, in each slot that holds it. `first` says what those start with.
+    fn set_member(
+        &mut self,
+        first: fn(&Slot) -> Option<usize>,
+        index: usize,
+        count: impl Fn(&Slot) -> i32,
+    ) {
+        for (slot, registers) in self.slots.iter().zip(&self.code.slots) {
+            let mut members = self.registers[registers.clone()]
+                .chunks_mut(registers.len() / slot.members.unwrap_or(1));
+            if let Some(own) = first(slot).and_then(|first| members.nth(index.checked_sub(first)?))
+            {
+                own.fill(count(slot).clamp(slot.min, slot.max));
             }
         }
     }

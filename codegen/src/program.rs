@@ -13,10 +13,10 @@ mod types;
 mod upkeep;
 
 pub use float::{FloatOp, LARGEST, Math, code_of, decode, encode};
-pub use upkeep::{Record, Routine, SelfTest, Upkeep};
+pub use upkeep::{OldHeader, Record, Routine, SelfTest, Upkeep};
 
 use crate::Mcu;
-use qestim_dsl::model::Counts;
+use qestim_dsl::model::{Counts, Shape};
 use std::cmp::Ordering;
 
 #[derive(Clone, Debug)]
@@ -71,10 +71,11 @@ impl Program {
     }
 }
 
-/// A field of the input or output struct.
+/// A field of the input or output struct, or one member of a field that is an array.
 #[derive(Clone, Debug)]
 pub struct Port {
     pub name: String,
+    pub shape: Shape,
     pub doc: Vec<String>,
     pub unit: String,
     pub counts: Counts,
@@ -97,6 +98,7 @@ impl Port {
     pub fn new(name: &str, unit: &str, counts: &Counts, [min, max]: [i32; 2]) -> Self {
         Self {
             name: name.to_owned(),
+            shape: Shape::Scalar,
             doc: Vec::new(),
             unit: unit.to_owned(),
             counts: counts.clone(),
@@ -104,6 +106,11 @@ impl Port {
             max,
             within: None,
         }
+    }
+
+    /// The name of its field.
+    pub fn field(&self) -> &str {
+        self.shape.declared_name(&self.name)
     }
 }
 
@@ -114,6 +121,8 @@ pub struct Slot {
     pub storage: Storage,
     /// Set for an array, all of whose elements share the range and start value.
     pub length: Option<usize>,
+    /// Set where each member of an array of the spec has its own element, or run of elements.
+    pub members: Option<usize>,
     /// The checker assumes this range before a step, and proves it after.
     pub min: i32,
     pub max: i32,
@@ -122,9 +131,11 @@ pub struct Slot {
     pub origin: f64,
     pub lsb: f64,
     pub unit: String,
-    /// The index of the spec's state that the slot holds, if it holds one.
+    /// The index of the spec's state that the slot holds, or of the first of its members.
     pub state: Option<usize>,
-    /// The index of the spec's state whose fraction this slot carries from step to step. Its
+    /// The same for a calibration.
+    pub calibration: Option<usize>,
+    /// The slot of the state whose fraction this slot carries from step to step. Its
     /// `max + 1` counts, a power of two, make one count of that state, and it starts at half of them.
     pub carries: Option<usize>,
 }
@@ -137,6 +148,8 @@ impl Slot {
             doc: Vec::new(),
             storage: Storage::I32,
             length: None,
+            members: None,
+            calibration: None,
             min,
             max,
             initial,
@@ -325,6 +338,8 @@ pub enum Place {
     SlotElement(usize, Box<Expr>),
     /// Written on every path through a step, and never read.
     Output(usize),
+    /// The port of the first member, and the index.
+    OutputElement(usize, Box<Expr>),
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -332,6 +347,15 @@ pub enum Expr {
     Int(i32),
     Bool(bool),
     Input(usize),
+    /// The port of the first member, and the index.
+    InputElement(usize, Box<Expr>),
+    /// The word that the record in local 0 holds for a member of the value with this key, or else -1.
+    /// A record of version 1 has no keys, and has the value in `old_word` unless that is 0.
+    Saved {
+        key: i32,
+        old_word: usize,
+        member: Box<Expr>,
+    },
     Read(Place),
     Lookup {
         table: usize,
@@ -360,7 +384,9 @@ pub enum Expr {
 impl Place {
     pub fn index(&self) -> Option<&Expr> {
         match self {
-            Self::LocalElement(_, index) | Self::SlotElement(_, index) => Some(index),
+            Self::LocalElement(_, index)
+            | Self::SlotElement(_, index)
+            | Self::OutputElement(_, index) => Some(index),
             Self::Local(_) | Self::Slot(_) | Self::Output(_) => None,
         }
     }
@@ -380,6 +406,7 @@ impl Expr {
             Self::Int(_) | Self::Bool(_) | Self::Input(_) => Vec::new(),
             Self::Read(place) => Vec::from_iter(place.index()),
             Self::Lookup { row: a, .. } | Self::Unary(_, a) => vec![a],
+            Self::InputElement(_, a) | Self::Saved { member: a, .. } => vec![a],
             Self::Binary(_, a, b) | Self::WideProduct { a, b, .. } => vec![a, b],
             Self::Select(condition, a, b) => vec![condition, a, b],
             Self::Call(_, operands) | Self::Float(_, operands) => operands.iter().collect(),

@@ -28,6 +28,7 @@ fn anywhere_in(model: &Model, formula: ExprId, range: Range) -> String {
     let declared = match node.expr {
         Expr::Input(at) => Some((model.inputs[at].span, &model.inputs[at].unit)),
         Expr::State(at) => Some((model.states[at].span, &model.states[at].unit)),
+        Expr::Memory(at) => Some((model.memories[at].span, &model.memories[at].unit)),
         Expr::Parameter(at) => Some((model.parameters[at].span, &model.parameters[at].unit)),
         Expr::Calibration(at) => Some((model.calibrations[at].span, &model.calibrations[at].unit)),
         _ => node.label.as_ref().map(|it| (node.span, &it.unit)),
@@ -46,7 +47,7 @@ fn anywhere_in(model: &Model, formula: ExprId, range: Range) -> String {
 pub fn divisor_with_zero(model: &Model, divisor: ExprId, range: Range) -> Diagnostic {
     Diagnostic::error("the range of this divisor includes zero")
         .label(model.node(divisor).span, anywhere_in(model, divisor, range))
-        .help("narrow the ranges of the inputs and states in it, or keep it from zero with `max(x, SMALLEST)`")
+        .help("narrow the ranges of the inputs and states in it, or keep it from zero with `max(x, SMALLEST)` or `if x > SMALLEST`")
 }
 
 pub fn logarithm_of_zero(model: &Model, operand: ExprId, range: Range) -> Diagnostic {
@@ -74,6 +75,12 @@ pub fn too_large(span: Span) -> Diagnostic {
     Diagnostic::error("this value can grow too large for any fixed-point format")
         .label(span, "over the declared ranges it passes 1e60")
         .help("narrow the ranges of the inputs and states in it, or bound its operand with `clamp`")
+}
+
+pub fn too_large_to_floor(model: &Model, operand: ExprId, range: Range) -> Diagnostic {
+    Diagnostic::error("the whole part of this does not fit 31 bits")
+.label(model.node(operand).span, format!("it can reach {}", figure(range.magnitude())))
+.help("`floor`, `round` and `mod` count up to 1e9: narrow the ranges in it, or count in larger steps")
 }
 
 pub fn too_long(span: Span, most: usize) -> Diagnostic {

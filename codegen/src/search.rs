@@ -15,7 +15,7 @@ use crate::expand::CovariancePlan;
 use crate::graph::Graph;
 use crate::{Compiled, Options, refusal};
 use candidates::{Candidates, FINEST_BUDGET};
-use qestim_dsl::model::{Estimator, Expr, Node, Output, Unary};
+use qestim_dsl::model::{Expr, Node, Output, Unary};
 use qestim_dsl::{Diagnostic, Model};
 use std::rc::Rc;
 
@@ -58,7 +58,10 @@ pub fn tolerance(output: &Output) -> f64 {
 
 fn chatters(model: &Model) -> bool {
     let is_sign = |it: &Node| matches!(it.expr, Expr::Unary(Unary::Sign, _));
-    matches!(model.estimator, Estimator::Observer(_)) && model.nodes.iter().any(is_sign)
+    let needed = model.needed_by((0..model.states.len()).filter_map(|it| model.correction(it)));
+    let is_unfiltered = model.filters().next().is_none() && !model.measurements.is_empty();
+    (model.nodes.iter().zip(needed))
+        .any(|(it, corrects)| (corrects || is_unfiltered) && is_sign(it))
 }
 
 impl Search<'_> {
@@ -67,7 +70,7 @@ impl Search<'_> {
     pub fn run(&self, plain: Graph, plan: &CovariancePlan) -> Result<Found, Vec<Diagnostic>> {
         let tolerances = || self.model.outputs.iter().map(tolerance);
         let share = match &self.trials.switches[..] {
-            _ if plain.particles.is_some() || chatters(self.model) => RESTLESS_SHARE,
+            _ if plain.has_particles() || chatters(self.model) => RESTLESS_SHARE,
             [] => 1.0,
             _ => SWITCH_SHARE,
         };

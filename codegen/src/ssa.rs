@@ -4,18 +4,20 @@
 //! Equal operations are shared and constants folded on insertion. No operation can overflow,
 //! whichever way the branches around it go, so any of them may be moved.
 
+mod arrange;
 mod build;
 mod emit;
 mod folding;
 mod guard;
 mod loops;
 mod names;
+mod rank;
 mod schedule;
 mod tables;
 
-pub use emit::{Emitted, emit};
+pub use emit::{Emitted, Live, emit};
 
-use crate::graph::NodeId;
+use crate::graph::{Domain, Graph, Loops, NodeId};
 use crate::program::{Binary, Flag, FloatOp, Place, Type, Unary};
 use std::collections::HashMap;
 use std::ops::Index;
@@ -73,8 +75,24 @@ pub fn bits(magnitude: i64) -> u32 {
 pub enum Instruction {
     Int(i64),
     Bool(bool),
+    /// The port of a scalar, or of an array's first member.
     Input(usize),
+    /// What the last step left in it.
     Slot(usize),
+    /// A slot that changes in a loop, once it holds the operand.
+    Reloaded(usize, Reg),
+    /// Puts the operand in a slot that only this value is computed from. It has no value.
+    Keep(usize, Reg),
+    /// The number of the member at hand of a domain.
+    Member(usize),
+    /// A condition whose choices share one branch. It holds in one of so many steps.
+    Guard {
+        id: usize,
+        one_in: u32,
+        holds: Reg,
+    },
+    /// The end of one of the loops. It has no value.
+    Loop(usize),
     Unary(Unary, Reg),
     Binary(Binary, Reg, Reg),
     Select(Reg, Reg, Reg),
@@ -98,33 +116,46 @@ pub enum Instruction {
     Normalise(Reg, Normalising),
     /// How many steps that `Normalise` took, or, counting down, how many it left.
     Steps(Reg),
-    /// A slot as one turn of a loop sees it: that turn's element, or else the whole.
-    Element {
-        slot: usize,
-        pass: usize,
-        indexed: bool,
-    },
-    /// `Add` or `Max` over all turns of the operand's loop.
-    Reduce(Binary, Reg),
+    /// Over all members or particles of a domain.
+    Reduce(Reduction, usize, Vec<Reg>),
     /// An index into the program's helpers, and the arguments.
     Call(usize, Vec<Reg>),
     Float(FloatOp, Vec<Reg>),
 }
 
-/// Operations that read an `Element` with a loop's index as their `pass` run in that loop.
-#[derive(Clone, Copy)]
-pub struct Loop {
-    pub counter: &'static str,
-    pub turns: usize,
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Reduction {
+    Sum,
+    Greatest,
+    /// The second operand where the first holds, or is first the greatest.
+    Best,
 }
 
-/// Made at the end of each turn of its value's loop.
-pub struct LoopStore {
-    pub slot: usize,
-    pub indexed: bool,
+/// One run through a domain. Its operations come one after another, up to its `end`.
+#[derive(Clone)]
+struct Loop {
+    domain: usize,
+    end: Reg,
+    reductions: Vec<Reg>,
+}
+
+/// A slot has a value for each turn of its loops, or one that each particle changes in its turn.
+#[derive(Clone, Copy, Default)]
+pub struct Layout {
+    pub loops: Loops,
+    pub is_passed_on: bool,
+}
+
+/// Made in every step, and in a loop at the end of each turn.
+#[derive(Clone)]
+pub struct Store {
+    /// A whole slot, or the port of an array's first member.
+    pub place: Place,
+    pub loops: Loops,
     pub value: Reg,
+    /// The loop that makes it, once that is decided.
+    pass: Option<usize>,
 }
-
 /// Shifts a value that is not negative left in steps of `step` bits, until it has
 /// `top - step + 1..=top` bits or the steps run out.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -139,12 +170,36 @@ impl Instruction {
     pub fn operands(&self) -> Vec<Reg> {
         match *self {
             Self::Int(_) | Self::Bool(_) | Self::Input(_) | Self::Slot(_) => Vec::new(),
+            Self::Member(_) | Self::Loop(_) => Vec::new(),
             Self::Unary(_, a) | Self::Clamp(a, ..) | Self::Normalise(a, _) | Self::Steps(a) => {
                 vec![a]
             }
-            Self::Element { .. } => Vec::new(),
-            Self::Call(_, ref arguments) | Self::Float(_, ref arguments) => arguments.clone(),
-            Self::Lookup { row: a, .. } | Self::Reduce(_, a) | Self::Raise(a, _) => vec![a],
+            Self::Call(_, ref all) | Self::Float(_, ref all) | Self::Reduce(.., ref all) => {
+                all.clone()
+            }
+            Self::Lookup { row: a, .. } | Self::Guard { holds: a, .. } | Self::Raise(a, _) => {
+                vec![a]
+            }
+            Self::Reloaded(_, a) | Self::Keep(_, a) => vec![a],
+            Self::Binary(_, a, b) | Self::Wide { a, b, .. } => vec![a, b],
+            Self::Select(condition, a, b) => vec![condition, a, b],
+        }
+    }
+
+    fn operands_mut(&mut self) -> Vec<&mut Reg> {
+        match self {
+            Self::Int(_) | Self::Bool(_) | Self::Input(_) | Self::Slot(_) => Vec::new(),
+            Self::Member(_) | Self::Loop(_) => Vec::new(),
+            Self::Unary(_, a) | Self::Clamp(a, ..) | Self::Normalise(a, _) | Self::Steps(a) => {
+                vec![a]
+            }
+            Self::Call(_, all) | Self::Float(_, all) | Self::Reduce(.., all) => {
+                all.iter_mut().collect()
+            }
+            Self::Lookup { row: a, .. } | Self::Guard { holds: a, .. } | Self::Raise(a, _) => {
+                vec![a]
+            }
+            Self::Reloaded(_, a) | Self::Keep(_, a) => vec![a],
             Self::Binary(_, a, b) | Self::Wide { a, b, .. } => vec![a, b],
             Self::Select(condition, a, b) => vec![condition, a, b],
         }
@@ -161,8 +216,13 @@ pub struct Item {
     pub label: Label,
     /// Whether its size matters more than its speed.
     pub seldom: bool,
-    /// The loop that it must run in, if any.
-    pub pass: Option<usize>,
+    /// Whether it reads or checks an input.
+    pub reads_input: bool,
+    pub loops: Loops,
+    /// An effect takes place only where one of these is computed.
+    beside: Vec<Reg>,
+    /// The innermost loop that it runs in, once that is decided.
+    pass: Option<usize>,
 }
 
 #[derive(Clone, Debug)]
@@ -197,15 +257,16 @@ pub struct Purpose {
 
 pub struct Ssa {
     pub items: Vec<Item>,
-    pub stores: Vec<(Place, Reg)>,
+    pub stores: Vec<Store>,
     /// Computed in every step for the flags that they raise.
     pub kept: Vec<Reg>,
-    pub loop_stores: Vec<LoopStore>,
-    pub loops: Vec<Loop>,
+    pub domains: Vec<Domain>,
+    /// Per slot.
+    pub layouts: Vec<Layout>,
+    loops: Vec<Loop>,
     /// Whether the core works a byte at a time.
     pub bytewise: bool,
-    /// The registers before this one read the inputs.
-    pub end_of_inputs: Reg,
+
     pub origin: NodeId,
     pub seldom: bool,
     shared: HashMap<Instruction, Reg>,
@@ -220,15 +281,26 @@ impl Index<Reg> for Ssa {
 }
 
 impl Ssa {
-    pub fn new(loops: Vec<Loop>, bytewise: bool) -> Self {
+    pub fn new(graph: &Graph, bytewise: bool) -> Self {
+        let layouts = graph.slots.iter().map(|it| Layout {
+            loops: it.loops,
+            is_passed_on: it.is_passed_on,
+        });
+        Self {
+            layouts: layouts.collect(),
+            ..Self::empty(graph.domains.clone(), bytewise)
+        }
+    }
+
+    fn empty(domains: Vec<Domain>, bytewise: bool) -> Self {
         Self {
             bytewise,
-            loop_stores: Vec::new(),
-            loops,
+            domains,
+            layouts: Vec::new(),
+            loops: Vec::new(),
             items: Vec::new(),
             stores: Vec::new(),
             kept: Vec::new(),
-            end_of_inputs: Reg(0),
             origin: NodeId(0),
             seldom: false,
             shared: HashMap::new(),
@@ -238,19 +310,42 @@ impl Ssa {
     pub fn push(&mut self, instruction: Instruction, bounds: Bounds) -> Reg {
         use Instruction::*;
         let ty = match instruction {
-            Bool(_) | Unary(self::Unary::Not, _) | Raise(..) => Type::Bool,
+            Bool(_) | Unary(self::Unary::Not, _) | Raise(..) | Guard { .. } => Type::Bool,
             Binary(operator, ..) => operator.signature().1,
             Float(operator, _) => operator.signature().1,
-            Select(_, a, _) | Reduce(_, a) => self[a].ty,
-            Int(_) | Input(_) | Unary(..) | Wide { .. } | Clamp(..) | Call(..) => Type::Int,
-            Normalise(..) | Steps(_) | Slot(_) | Element { .. } | Lookup { .. } => Type::Int,
+            Select(_, a, _) | Reloaded(_, a) => self[a].ty,
+            Reduce(.., ref operands) => operands.last().map_or(Type::Int, |&it| self[it].ty),
+            Int(_) | Input(_) | Unary(..) | Wide { .. } | Clamp(..) | Call(..) | Keep(..) => {
+                Type::Int
+            }
+            Normalise(..) | Steps(_) | Slot(_) | Member(_) | Loop(_) | Lookup { .. } => Type::Int,
         };
         self.push_as(instruction, ty, bounds)
     }
 
-    /// Of the loop that stores or reduces `value`.
-    pub fn turns_of(&self, value: Reg) -> usize {
-        self.loops[self[value].pass.unwrap_or(0)].turns
+    pub fn input(&mut self, port: usize, loops: Loops, bounds: Bounds) -> Reg {
+        let reg = self.push(Instruction::Input(port), bounds);
+        self.items[reg.0].loops = loops;
+        reg
+    }
+
+    /// An operation without a value, that takes place only where one of `beside` is computed.
+    pub fn effect(&mut self, instruction: Instruction, beside: &[Reg]) {
+        let reg = self.push(instruction, Bounds::TRUTH);
+        self.items[reg.0].beside.extend(beside);
+    }
+
+    pub fn store(&mut self, place: Place, loops: Loops, value: Reg) {
+        self.stores.push(Store {
+            place,
+            loops,
+            value,
+            pass: None,
+        });
+    }
+
+    pub fn turns(&self, loops: Loops) -> usize {
+        loops.domains().map(|it| self.domains[it].count).product()
     }
 
     pub fn find(&self, instruction: &Instruction) -> Option<Reg> {
@@ -264,17 +359,24 @@ impl Ssa {
         }
         let reg = Reg(self.items.len());
         self.shared.insert(instruction.clone(), reg);
-        let pass = match instruction {
-            Instruction::Element { pass, .. } => Some(pass),
-            Instruction::Reduce(..) => None,
-            _ => instruction
-                .operands()
-                .iter()
-                .filter_map(|&it| self[it].pass)
-                .max(),
+        let of_operands = (instruction.operands().iter())
+            .fold(Loops::NONE, |loops, &it| loops.with(self[it].loops));
+        let loops = match instruction {
+            Instruction::Slot(slot)
+            | Instruction::Reloaded(slot, _)
+            | Instruction::Keep(slot, _) => self.layouts[slot].loops,
+            Instruction::Member(domain) => Loops {
+                members: Some(domain),
+                particles: None,
+            },
+            Instruction::Reduce(_, domain, _) => of_operands.without(domain),
+            _ => of_operands,
         };
         self.items.push(Item {
-            pass,
+            loops,
+            pass: None,
+            reads_input: false,
+            beside: Vec::new(),
             instruction,
             ty,
             bounds,

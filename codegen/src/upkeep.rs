@@ -5,7 +5,9 @@
 //! compute with [`soft_float`](crate::soft_float), whatever the step computes with.
 
 mod covariance;
+mod elements;
 mod formula;
+mod portable;
 mod record;
 mod self_test;
 mod set;
@@ -39,7 +41,7 @@ pub fn append(
     routines.extend(subject.solvers()?);
     let (sleep, warning) = subject.sleep(scenarios)?;
     routines.push(sleep);
-    let record = subject.record();
+    let record = subject.record().map_err(|it| vec![it])?;
     program.upkeep = Some(Upkeep {
         routines,
         record,

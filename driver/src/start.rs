@@ -15,18 +15,20 @@ impl Spec {
     pub fn start_values(&self, settings: &[String]) -> Result<StartValues, String> {
         let mut values = StartValues::default();
         for setting in settings {
-            let (index, value) =
+            let (indices, value) =
                 (self.start_value(setting)).map_err(|why| format!("--set {setting}: {why}"))?;
-            match index.checked_sub(self.model.states.len()) {
-                Some(calibration) => values.calibrations.push((calibration, value)),
-                None => values.states.push((index, value)),
+            for index in indices {
+                match index.checked_sub(self.model.states.len()) {
+                    Some(calibration) => values.calibrations.push((calibration, value)),
+                    None => values.states.push((index, value)),
+                }
             }
         }
         Ok(values)
     }
 
-    /// The index counts the states, and then the calibrations.
-    fn start_value(&self, setting: &str) -> Result<(usize, f64), String> {
+    /// The indices count the states, and then the calibrations. An array's own name sets all members.
+    fn start_value(&self, setting: &str) -> Result<(Vec<usize>, f64), String> {
         let states =
             (self.model.states.iter()).map(|it| (&it.name[..], &it.unit, it.min, it.max, it.span));
         let calibrations = self.model.calibrations.iter().map(|it| {
@@ -37,8 +39,16 @@ impl Spec {
         let (name, text) =
             (setting.split_once('=')).ok_or("write it as STATE=VALUE or CALIBRATION=VALUE")?;
         let (name, text) = (name.trim(), text.trim());
-        let Some(index) = settable.iter().position(|it| it.0 == name) else {
-            let names: Vec<_> = settable.iter().map(|it| it.0).collect();
+        let shapes = (self.model.states.iter().map(|it| it.shape))
+            .chain(self.model.calibrations.iter().map(|it| it.shape));
+        let mut names: Vec<&str> = (settable.iter().zip(shapes))
+            .map(|(it, shape)| shape.declared_name(it.0))
+            .collect();
+        let indices: Vec<usize> = (0..names.len())
+            .filter(|&it| [settable[it].0, names[it]].contains(&name))
+            .collect();
+        let Some(&index) = indices.first() else {
+            names.dedup();
             return Err(format!(
                 "there is no state or calibration `{name}`; the spec has: {}",
                 names.join(", ")
@@ -67,6 +77,6 @@ impl Spec {
                 "`{name}` lies in {range}, and a number with no unit is in SI units"
             ));
         }
-        Ok((index, value))
+        Ok((indices, value))
     }
 }

@@ -1,7 +1,7 @@
 //! What follows from readings that may be missing or rejected.
 
 use crate::Model;
-use crate::model::{Expr, Measurement, Regression};
+use crate::model::{Expr, Measurement, Reading, Regression};
 use std::collections::BTreeSet;
 
 /// The readings that an `rls` block cannot do without. It takes no correction in a step that
@@ -15,9 +15,17 @@ pub struct Reliance {
 }
 
 impl Measurement {
-    /// Whether a step may have to do without it.
+    /// Whether it can be missing or rejected.
     pub fn may_be_left_out(&self) -> bool {
         self.missing.is_some() || self.gate.is_some()
+    }
+
+    /// The input that it reads, unless that is a formula.
+    pub fn input(&self) -> Option<usize> {
+        match self.reading {
+            Reading::Input(input) => Some(input),
+            Reading::Formula(_) => None,
+        }
     }
 }
 
@@ -30,8 +38,13 @@ impl Model {
     /// The input that marks `input` as missing, if that is an optional measurement.
     pub fn mark_of(&self, input: usize) -> Option<usize> {
         (self.measurements.iter())
-            .find(|it| it.input == input)?
+            .find(|it| it.input() == Some(input))?
             .missing
+    }
+
+    /// The inputs that mark readings as missing.
+    pub fn marks(&self) -> impl Iterator<Item = usize> {
+        self.measurements.iter().filter_map(|it| it.missing)
     }
 
     /// What `regression` reads of the measurements that may be left out.
@@ -42,13 +55,18 @@ impl Model {
         (ages[regression.residual.0], ages[regression.noise.0]) = (Some(0), Some(0));
         for (index, node) in self.nodes.iter().enumerate().rev() {
             let Some(age) = ages[index] else { continue };
-            let is_read =
-                |it: &Measurement| it.may_be_left_out() && node.expr == Expr::Input(it.input);
+            let is_read = |it: &Measurement| {
+                it.may_be_left_out()
+                    && match it.reading {
+                        Reading::Input(input) => node.expr == Expr::Input(input),
+                        Reading::Formula(formula) => formula.0 == index,
+                    }
+            };
             if let Some(measurement) = self.measurements.iter().position(is_read) {
                 measurements.insert(measurement);
                 steps = steps.max(age);
             }
-            let below = age + u32::from(matches!(node.expr, Expr::Prev(_)));
+            let below = age + u32::from(matches!(node.expr, Expr::Prev(..)));
             for operand in node.expr.operands() {
                 ages[operand.0] = ages[operand.0].max(Some(below));
             }

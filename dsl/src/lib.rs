@@ -15,6 +15,7 @@ mod limits;
 pub mod model;
 mod render;
 mod scale;
+mod sensors;
 mod sources;
 mod spline;
 mod store;
@@ -22,6 +23,7 @@ mod suggest;
 mod syntax;
 mod tunable;
 mod units;
+mod unroll;
 
 use std::path::Path;
 

@@ -16,6 +16,15 @@ pub const LIST_LENGTH: usize = 1024;
 pub const LIST_NUMBERS: usize = 500_000;
 pub const POLY_COEFFICIENTS: usize = 32;
 pub const STATES: usize = 32;
+pub const MEMORIES: usize = 64;
+pub const ESTIMATORS: usize = 32;
+/// Of one array.
+pub const MEMBERS: usize = 256;
+/// Operations and the numbers of tables, counted for each member of an array.
+pub const UNROLLED_NODES: usize = 500_000;
+pub const UNROLLED_NUMBERS: usize = 8_000_000;
+/// In `every`: periods, or counts of `dt`.
+pub const TIMER_COUNTS: u32 = 1 << 30;
 /// In one `rls` block.
 pub const PARAMETERS: usize = 16;
 pub const REGRESSIONS: usize = 8;

@@ -1,8 +1,22 @@
 //! A checked spec. Every number is in SI units, and every name is resolved to an index.
+//!
+//! A model lists each member of an array on its own, so that most of its users need not know of
+//! arrays. The compiler, which writes loops, works on [`Model::compact`].
+
+mod estimator;
+mod expr;
+mod queries;
 
 pub use crate::left_out::Reliance;
 pub use crate::spline::Spline;
 use crate::{Diagnostic, Sources, Span};
+pub use estimator::{
+    Adaptation, AdaptedNoise, Estimator, Family, Gate, GateWidth, Kalman, Law, Particles,
+    SigmaPoints,
+};
+pub use expr::{Binary, Expr, ExprId, Label, Node, Reduction, Unary};
+pub(crate) use queries::needed;
+use std::sync::Arc;
 
 #[derive(Clone, Debug)]
 pub struct Model {
@@ -17,32 +31,65 @@ pub struct Model {
     pub inputs: Vec<Input>,
     pub outputs: Vec<Output>,
     pub states: Vec<State>,
+    /// In declared order, which is the order of their updates.
+    pub memories: Vec<Memory>,
     pub measurements: Vec<Measurement>,
-    pub estimator: Estimator,
+    /// The inputs that a simulation takes from the modelled system.
+    pub sensors: Vec<Sensor>,
+    /// In the order in which they correct. Each measurement belongs to one, and each state to one at most.
+    pub estimators: Vec<Estimator>,
     /// Of all `rls` blocks, in declared order.
     pub parameters: Vec<Parameter>,
     /// In declared order.
     pub calibrations: Vec<Calibration>,
     /// The `rls` blocks. They run in this order, after the states have been limited and before
-    /// the outputs.
+    /// the memories.
     pub regressions: Vec<Regression>,
     /// All formulas. Operands come before their users, a `let` is one shared node, and
     /// every node is needed by an output, an equation or the estimator.
     pub nodes: Vec<Node>,
     pub sources: Sources,
     pub warnings: Vec<Diagnostic>,
+    /// Set where the spec has arrays.
+    pub(crate) compact: Option<Arc<Model>>,
 }
 
 impl Model {
     /// Adds a node that no line of the spec wrote.
     pub fn append(&mut self, expr: Expr) -> ExprId {
+        let size = expr.operands().iter().find_map(|it| self.node(*it).size);
         let (span, label) = (self.span, None);
-        self.nodes.push(Node { expr, span, label });
+        self.nodes.push(Node {
+            expr,
+            span,
+            label,
+            size,
+        });
         ExprId(self.nodes.len() - 1)
     }
 
     pub fn node(&self, id: ExprId) -> &Node {
         &self.nodes[id.0]
+    }
+
+    /// The same model, in which each array is one entry.
+    pub fn compact(&self) -> &Self {
+        self.compact.as_deref().unwrap_or(self)
+    }
+
+    /// Changes the compact model, and lists the members of the result.
+    pub fn rewrite(&mut self, change: impl FnOnce(&mut Self)) {
+        let Some(compact) = self.compact.take() else {
+            return change(self);
+        };
+        let mut compact = Arc::unwrap_or_clone(compact);
+        change(&mut compact);
+        *self = crate::unroll::with_all_members(compact);
+    }
+
+    /// The model with one member of each array, as if the others were like it.
+    pub fn with_one_member(&self) -> Self {
+        crate::unroll::with_one_member(self.compact())
     }
 
     /// The model as `sleep` sees it.
@@ -52,6 +99,60 @@ impl Model {
             node.expr = Expr::Const(1.0);
         }
         model
+    }
+}
+
+/// Whether a declaration is an array.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Shape {
+    #[default]
+    Scalar,
+    /// A whole array of this size, in a compact model.
+    Array(usize),
+    /// The members of an array stand in a row, and `_INDEX` ends the name of each.
+    Member { index: usize, size: usize },
+}
+
+impl Shape {
+    /// That of the array, if there is one.
+    pub fn size(self) -> Option<usize> {
+        match self {
+            Self::Scalar => None,
+            Self::Array(size) | Self::Member { size, .. } => Some(size),
+        }
+    }
+
+    /// It is 0 for all but a later member.
+    pub fn index(self) -> usize {
+        match self {
+            Self::Member { index, .. } => index,
+            Self::Scalar | Self::Array(_) => 0,
+        }
+    }
+
+    /// How many values the entry stands for.
+    pub fn count(self) -> usize {
+        match self {
+            Self::Array(size) => size,
+            Self::Scalar | Self::Member { .. } => 1,
+        }
+    }
+
+    /// The name and the shape of each of those values.
+    pub fn members(self, name: &str) -> Vec<(String, Self)> {
+        let Self::Array(size) = self else {
+            return vec![(name.to_owned(), self)];
+        };
+        let member = |index| (format!("{name}_{index}"), Self::Member { index, size });
+        (0..size).map(member).collect()
+    }
+
+    /// The name that the spec declares, given that of the entry.
+    pub fn declared_name(self, name: &str) -> &str {
+        match self {
+            Self::Member { .. } => name.rsplit_once('_').map_or(name, |it| it.0),
+            Self::Scalar | Self::Array(_) => name,
+        }
     }
 }
 
@@ -87,6 +188,7 @@ impl Counts {
 #[derive(Clone, Debug)]
 pub struct Input {
     pub name: String,
+    pub shape: Shape,
     pub doc: Vec<String>,
     pub span: Span,
     /// The SI unit, such as `A` or `m/s^2`; empty for a plain number.
@@ -108,6 +210,7 @@ impl Input {
 #[derive(Clone, Debug)]
 pub struct Calibration {
     pub name: String,
+    pub shape: Shape,
     pub doc: Vec<String>,
     pub span: Span,
     pub unit: String,
@@ -122,6 +225,7 @@ pub struct Calibration {
 #[derive(Clone, Debug)]
 pub struct Output {
     pub name: String,
+    pub shape: Shape,
     pub doc: Vec<String>,
     pub span: Span,
     pub unit: String,
@@ -135,6 +239,7 @@ pub struct Output {
 #[derive(Clone, Debug)]
 pub struct State {
     pub name: String,
+    pub shape: Shape,
     pub doc: Vec<String>,
     pub span: Span,
     pub unit: String,
@@ -157,11 +262,30 @@ pub enum Dynamics {
     Discrete(ExprId),
 }
 
+/// A value that lasts, and is no part of any filter. It has no derivative.
+#[derive(Clone, Debug)]
+pub struct Memory {
+    pub name: String,
+    pub shape: Shape,
+    pub doc: Vec<String>,
+    pub span: Span,
+    pub unit: String,
+    pub min: f64,
+    pub max: f64,
+    pub start: f64,
+    /// It reads the new values of the memories before this one's declaration, and is clamped.
+    pub next: ExprId,
+}
+
 #[derive(Clone, Debug)]
 pub struct Measurement {
-    /// An index into `Model::inputs`.
-    pub input: usize,
+    pub name: String,
+    pub shape: Shape,
+    pub unit: String,
+    pub reading: Reading,
     pub predicted: ExprId,
+    /// What follows `when`. A step in which it fails leaves the reading out.
+    pub condition: Option<ExprId>,
     /// For an `optional` one, the index of the input that is 1 when there is no reading. Formulas
     /// then read the last one, or before any the middle of its range.
     pub missing: Option<usize>,
@@ -169,167 +293,24 @@ pub struct Measurement {
     pub span: Span,
 }
 
-/// Leaves out a reading that is too far from its prediction, unless the `patience` readings before
-/// it were too. Missing readings do not count. A Kalman filter that starts a step with its
-/// patience used up drops all correlations, and raises each variance to at least `P0`.
+/// What a prediction is compared with.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Gate {
-    pub width: GateWidth,
-    pub patience: u32,
-    pub span: Span,
+pub enum Reading {
+    /// An index into `Model::inputs`.
+    Input(usize),
+    /// A `let` that reads no state.
+    Formula(ExprId),
 }
 
-/// The largest error that passes a gate.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum GateWidth {
-    /// In the measurement's unit.
-    Distance(f64),
-    /// In standard deviations of the error, once the measurements before it have been taken.
-    Deviations(f64),
-}
-
-impl Gate {
-    /// The outliers counted before the first step. A distance makes no allowance for a wrong start,
-    /// so that gate starts open.
-    pub fn first_outliers(&self) -> u32 {
-        match self.width {
-            GateWidth::Distance(_) => self.patience,
-            GateWidth::Deviations(_) => 0,
-        }
-    }
-}
-
+/// An input that has a `predict`, or that the reading of one is made of.
 #[derive(Clone, Debug)]
-pub enum Estimator {
-    OpenLoop,
-    Observer(Observer),
-    Kalman(Kalman),
-}
-
-#[derive(Clone, Debug)]
-pub struct Observer {
-    /// Per state, the sum of its `der(x) += ...`.
-    pub corrections: Vec<Option<ExprId>>,
-    pub span: Span,
-}
-
-#[derive(Clone, Debug)]
-pub struct Kalman {
-    pub family: Family,
-    /// `P0` per state.
-    pub initial_variance: Vec<f64>,
-    /// Per state, the most that its variance may be: `P(x) <= ...`, or else
-    /// [`Kalman::default_ceiling`]. It is above zero, and no less than `P0`.
-    pub ceilings: Vec<f64>,
-    /// `Q` per state.
-    pub process_noise: Vec<Option<ExprId>>,
-    /// `R` per measurement.
-    pub measurement_noise: Vec<ExprId>,
-    pub span: Span,
-}
-
-impl Kalman {
-    /// The ceiling of a state with a range this wide and this `P0`, where the spec gives none.
-    pub fn default_ceiling(width: f64, initial_variance: f64) -> f64 {
-        4.0 * (width * width).max(initial_variance)
-    }
-}
-
-#[derive(Clone, Debug, PartialEq)]
-pub enum Family {
-    Extended,
-    /// `aekf`: the extended filter, some of whose noises follow its innovations.
-    Adaptive(Adaptation),
-    /// `ckf` and `ukf`.
-    SigmaPoint(SigmaPoints),
-    /// `cpf`
-    Particle(Particles),
-}
-
-/// After the correction, and for the next step, each noise that has bounds moves by the share
-/// `1 - forgetting` towards what this step suggests, and is clamped. For `R` that is
-/// `e^2 - H P H'`, with the error and the covariance from before any correction. For `Q` it is
-/// the square of the state's correction, before the limit.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Adaptation {
-    pub forgetting: f64,
-    /// Per state. Where it is set, the `Kalman`'s own formula is its start value.
-    pub process_noise: Vec<Option<AdaptedNoise>>,
-    /// Per measurement, likewise.
-    pub measurement_noise: Vec<Option<AdaptedNoise>>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct AdaptedNoise {
-    pub min: f64,
-    pub max: f64,
-    pub start: f64,
-}
-
-/// With `n` states and `c^2 = alpha^2 * (n + kappa)`, the points lie at the mean and `c` columns
-/// of the lower Cholesky factor to either side. Each outer point weighs `1 / (2 c^2)`. The centre
-/// weighs `1 - n / c^2` in a mean, and `1 - alpha^2 + beta` more in a covariance. A pivot that is
-/// not positive gives a zero column. `frozen(x)` is `x` at the point.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct SigmaPoints {
-    pub alpha: f64,
-    pub beta: f64,
-    pub kappa: f64,
-}
-
-impl SigmaPoints {
-    /// The centre has no weight.
-    pub const CUBATURE: Self = Self {
-        alpha: 1.0,
-        beta: 0.0,
-        kappa: 0.0,
-    };
-}
-
-/// Every particle has states, a covariance and a log weight, which start as the spec's and 0.
-/// A step takes the particles in order:
-///
-/// 1. A cubature filter predicts and corrects. With the measurements taken one at a time, each
-///    adds `-min(e^2 / S, 1024) / 2 - ln(S) / 2` to the log weight.
-/// 2. The states move by `sqrt(spread) * L * draws`, with `L` the corrected covariance's lower
-///    Cholesky factor and a draw per state. The covariance is multiplied by `1 - spread`.
-/// 3. The states are limited as in any Kalman filter.
-///
-/// Then the largest log weight is subtracted from all, and each is raised to at least -16. The
-/// estimate is the weighted mean, and `P(x)` the weighted mean of each particle's variance plus
-/// its squared distance from the estimate. Last, if `sum(w)^2 / sum(w^2) < resample_below`,
-/// particle `k` becomes a copy of the first whose running sum of weights passes
-/// `(k + offset) * sum(w) / count`, and all log weights become 0.
-///
-/// Two generators, both advanced by [`Particles::next`] before each use, give the draws and the
-/// offset. The second advances once in every step.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Particles {
-    pub count: usize,
-    /// In `0..=1`.
-    pub spread: f64,
-    /// An effective count.
-    pub resample_below: f64,
-    pub seed: u16,
-}
-
-impl Particles {
-    pub const MULTIPLIER: i32 = 65_475;
-    pub const MOST_SURPRISE: f64 = 1024.0;
-    pub const LEAST_LOG_WEIGHT: f64 = -16.0;
-    /// A draw is `(sum of the low three 5-bit fields - DRAW_MEAN) / sqrt(DRAW_VARIANCE)`.
-    pub const DRAW_MEAN: f64 = 46.5;
-    pub const DRAW_VARIANCE: f64 = 255.75;
-
-    /// The first states of the generators of the draws and of the offset.
-    pub fn generators(&self) -> [i32; 2] {
-        [12_345, 23_456].map(|low| (i32::from(self.seed % 60_000) + 1) * 32_768 + low)
-    }
-
-    /// Multiply with carry. An offset is the low 15 bits over 32,768.
-    pub fn next(generator: i32) -> i32 {
-        Self::MULTIPLIER * (generator & 0x7fff) + (generator >> 15)
-    }
+pub struct Sensor {
+    /// An index into `Model::inputs`.
+    pub input: usize,
+    /// What it reads if it is faultless.
+    pub predicted: ExprId,
+    /// Its variance, where a filter states one.
+    pub noise: Option<ExprId>,
 }
 
 /// A value that an `rls` block identifies. It has no derivative by any state.
@@ -364,135 +345,4 @@ pub struct Regression {
     pub residual: ExprId,
     pub noise: ExprId,
     pub span: Span,
-}
-
-/// An index into `Model::nodes`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct ExprId(pub usize);
-
-#[derive(Clone, Debug)]
-pub struct Node {
-    pub expr: Expr,
-    pub span: Span,
-    /// Set where a `let` names this formula.
-    pub label: Option<Label>,
-}
-
-#[derive(Clone, Debug)]
-pub struct Label {
-    pub name: String,
-    pub doc: Vec<String>,
-    pub unit: String,
-}
-
-/// A formula over constants alone is folded to `Const`. Conditions are 1 or 0.
-#[derive(Clone, Debug, PartialEq)]
-pub enum Expr {
-    Const(f64),
-    Input(usize),
-    State(usize),
-    /// As the last `rls` block to run has left it.
-    Parameter(usize),
-    Calibration(usize),
-    /// `P(state)`.
-    Variance(usize),
-    /// `error(...)` of an index into `Model::measurements`.
-    Error(usize),
-    /// `asleep()`, which is 0 in a step. See [`Model::asleep`].
-    Asleep,
-    Unary(Unary, ExprId),
-    Binary(Binary, ExprId, ExprId),
-    Power(ExprId, f64),
-    /// The condition, then the two arms.
-    If(ExprId, ExprId, ExprId),
-    /// The value, then its bounds. The slope is 1 on the bounds themselves.
-    Clamp(ExprId, ExprId, ExprId),
-    /// Lowest power first.
-    Poly(ExprId, Vec<f64>),
-    /// `table` in one dimension, or `curve` where `extrapolate` is set.
-    Table {
-        x: ExprId,
-        xs: Vec<f64>,
-        ys: Vec<f64>,
-        extrapolate: bool,
-    },
-    Spline(ExprId, Spline),
-    /// `table` in two dimensions: `rows[i][j]` is the value at `xs[i]`, `ys[j]`.
-    Grid {
-        x: ExprId,
-        xs: Vec<f64>,
-        y: ExprId,
-        ys: Vec<f64>,
-        rows: Vec<Vec<f64>>,
-    },
-    Frozen(ExprId),
-    /// The derivative by a state.
-    Diff(ExprId, usize),
-    /// The operand as it stood at the end of the last step; in the first step, its present value.
-    /// It has no derivative.
-    Prev(ExprId),
-}
-
-impl Expr {
-    /// The nodes that this one reads directly.
-    pub fn operands(&self) -> Vec<ExprId> {
-        match *self {
-            Self::Const(_)
-            | Self::Input(_)
-            | Self::State(_)
-            | Self::Parameter(_)
-            | Self::Calibration(_)
-            | Self::Variance(_)
-            | Self::Error(_)
-            | Self::Asleep => vec![],
-            Self::Unary(_, x)
-            | Self::Power(x, _)
-            | Self::Poly(x, _)
-            | Self::Table { x, .. }
-            | Self::Spline(x, _)
-            | Self::Frozen(x)
-            | Self::Diff(x, _)
-            | Self::Prev(x) => vec![x],
-            Self::Binary(_, x, y) | Self::Grid { x, y, .. } => vec![x, y],
-            Self::If(x, y, z) | Self::Clamp(x, y, z) => vec![x, y, z],
-        }
-    }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Unary {
-    Neg,
-    Not,
-    /// Its slope is `sign(x)`.
-    Abs,
-    /// 0 at 0.
-    Sign,
-    /// 0, with slope 0, at and below 0.
-    Sqrt,
-    Exp,
-    Ln,
-    Tanh,
-    Sin,
-    Cos,
-}
-
-/// In a comparison, values that differ by less than 1e-12 of their size are equal, so that a
-/// threshold on a whole count does not depend on how its unit was rounded.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Binary {
-    Add,
-    Sub,
-    Mul,
-    Div,
-    /// On a tie the slope is the first operand's, here and in `Max`.
-    Min,
-    Max,
-    Less,
-    LessOrEqual,
-    Greater,
-    GreaterOrEqual,
-    Equal,
-    NotEqual,
-    And,
-    Or,
 }

@@ -1,6 +1,6 @@
 //! Figures in the unit that the spec writes, for every message and table.
 
-use crate::model::Output;
+use crate::model::{Measurement, Output};
 use crate::units::{Unit, is_unit_name};
 use crate::{Model, Span, parse_unit};
 
@@ -33,6 +33,14 @@ impl<'m> Scale<'m> {
     pub fn of(model: &'m Model, output: &'m Output) -> Self {
         Self::written(model.sources.text(output.within_span), &output.unit)
             .unwrap_or_else(|| Self::in_text(&output.counts.written, &output.unit))
+    }
+
+    /// That of the input that a measurement reads, or else of its `predict`.
+    pub fn of_reading(model: &'m Model, measurement: &'m Measurement) -> Self {
+        let span = measurement
+            .input()
+            .map_or(measurement.span, |it| model.inputs[it].span);
+        Self::at(model, span, &measurement.unit)
     }
 
     /// That of the declaration or formula at `span`, whose SI unit is `unit`.

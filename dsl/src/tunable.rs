@@ -1,7 +1,7 @@
 //! Finds the numbers of a spec's own file that set its noises or gains, and nothing else.
 
 use crate::model::Binary;
-use crate::syntax::ast::{Expr, ExprKind, Item, ItemKind, Period};
+use crate::syntax::ast::{Expr, ExprKind, Item, ItemKind};
 use crate::{Model, Span, parse_unit, syntax};
 use std::collections::BTreeSet;
 use std::ops::Range;
@@ -117,7 +117,9 @@ impl<'a> Survey<'a> {
                     .iter()
                     .for_each(|it| self.sort(it, is_estimator));
             }
-            ItemKind::Let { name, value } => self.lets.push((&name.text, part(name.span, value))),
+            ItemKind::Let { name, value } | ItemKind::Function { name, value, .. } => {
+                self.lets.push((&name.text, part(name.span, value)))
+            }
             ItemKind::Assignment(it) => {
                 let bounds = it.bounds.iter().flat_map(|it| [&it.low, &it.high]);
                 self.fixed.extend(bounds);
@@ -127,28 +129,7 @@ impl<'a> Survey<'a> {
                     false => self.fixed.push(&it.value),
                 }
             }
-            ItemKind::Estimator { period, .. } => match period {
-                Period::Fixed(period) => self.fixed.push(period),
-                Period::Irregular { range, lsb } => {
-                    self.fixed.extend([&range.low, &range.high, lsb])
-                }
-            },
-            ItemKind::Input { range, lsb: it, .. }
-            | ItemKind::State {
-                range, start: it, ..
-            }
-            | ItemKind::Parameter {
-                range, start: it, ..
-            } => {
-                self.fixed.extend([&range.low, &range.high, it]);
-            }
-            ItemKind::Calibration {
-                range, lsb, start, ..
-            } => self.fixed.extend([&range.low, &range.high, lsb, start]),
-            ItemKind::Output(it) => self.fixed.extend([&it.value, &it.lsb, &it.within]),
-            ItemKind::Predict { value, .. } => self.fixed.push(value),
-            ItemKind::Fit { left, right } => self.fixed.extend([left, right]),
-            ItemKind::Use(_) | ItemKind::Broken(_) => {}
+            other => self.fixed.extend(other.formulas()),
         }
     }
 
@@ -159,6 +140,7 @@ impl<'a> Survey<'a> {
         while let Some(formula) = self.fixed.pop() {
             let mut names = Vec::new();
             formula.collect_names(&mut names);
+            formula.collect_calls(&mut names);
             for name in names {
                 if shared.insert(name.text.as_str()) {
                     let values = self.lets.iter().filter(|it| it.0 == name.text);
@@ -175,7 +157,7 @@ impl<'a> Survey<'a> {
             let mut power = part.power;
             match &part.number.kind {
                 ExprKind::Number(..) => found.push(part),
-                ExprKind::Name(name) if seen.insert(&name.text) => {
+                ExprKind::Name(name) | ExprKind::Call(name, _) if seen.insert(&name.text) => {
                     let values = self.lets.iter().filter(|it| it.0 == name.text);
                     pending.extend(values.map(|it| Part { power, ..it.1 }));
                 }
@@ -217,11 +199,11 @@ fn is_free(of: &ExprKind, index: usize, operand: &Expr) -> bool {
                     it == 1.0 || !unit && [2.0, 3.0, 4.0, 6.0].contains(&it)
                 })
         }
-        ExprKind::Power(_) => index == 0,
+        ExprKind::Power(_) | ExprKind::Index(_) => index == 0,
         ExprKind::If(_) => index > 0,
         ExprKind::Call(name, _) => match name.text.as_str() {
-            "table" | "curve" | "spline" | "poly" => false,
-            "clamp" => index == 0,
+            "table" | "curve" | "spline" | "poly" | "every" | "floor" | "round" | "mod" => false,
+            "clamp" | "prev" => index == 0,
             "min" | "max" => !is_constant(operand),
             _ => true,
         },

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use qestim_dsl::Model;
-use qestim_dsl::model::{Dynamics, Estimator, Expr, Period};
+use qestim_dsl::model::{Dynamics, Expr, Period};
 
 fn example(name: &str) -> Model {
     let path = Path::new(env!("CARGO_MANIFEST_DIR"))
@@ -34,10 +34,10 @@ fn adaptive_gain_corrects_only_soc() {
             .iter()
             .all(|state| matches!(state.dynamics, Dynamics::Continuous { linear: true, .. }))
     );
-    let Estimator::Observer(observer) = &model.estimator else {
-        panic!("not an observer")
-    };
-    assert!(matches!(observer.corrections[..], [Some(_), None, None]));
+    assert!(matches!(
+        [0, 1, 2].map(|it| model.correction(it)),
+        [Some(_), None, None]
+    ));
 }
 
 #[test]
@@ -48,10 +48,8 @@ fn ekf_gathers_three_files() {
         model.sources.locate(model.states[1].span),
         ("two_rc.est", 3)
     );
-    assert_eq!(model.measurements[0].input, 1);
-    let Estimator::Kalman(kalman) = &model.estimator else {
-        panic!("not a filter")
-    };
+    assert_eq!(model.measurements[0].input(), Some(1));
+    let kalman = model.estimators[0].kalman().unwrap();
     assert_eq!(
         kalman.initial_variance,
         [0.2 * 0.2, 0.01 * 0.01, 0.01 * 0.01]
@@ -100,7 +98,7 @@ fn tracker_has_two_measurements() {
         model
             .measurements
             .iter()
-            .map(|one| one.input)
+            .filter_map(|one| one.input())
             .collect::<Vec<_>>(),
         [1, 2]
     );

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use qestim_dsl::model::{Binary, Dynamics, Estimator, Expr};
+use qestim_dsl::model::{Binary, Dynamics, Expr};
 use qestim_dsl::{Model, load_text, parse_unit};
 
 fn load(text: &str) -> Model {
@@ -114,12 +114,8 @@ fn a_let_is_one_labelled_node_and_unused_ones_are_dropped() {
 fn corrections_of_one_state_add_up() {
     let model =
         with("predict u = x; observer { der(y) += e; der(y) += 2 * e; let e = error(u) / 1 s; }");
-    let Estimator::Observer(observer) = &model.estimator else {
-        panic!("not an observer")
-    };
-    let [None, Some(sum)] = observer.corrections[..] else {
-        panic!("{observer:?}")
-    };
+    assert_eq!(model.correction(0), None);
+    let sum = model.correction(1).unwrap();
     assert!(matches!(
         model.node(sum).expr,
         Expr::Binary(Binary::Add, ..)
@@ -204,13 +200,10 @@ fn keywords_and_unit_names_serve_as_names() {
 
 #[test]
 fn a_ceiling_is_given_or_follows_the_range_and_the_start() {
-    let ceilings =
-        |lines: &str| match with(&format!("predict u = x + y; ekf {{ R(u) = 1; {lines} }}"))
-            .estimator
-        {
-            Estimator::Kalman(kalman) => kalman.ceilings,
-            other => panic!("{other:?}"),
-        };
+    let ceilings = |lines: &str| {
+        let model = with(&format!("predict u = x + y; ekf {{ R(u) = 1; {lines} }}"));
+        model.estimators[0].kalman().unwrap().ceilings.clone()
+    };
     assert_eq!(ceilings("P0(x) = 1; P0(y) = 9;"), [16.0, 36.0]);
     let given = "P(y) <= 2 * most; let most = 50; P0(x) = 0.01; P0(y) = 9; P(x) <= 0.01;";
     assert_eq!(ceilings(given), [0.01, 100.0]);

@@ -90,8 +90,6 @@ fn cargo_with(rustc: Tool, sysroot: &Path, dir: &Path) -> Command {
 }
 
 fn fields(interface: &Interface) -> String {
-    let inputs = interface.inputs.iter().enumerate();
-    let inputs = inputs.map(|(index, field)| format!("{field}: counts[{index}]"));
     let outputs = interface.outputs.iter().map(|it| format!("output.{it}"));
     format!(
         "const INPUTS: usize = {};\nconst OUTPUTS: usize = {};\n\
@@ -99,7 +97,7 @@ fn fields(interface: &Interface) -> String {
          fn counts_of(output: &Output) -> [i32; OUTPUTS] {{ [{}] }}\n",
         interface.inputs.len(),
         interface.outputs.len(),
-        inputs.collect::<Vec<_>>().join(", "),
+        interface.input_fields(|index| format!("counts[{index}]")),
         outputs.collect::<Vec<_>>().join(", "),
     )
 }

@@ -24,8 +24,6 @@ enum Engine<'m> {
     Fixed {
         machine: Box<Machine>,
         outputs: Vec<i32>,
-        /// Per calibration, its slot.
-        calibrations: Vec<Option<usize>>,
     },
     Float {
         reference: Box<Reference<'m>>,
@@ -46,17 +44,8 @@ impl<'m> Runner<'m> {
     pub fn fixed(model: &'m Model, program: &Program) -> Self {
         let machine = Box::new(Machine::new(program));
         let outputs = vec![0; model.outputs.len()];
-        let calibrations = (model.calibrations.iter())
-            .map(|it| program.slots.iter().position(|slot| slot.name == it.name))
-            .collect();
-        Self::new(
-            model,
-            Engine::Fixed {
-                machine,
-                outputs,
-                calibrations,
-            },
-        )
+
+        Self::new(model, Engine::Fixed { machine, outputs })
     }
 
     /// The float reference. Its outputs are not rounded.
@@ -121,15 +110,7 @@ impl<'m> Runner<'m> {
     pub fn set_calibration(&mut self, calibration: usize, value: f64) {
         let count = self.model.calibrations[calibration].counts.nearest(value);
         match &mut self.engine {
-            Engine::Fixed {
-                machine,
-                calibrations,
-                ..
-            } => {
-                if let Some(slot) = calibrations[calibration] {
-                    machine.set_slot(slot, count);
-                }
-            }
+            Engine::Fixed { machine, .. } => machine.set_calibration(calibration, count),
             Engine::Float { reference, .. } => reference.set_calibration(calibration, value),
         }
     }
@@ -146,9 +127,7 @@ impl<'m> Runner<'m> {
         }
         match &mut self.engine {
             // The program gets the unclamped counts, so that its own clamps are tested.
-            Engine::Fixed {
-                machine, outputs, ..
-            } => {
+            Engine::Fixed { machine, outputs } => {
                 let status = machine.step(&self.counts, outputs);
                 self.repaired_steps += u64::from(status & Flag::CovarianceRepaired as u32 != 0);
                 for (index, output) in model.outputs.iter().enumerate() {
@@ -171,6 +150,18 @@ impl<'m> Runner<'m> {
                     }
                 }
                 reference.step(inputs, &mut self.outputs);
+            }
+        }
+        &self.outputs
+    }
+
+    /// A step of one that is [`Self::predicting`]. Per measurement, it gives the reading minus what that
+    /// should be at the estimate, or no number if the step did not take it.
+    pub(crate) fn residuals(&mut self, values: &[f64]) -> &[f64] {
+        self.step(values);
+        if let Engine::Float { reference, .. } = &self.engine {
+            for (at, output) in self.outputs.iter_mut().enumerate() {
+                *output = reference.reading(at).unwrap_or(f64::NAN) - *output;
             }
         }
         &self.outputs

@@ -1,13 +1,12 @@
 //! Tells the estimators in which a rounding error can flip a decision.
 
 use qestim_dsl::Model;
-use qestim_dsl::model::{Binary, Estimator, Expr, Family, Unary};
+use qestim_dsl::model::{Binary, Expr, Unary};
 
 /// Whether it resamples, or a `sign` or a comparison reads an estimate. One that reads only inputs
 /// decides alike in both arithmetics.
 pub(crate) fn switches(model: &Model) -> bool {
-    if matches!(&model.estimator, Estimator::Kalman(it) if matches!(it.family, Family::Particle(_)))
-    {
+    if model.estimators.iter().any(|it| it.particles().is_some()) {
         return true;
     }
     let mut nodes = model.nodes.iter().zip(estimated(model));
@@ -38,6 +37,7 @@ fn estimated(model: &Model) -> Vec<bool> {
     for node in &model.nodes {
         estimated.push(match &node.expr {
             Expr::Const(_) | Expr::Input(_) | Expr::Calibration(_) | Expr::Asleep => false,
+            Expr::Every(_) | Expr::Turn { .. } => false,
             expr => {
                 let operands = expr.operands();
                 operands.is_empty() || operands.iter().any(|operand| estimated[operand.0])
@@ -51,7 +51,7 @@ fn decides(expr: &Expr) -> bool {
     use Binary::{Equal, Greater, GreaterOrEqual, Less, LessOrEqual, NotEqual};
     matches!(
         expr,
-        Expr::Unary(Unary::Sign, _)
+        Expr::Unary(Unary::Sign | Unary::Floor, _)
             | Expr::Binary(
                 Less | LessOrEqual | Greater | GreaterOrEqual | Equal | NotEqual,
                 ..

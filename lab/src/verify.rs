@@ -32,8 +32,9 @@ pub struct Moment<'a> {
     pub elapsed: f64,
     pub fixed: &'a [f64],
     pub float: &'a [f64],
-    /// Per measurement, what it should read at the float estimate. Empty unless it was asked for.
-    pub predicted: &'a [f64],
+    /// Per measurement, the reading minus what it should be at the float estimate, or no number if the
+    /// step did not take it. Empty unless it was asked for.
+    pub residuals: &'a [f64],
 }
 
 /// The outcome on one log or simulation. Figures are in SI units.
@@ -85,6 +86,7 @@ impl<'m> Verifier<'m> {
         let spans = (model.outputs.iter().zip(&program.outputs))
             .map(|(output, port)| match model.node(output.value).expr {
                 Expr::State(state) => model.states[state].max - model.states[state].min,
+                Expr::Memory(memory) => model.memories[memory].max - model.memories[memory].min,
                 _ => port.counts.to_si(port.max) - port.counts.to_si(port.min),
             })
             .collect();
@@ -99,7 +101,7 @@ impl<'m> Verifier<'m> {
         })
     }
 
-    /// Fills [`Moment::predicted`]. Call it before setting a state or a calibration.
+    /// Fills [`Moment::residuals`]. Call it before setting a state or a calibration.
     pub fn add_predictions(&mut self) -> Result<(), Diagnostic> {
         self.predicting = Some(Runner::predicting(self.model)?);
         Ok(())
@@ -165,15 +167,15 @@ impl<'m> Verifier<'m> {
             duration = sample.time - *start.get_or_insert(sample.time - sample.interval);
             let (fixed, float) = (fixed.step(&sample.inputs), float.step(&sample.inputs));
             let nudged = nudged.as_mut().map(|runner| runner.step(&sample.inputs));
-            let predicted = predicting
+            let residuals = predicting
                 .as_mut()
-                .map_or(&[][..], |it| it.step(&sample.inputs));
+                .map_or(&[][..], |it| it.residuals(&sample.inputs));
             watcher(&Moment {
                 sample,
                 elapsed: duration,
                 fixed,
                 float,
-                predicted,
+                residuals,
             });
             for (index, tally) in tallies.iter_mut().enumerate() {
                 tally.gap.add(sample.time, fixed[index] - float[index]);

@@ -85,6 +85,8 @@ pub struct Wanted {
     pub need: Need,
     /// Whether resampling conserves its integral, as it does a current's.
     pub is_rate: bool,
+    /// For a member of an array: its index and the size. Its `name` ends in `_INDEX`.
+    pub member: Option<(usize, usize)>,
 }
 
 impl Wanted {
@@ -94,6 +96,7 @@ impl Wanted {
             unit: unit.to_owned(),
             quantity,
             need,
+            member: None,
             is_rate: quantity == Some(Quantity::Current),
         }
     }

@@ -59,6 +59,29 @@ impl<'a> Printer<'a> {
                 let [_, owner, _] = self.dialect.owners();
                 Term::atom(format!("{owner}{}", self.names.inputs[*input].field))
             }
+            Expr::InputElement(first, index) => {
+                let field = format!(
+                    "{}{}",
+                    self.dialect.owners()[1],
+                    self.names.inputs[*first].field
+                );
+                Term::atom(self.element(
+                    &field,
+                    index,
+                    self.program.inputs[*first].shape.size().unwrap_or(1),
+                ))
+            }
+            Expr::Saved {
+                key,
+                old_word,
+                member,
+            } => {
+                let [key, old_word] = [*key, *old_word as i32].map(|it| self.dialect.literal(it));
+                Term::call(
+                    &self.dialect.template_function("saved_word"),
+                    [Term::atom("bytes"), key, old_word, self.expr(member)],
+                )
+            }
             Expr::Read(place) => match self.word(place) {
                 Some(word) => Term::call(&self.dialect.template_function("word"), word),
                 None => self.load(self.place(place), self.storage(place)),
@@ -125,6 +148,14 @@ impl<'a> Printer<'a> {
                 self.element(&slot_name(*slot), index, length)
             }
             Place::Output(port) => format!("{output}{}", self.names.outputs[*port].field).into(),
+            Place::OutputElement(first, index) => {
+                let field = format!("{output}{}", self.names.outputs[*first].field);
+                self.element(
+                    &field,
+                    index,
+                    self.program.outputs[*first].shape.size().unwrap_or(1),
+                )
+            }
         }
     }
 

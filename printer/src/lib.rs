@@ -28,6 +28,7 @@ pub use origin::Origin;
 pub use package::Package;
 
 use qestim_codegen::Program;
+use qestim_codegen::program::Port;
 
 /// The language to generate.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -110,7 +111,7 @@ pub fn render_rust(program: &Program, extras: RustExtras) -> File {
 pub struct Interface {
     /// In C, what stands before `_t`, `_init` and `_step`. In Rust, the name of the module.
     pub name: String,
-    /// The fields of the input struct, in the program's order.
+    /// The fields of the input struct, in the program's order. A member of an array is `x[0]`.
     pub inputs: Vec<String>,
     /// The fields of the output struct, in the program's order.
     pub outputs: Vec<String>,
@@ -119,11 +120,43 @@ pub struct Interface {
 impl Interface {
     pub fn of(program: &Program, language: Language) -> Self {
         let names = names::Names::new(program, language);
-        let fields = |ports: Vec<names::PortNames>| ports.into_iter().map(|it| it.field).collect();
+        let fields = |ports: &[Port], names: Vec<names::PortNames>| {
+            let field = |(port, names): (&Port, names::PortNames)| match port.shape.size() {
+                Some(_) => format!("{}[{}]", names.field, port.shape.index()),
+                None => names.field,
+            };
+            ports.iter().zip(names).map(field).collect()
+        };
         Self {
             name: names.estimator,
-            inputs: fields(names.inputs),
-            outputs: fields(names.outputs),
+            inputs: fields(&program.inputs, names.inputs),
+            outputs: fields(&program.outputs, names.outputs),
         }
+    }
+
+    /// What stands between the braces of Rust's `Input`, given the code for each count by its place.
+    #[doc(hidden)]
+    pub fn input_fields(&self, count: impl Fn(usize) -> String) -> String {
+        let all: Vec<_> = self
+            .inputs
+            .iter()
+            .map(|it| {
+                it.split_once('[')
+                    .map_or((&it[..], false), |it| (it.0, true))
+            })
+            .enumerate()
+            .collect();
+        let field = |members: &[(usize, (&str, bool))]| {
+            let ((name, is_array), counts) = (
+                members[0].1,
+                Vec::from_iter(members.iter().map(|it| count(it.0))).join(", "),
+            );
+            if is_array {
+                format!("{name}: [{counts}]")
+            } else {
+                format!("{name}: {counts}")
+            }
+        };
+        Vec::from_iter(all.chunk_by(|a, b| a.1 == b.1).map(field)).join(", ")
     }
 }

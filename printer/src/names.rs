@@ -19,7 +19,8 @@ const C_INTERFACE: [&str; 8] = [
     "restore",
     "self_test",
 ];
-const C_PRIVATE: [&str; 21] = [
+const C_PRIVATE: [&str; 22] = [
+    "saved_word",
     "float_code",
     "coded_float",
     "expm1",
@@ -45,7 +46,8 @@ const C_PRIVATE: [&str; 21] = [
 const C_LOCALS: [&str; 5] = ["self", "in", "out", "status", "bytes"];
 
 /// What the Rust template declares, and the prelude's variants, which `let` would match against.
-const RUST_ITEMS: [&str; 14] = [
+const RUST_ITEMS: [&str; 15] = [
+    "saved_word",
     "float_code",
     "coded_float",
     "SAVED_SIZE",
@@ -70,6 +72,7 @@ pub struct Names {
     pub stem: String,
     /// C's prefix, or Rust's module.
     pub estimator: String,
+    /// Per port. The members of an array share theirs.
     pub inputs: Vec<PortNames>,
     pub outputs: Vec<PortNames>,
     pub slots: Vec<String>,
@@ -82,6 +85,7 @@ pub struct Names {
     outer: Scope,
 }
 
+#[derive(Clone)]
 pub struct PortNames {
     pub field: String,
     /// The constants that hold the ends of its range.
@@ -151,8 +155,16 @@ impl Names {
         });
         Self {
             stem: ascii(&program.name),
-            inputs: port_names(fields.members(names_of(&program.inputs)), input_limits),
-            outputs: port_names(fields.members(names_of(&program.outputs)), output_limits),
+            inputs: port_names(
+                &program.inputs,
+                fields.members(names_of(&program.inputs)),
+                input_limits,
+            ),
+            outputs: port_names(
+                &program.outputs,
+                fields.members(names_of(&program.outputs)),
+                output_limits,
+            ),
             slots: fields.members(program.slots.iter().map(|it| &it.name)),
             tables: tables.collect(),
             helpers,
@@ -170,7 +182,7 @@ impl Names {
             let mut scope = empty.clone();
             scope.keep(own_fields.iter().copied());
             let fields = scope.claim_all(names_of(ports));
-            port_names(fields, scope.claim_limits(ports, ""))
+            port_names(ports, fields, scope.claim_limits(ports, ""))
         };
 
         let mut outer = empty.clone();
@@ -206,14 +218,29 @@ fn routine_names(program: &Program) -> impl Iterator<Item = &String> {
     routines.map(|routine| &routine.name)
 }
 
-fn names_of(ports: &[Port]) -> impl Iterator<Item = &String> {
-    ports.iter().map(|port| &port.name)
+/// Each field of a struct, with the port of its first member.
+pub fn fields<'a>(
+    ports: &'a [Port],
+    names: &'a [PortNames],
+) -> impl Iterator<Item = (&'a Port, &'a PortNames)> {
+    ports.iter().zip(names).filter(|it| it.0.shape.index() == 0)
 }
 
-fn port_names(fields: Vec<String>, limits: Vec<[String; 2]>) -> Vec<PortNames> {
+/// Per field.
+fn names_of(ports: &[Port]) -> impl Iterator<Item = &str> {
+    ports
+        .iter()
+        .filter(|it| it.shape.index() == 0)
+        .map(Port::field)
+}
+
+fn port_names(ports: &[Port], fields: Vec<String>, limits: Vec<[String; 2]>) -> Vec<PortNames> {
     let pairs = fields.into_iter().zip(limits);
     let names = pairs.map(|(field, [min, max])| PortNames { field, min, max });
-    names.collect()
+    let firsts = ports.iter().filter(|it| it.shape.index() == 0);
+    (names.zip(firsts))
+        .flat_map(|(names, port)| vec![names; port.shape.size().unwrap_or(1)])
+        .collect()
 }
 
 fn camel_case(upper_snake: &str) -> String {
@@ -287,7 +314,7 @@ impl Scope {
     }
 
     /// The fields of a struct, which take nothing from this scope.
-    fn members<'a>(&self, wanted: impl Iterator<Item = &'a String>) -> Vec<String> {
+    fn members(&self, wanted: impl Iterator<Item = impl AsRef<str>>) -> Vec<String> {
         self.clone().claim_all(wanted)
     }
 

@@ -18,6 +18,8 @@ pub struct Usage {
     pub outputs: bool,
     pub flags: bool,
     pub elements_written: bool,
+    /// Whether it looks a value up in a saved state.
+    pub saved: bool,
     pub min: bool,
     pub max: bool,
     pub abs: bool,
@@ -50,7 +52,8 @@ impl Usage {
         let test = program.upkeep.as_ref().and_then(|it| it.self_test.as_ref());
         if let Some(table) = test.and_then(|it| it.table) {
             usage.tables.insert(table);
-            (usage.columns).extend((0..program.inputs.len()).map(|column| (table, column)));
+            (usage.columns)
+                .extend((0..program.tables[table].columns.len()).map(|column| (table, column)));
             usage.computed_index = true;
         }
         usage.with_helpers(program)
@@ -109,7 +112,7 @@ impl Usage {
 
     fn place(&mut self, place: &Place) {
         self.slots |= matches!(place, Place::Slot(_) | Place::SlotElement(..));
-        self.outputs |= matches!(place, Place::Output(_));
+        self.outputs |= matches!(place, Place::Output(_) | Place::OutputElement(..));
         self.computed_index |= place.index().is_some_and(|it| !matches!(it, Expr::Int(_)));
     }
 
@@ -117,6 +120,8 @@ impl Usage {
         match expr {
             Expr::Int(_) | Expr::Bool(_) | Expr::Select(..) => {}
             Expr::Input(_) => self.inputs = true,
+            Expr::InputElement(..) => (self.inputs, self.computed_index) = (true, true),
+            Expr::Saved { .. } => self.saved = true,
             Expr::Read(place) => {
                 if let Place::Local(local) | Place::LocalElement(local, _) = place {
                     self.locals_read.insert(*local);

@@ -15,7 +15,7 @@ pub(crate) struct Adapter {
 
 #[derive(Clone, Debug)]
 struct Noise {
-    /// Of its state or measurement.
+    /// The place of its state or measurement in the block.
     index: usize,
     bounds: AdaptedNoise,
     register: Register,
@@ -56,24 +56,26 @@ impl Adapter {
 
     /// Corrects with the noises as they stand, then moves them for the next step.
     pub fn correct(&self, ekf: &mut Ekf, at: &mut Evaluator) {
+        let block = ekf.block;
+        ekf.compare(at);
         let before: Vec<_> = self
             .process
             .iter()
-            .map(|noise| at.states[noise.index])
+            .map(|noise| at.states[block.states[noise.index]])
             .collect();
         let unexplained: Vec<_> = (self.measurement.iter())
             .map(|noise| ekf.unexplained(noise.index, at))
             .collect();
         ekf.correct(at);
-        if at.screen.leaves_all_out() {
+        if at.screen.leaves_all_out(&block.measurements) {
             return;
         }
         for (noise, before) in self.process.iter().zip(before) {
-            let correction = at.states[noise.index] - before;
+            let correction = at.states[block.states[noise.index]] - before;
             self.follow(noise, correction * correction, at);
         }
         for (noise, suggested) in self.measurement.iter().zip(unexplained) {
-            if !at.screen.is_left_out(noise.index) {
+            if !at.screen.is_left_out(block.measurements[noise.index]) {
                 self.follow(noise, suggested, at);
             }
         }

@@ -33,6 +33,12 @@ impl<const N: usize> Dual<N> {
         self.0[0]
     }
 
+    /// With the same slopes.
+    pub fn with_value(mut self, value: f64) -> Self {
+        self.0[0] = value;
+        self
+    }
+
     pub fn scaled(self, factor: f64) -> Self {
         Self(self.0.map(|part| part * factor))
     }

@@ -1,6 +1,7 @@
 //! The model's own step, from the old states to the predicted ones, and its Jacobian.
 
 use crate::evaluate::Evaluator;
+use crate::gaussian;
 use crate::plan::{Phase, Planner, Register};
 use nalgebra::DMatrix;
 use qestim_dsl::Model;
@@ -8,7 +9,9 @@ use qestim_dsl::model::Dynamics;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Transition {
-    rules: Vec<Rule>,
+    /// The states that it moves, each with its rule.
+    rules: Vec<(usize, Rule)>,
+    pub phase: Phase,
     /// Of the last step, before clamping. It has no columns unless it was asked for.
     pub jacobian: DMatrix<f64>,
 }
@@ -32,16 +35,22 @@ struct Formula {
 }
 
 impl Transition {
-    pub fn new(model: &Model, planner: &mut Planner, with_jacobian: bool) -> Self {
-        let states = model.states.len();
-        let columns = if with_jacobian { states } else { 0 };
+    /// Of these states. To them the others are known values.
+    pub fn new(
+        model: &Model,
+        states: &[usize],
+        phase: Phase,
+        planner: &mut Planner,
+        with_jacobian: bool,
+    ) -> Self {
+        let columns = if with_jacobian { states } else { &[] };
         let mut formula = |node, by: &[usize]| Formula {
-            value: planner.derivative(Phase::Predict, node, by),
-            gradient: (0..columns)
-                .map(|column| planner.derivative(Phase::Predict, node, &[by, &[column]].concat()))
+            value: planner.derivative(phase, node, by),
+            gradient: (columns.iter())
+                .map(|&column| planner.derivative(phase, node, &[by, &[column]].concat()))
                 .collect(),
         };
-        let rule = |index: usize| match model.states[index].dynamics {
+        let mut rule = |index: usize| match model.states[index].dynamics {
             Dynamics::Hold => Rule::Hold,
             Dynamics::Discrete(next) => Rule::Next(formula(next, &[])),
             Dynamics::Continuous { rate, linear } if !linear => Rule::Euler(formula(rate, &[])),
@@ -51,32 +60,35 @@ impl Transition {
             },
         };
         Self {
-            rules: (0..states).map(rule).collect(),
-            jacobian: DMatrix::identity(states, columns),
+            rules: states.iter().map(|&it| (it, rule(it))).collect(),
+            phase,
+            jacobian: DMatrix::identity(states.len(), columns.len()),
         }
     }
 
-    /// Moves the states on by `dt`, without clamping them. Call it after `Phase::Predict`.
-    pub fn advance(&mut self, at: &mut Evaluator, dt: f64) {
-        for (row, rule) in self.rules.iter().enumerate() {
-            let identity = |column| f64::from(row == column);
+    /// Writes its states, `dt` on and not clamped, to their places in `to`.
+    pub fn advance(&mut self, at: &mut Evaluator, dt: f64, to: &mut [f64]) {
+        at.run(self.phase);
+        for (row, (state, rule)) in self.rules.iter().enumerate() {
+            let (identity, x) = (|column| f64::from(row == column), &mut to[*state]);
+            *x = at.states[*state];
             match rule {
                 Rule::Hold => {}
                 Rule::Next(next) => {
-                    at.states[row] = at[next.value];
+                    *x = at[next.value];
                     for (column, &partial) in next.gradient.iter().enumerate() {
                         self.jacobian[(row, column)] = at[partial];
                     }
                 }
                 Rule::Euler(rate) => {
-                    at.states[row] += at[rate.value] * dt;
+                    *x += at[rate.value] * dt;
                     for (column, &partial) in rate.gradient.iter().enumerate() {
                         self.jacobian[(row, column)] = identity(column) + at[partial] * dt;
                     }
                 }
                 Rule::Exact { rate, slope } => {
                     let (growth, growth_slope) = relative_growth(at[slope.value] * dt);
-                    at.states[row] += at[rate.value] * dt * growth;
+                    *x += at[rate.value] * dt * growth;
                     for column in 0..rate.gradient.len() {
                         let through_rate = at[rate.gradient[column]] * growth;
                         let through_slope =
@@ -87,6 +99,15 @@ impl Transition {
                 }
             }
         }
+    }
+
+    /// The same, clamped. Returns how far they were outside, in fractions of their ranges.
+    pub fn predict(&mut self, at: &mut Evaluator, dt: f64, to: &mut [f64]) -> f64 {
+        self.advance(at, dt, to);
+        let states = self.rules.iter().map(|it| it.0);
+        states
+            .map(|it| gaussian::clamp(&mut to[it..=it], gaussian::ranges(at.model, &[it])))
+            .sum()
     }
 }
 

@@ -1,14 +1,20 @@
 //! The extended Kalman filter, with all measurements taken at once.
 
+use crate::block::Filter;
+use crate::dynamics::Transition;
 use crate::evaluate::Evaluator;
-use crate::gaussian::{self, Matrix, Vector, state_ranges};
+use crate::gaussian::{self, Matrix, Vector};
 use crate::plan::{Phase, Planner, Register};
 use crate::screen;
 use qestim_dsl::Model;
-use qestim_dsl::model::{Kalman, Measurement};
+use qestim_dsl::model::{Estimator, Kalman};
 
 #[derive(Clone, Debug)]
-pub(crate) struct Ekf {
+pub(crate) struct Ekf<'m> {
+    pub block: &'m Estimator,
+    kalman: &'m Kalman,
+    transition: Transition,
+    compare: Phase,
     pub process_noise: Vec<Register>,
     pub sensors: Vec<Sensor>,
     pub covariance: Matrix,
@@ -17,7 +23,8 @@ pub(crate) struct Ekf {
 
 #[derive(Clone, Debug)]
 pub(crate) struct Sensor {
-    input: usize,
+    /// An index into `Model::measurements`.
+    measurement: usize,
     predicted: Register,
     gradient: Vec<Register>,
     pub noise: Register,
@@ -34,23 +41,37 @@ struct Scratch {
     transposed: Matrix,
 }
 
-impl Ekf {
-    pub fn new(model: &Model, kalman: &Kalman, planner: &mut Planner) -> Self {
-        let (n, m) = (model.states.len(), model.measurements.len());
+impl<'m> Ekf<'m> {
+    pub fn new(model: &Model, filter: Filter<'m>, planner: &mut Planner) -> Self {
+        let Filter {
+            block,
+            kalman,
+            transition,
+            compare,
+        } = filter;
+        let (n, m) = (block.states.len(), block.measurements.len());
         let process_noise = (kalman.process_noise.iter())
-            .map(|q| q.map_or_else(Register::default, |q| planner.value(Phase::Predict, q)))
+            .map(|q| q.map_or_else(Register::default, |q| planner.value(transition.phase, q)))
             .collect();
-        let sensors = (model.measurements.iter().zip(&kalman.measurement_noise))
-            .map(|(measurement, &noise)| Sensor {
-                input: measurement.input,
-                predicted: planner.value(Phase::Compare, measurement.predicted),
-                gradient: (0..n)
-                    .map(|by| planner.derivative(Phase::Compare, measurement.predicted, &[by]))
+        let sensor = |(&measurement, &noise): (&usize, _)| {
+            let predicted = model.measurements[measurement].predicted;
+            Sensor {
+                measurement,
+                predicted: planner.value(compare, predicted),
+                gradient: (block.states.iter())
+                    .map(|&by| planner.derivative(compare, predicted, &[by]))
                     .collect(),
-                noise: planner.value(Phase::Correct, noise),
-            })
+                noise: planner.value(compare, noise),
+            }
+        };
+        let sensors = (block.measurements.iter().zip(&kalman.measurement_noise))
+            .map(sensor)
             .collect();
         Self {
+            block,
+            kalman,
+            transition,
+            compare,
             process_noise,
             sensors,
             covariance: Matrix::from_diagonal(&Vector::from_row_slice(&kalman.initial_variance)),
@@ -65,34 +86,48 @@ impl Ekf {
         }
     }
 
-    /// `P = F P F' + Q`, under the ceilings.
-    pub fn predict(&mut self, at: &mut Evaluator, f: &Matrix) {
+    /// Writes the predicted states to `to`, and returns their overshoot. `P = F P F' + Q`, under the ceilings.
+    pub fn predict(&mut self, at: &mut Evaluator, dt: f64, to: &mut [f64]) -> f64 {
+        let overshoot = self.transition.predict(at, dt, to);
         let Scratch {
             product,
             transposed,
             ..
         } = &mut self.scratch;
-        at.screen.doubt_if_lost(at.model, &mut self.covariance);
-        sandwich(f, &mut self.covariance, product, transposed);
+        at.screen
+            .doubt_if_lost((self.block, self.kalman), &mut self.covariance);
+        sandwich(
+            &self.transition.jacobian,
+            &mut self.covariance,
+            product,
+            transposed,
+        );
         for (state, &noise) in self.process_noise.iter().enumerate() {
             self.covariance[(state, state)] += at[noise];
         }
-        gaussian::hold_under_ceilings(&mut self.covariance, at.model);
-        self.publish_variances(at);
+        gaussian::hold_under_ceilings(&mut self.covariance, &self.kalman.ceilings);
+        overshoot
+    }
+
+    /// Finds the errors, and the slopes and noises that go with them.
+    pub fn compare(&self, at: &mut Evaluator) {
+        at.run(self.compare);
+        for sensor in &self.sensors {
+            at.errors[sensor.measurement] = at.readings[sensor.measurement] - at[sensor.predicted];
+        }
     }
 
     pub fn correct(&mut self, at: &mut Evaluator) {
         if self.compute_gain(at) {
             self.apply_gain(at);
         }
-        self.publish_variances(at);
     }
 
     /// `e^2 - H P H'` of one measurement.
     pub fn unexplained(&self, measurement: usize, at: &Evaluator) -> f64 {
         let sensor = &self.sensors[measurement];
         let h = Vector::from_fn(sensor.gradient.len(), |state, _| at[sensor.gradient[state]]);
-        let error = at.inputs[sensor.input] - at[sensor.predicted];
+        let error = at.errors[sensor.measurement];
         error * error - h.dot(&(&self.covariance * &h))
     }
 
@@ -111,10 +146,15 @@ impl Ekf {
         for (row, sensor) in self.sensors.iter().enumerate() {
             s[(row, row)] += at[sensor.noise];
         }
-        if (at.model.measurements.iter()).any(Measurement::may_be_left_out) {
-            let errors = (self.sensors.iter()).map(|it| at.inputs[it.input] - at[it.predicted]);
-            let errors = Vector::from_iterator(self.sensors.len(), errors);
-            let innovations = at.screen.judge_all(&errors, &s);
+        let measurements = &self.block.measurements;
+        let is_screened =
+            |&it: &usize| at.screen.is_absent(it) || at.model.measurements[it].gate.is_some();
+        if measurements.iter().any(is_screened) {
+            let errors = Vector::from_iterator(
+                measurements.len(),
+                measurements.iter().map(|&it| at.errors[it]),
+            );
+            let innovations = at.screen.judge_all(measurements, &errors, &s);
             screen::leave_out(&innovations, &mut s, &mut scratch.k_transposed);
         }
         let is_defined = s.iter().all(|entry| entry.is_finite());
@@ -148,20 +188,29 @@ impl Ekf {
         for (index, sensor) in self.sensors.iter().enumerate() {
             let gain = k.column(index);
             self.covariance.ger(at[sensor.noise], &gain, &gain, 1.0);
-            let innovation = at.inputs[sensor.input] - at[sensor.predicted];
-            for (row, state) in at.states.iter_mut().enumerate() {
-                *state += gain[row] * innovation;
+            for (row, &state) in self.block.states.iter().enumerate() {
+                at.states[state] += gain[row] * at.errors[sensor.measurement];
             }
         }
     }
 
     pub fn limit(&self, at: &mut Evaluator) {
-        gaussian::limit(&mut at.states, &self.covariance, state_ranges(at.model));
+        let states = &self.block.states;
+        let ranges = gaussian::ranges(at.model, states);
+        if (states.iter().zip(ranges.clone()))
+            .all(|(&it, (min, max))| (min..=max).contains(&at.states[it]))
+        {
+            return;
+        }
+        let mut own: Vec<f64> = states.iter().map(|&it| at.states[it]).collect();
+        gaussian::limit(&mut own, &self.covariance, ranges.clone());
+        gaussian::clamp(&mut own, ranges);
+        (states.iter().zip(own)).for_each(|(&it, x)| at.states[it] = x);
     }
 
-    fn publish_variances(&self, at: &mut Evaluator) {
-        for (state, variance) in at.variances.iter_mut().enumerate() {
-            *variance = self.covariance[(state, state)];
+    pub fn publish_variances(&self, at: &mut Evaluator) {
+        for (row, &state) in self.block.states.iter().enumerate() {
+            at.variances[state] = self.covariance[(row, row)];
         }
     }
 }

@@ -1,5 +1,6 @@
 //! What each expression means.
 
+use crate::clock::Clock;
 use crate::dual::{Dual, MAX_ORDER};
 use crate::interpolate;
 use crate::plan::{Instruction, Operand, Phase, Plan, Register};
@@ -16,11 +17,16 @@ pub(crate) struct Evaluator<'m> {
     pub states: Vec<f64>,
     pub parameters: Vec<f64>,
     pub calibrations: Vec<f64>,
+    pub memories: Vec<f64>,
     pub variances: Vec<f64>,
+    /// Per measurement, what was read in this step, and that less its prediction.
+    pub readings: Vec<f64>,
+    pub errors: Vec<f64>,
     pub screen: Screen,
+    pub clock: Clock,
     plan: Plan<'m>,
     /// Per node, what a `prev` remembers.
-    memory: Vec<Option<f64>>,
+    previous: Vec<Option<f64>>,
 }
 
 impl Index<Register> for Evaluator<'_> {
@@ -37,7 +43,7 @@ impl IndexMut<Register> for Evaluator<'_> {
 }
 
 impl<'m> Evaluator<'m> {
-    pub fn new(model: &'m Model, plan: Plan<'m>, variances: Vec<f64>) -> Self {
+    pub fn new(model: &'m Model, plan: Plan<'m>) -> Self {
         Self {
             model,
             inputs: vec![0.0; model.inputs.len()],
@@ -50,16 +56,20 @@ impl<'m> Evaluator<'m> {
             calibrations: (model.calibrations.iter())
                 .map(|it| it.counts.to_si(it.start))
                 .collect(),
-            variances,
+            memories: model.memories.iter().map(|it| it.start).collect(),
+            variances: vec![0.0; model.states.len()],
+            readings: vec![0.0; model.measurements.len()],
+            errors: vec![0.0; model.measurements.len()],
             screen: Screen::new(model),
+            clock: Clock::new(model),
             plan,
-            memory: vec![None; model.nodes.len()],
+            previous: vec![None; model.nodes.len()],
         }
     }
 
     pub fn run(&mut self, phase: Phase) {
         let mut registers = std::mem::take(&mut self.plan.registers);
-        for instruction in self.plan.phases.get(&phase).into_iter().flatten() {
+        for instruction in &self.plan.phases[phase.0] {
             match instruction.order {
                 0 => self.execute::<1>(instruction, &mut registers),
                 1 => self.execute::<2>(instruction, &mut registers),
@@ -78,10 +88,12 @@ impl<'m> Evaluator<'m> {
         }
     }
 
-    /// Moves every `prev` on by one step. Call it after `Phase::Finish`.
+    /// Moves every `prev` on by one step. Call it after the step's last phase.
     pub fn remember(&mut self) {
-        for &(node, register) in &self.plan.remembered {
-            self.memory[node.0] = Some(self[register]);
+        for &(node, value, condition) in &self.plan.remembered {
+            if condition.is_none_or(|it| self[it] != 0.0) {
+                self.previous[node.0] = Some(self[value]);
+            }
         }
     }
 
@@ -97,9 +109,18 @@ impl<'m> Evaluator<'m> {
             Expr::Error(measurement) if self.screen.is_left_out(*measurement) => {
                 Dual::constant(0.0)
             }
-            Expr::Error(measurement) => {
-                let measured = self.inputs[self.model.measurements[*measurement].input];
-                Dual::constant(measured) - operand(0)
+            Expr::Error(measurement) => (-operand(0)).with_value(self.errors[*measurement]),
+            Expr::Memory(memory) => Dual::constant(self.memories[*memory]),
+            Expr::Every(period) => Dual::constant(self.clock.is_due(*period).into()),
+            Expr::Turn { size, member } => {
+                Dual::constant(self.clock.is_turn_of(*member, *size).into())
+            }
+            Expr::Remainder(..) => {
+                let (x, taken) = (operand(0), operand(1) * operand(2));
+                match nearly_equal(x.value(), taken.value()) {
+                    true => (x - taken).with_value(0.0),
+                    false => x - taken,
+                }
             }
             Expr::Asleep => Dual::constant(0.0),
             Expr::Unary(operation, _) => unary(*operation, operand(0)),
@@ -125,11 +146,13 @@ impl<'m> Evaluator<'m> {
             Expr::Grid { xs, ys, rows, .. } => {
                 interpolate::bilinear((operand(0), xs), (operand(1), ys), rows)
             }
-            Expr::Prev(_) => {
-                self.memory[instruction.node.0].map_or_else(|| operand(0), Dual::constant)
+            Expr::Prev(..) => {
+                self.previous[instruction.node.0].map_or_else(|| operand(0), Dual::constant)
             }
             // The planner points their users straight at the right registers.
             Expr::Const(_) | Expr::Frozen(_) | Expr::Diff(..) => return,
+            // A model lists the members of its arrays.
+            Expr::Reduce(..) => Dual::constant(f64::NAN),
         };
         let parts = if N <= 8 { N } else { 1 << instruction.order };
         registers[instruction.result..][..parts].copy_from_slice(&result.0[..parts]);
@@ -164,6 +187,8 @@ fn unary<const N: usize>(operation: Unary, x: Dual<N>) -> Dual<N> {
         Unary::Tanh => x.tanh(),
         Unary::Sin => x.sin(),
         Unary::Cos => x.cos(),
+        Unary::Floor if nearly_equal(value, value.round()) => Dual::constant(value.round()),
+        Unary::Floor => Dual::constant(value.floor()),
     }
 }
 

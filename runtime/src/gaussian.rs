@@ -2,7 +2,6 @@
 
 use nalgebra::{DMatrix, DVector};
 use qestim_dsl::Model;
-use qestim_dsl::model::Estimator;
 
 pub(crate) type Matrix = DMatrix<f64>;
 pub(crate) type Vector = DVector<f64>;
@@ -47,16 +46,18 @@ impl Gaussian {
     }
 }
 
-pub(crate) fn state_ranges(model: &Model) -> impl Iterator<Item = (f64, f64)> + Clone {
-    model.states.iter().map(|state| (state.min, state.max))
+pub(crate) fn ranges<'a>(
+    model: &'a Model,
+    states: &'a [usize],
+) -> impl Iterator<Item = (f64, f64)> + Clone {
+    states
+        .iter()
+        .map(|&it| (model.states[it].min, model.states[it].max))
 }
 
 /// Where a variance has passed its ceiling, scales its row and column so that it lands on it.
-pub(crate) fn hold_under_ceilings(covariance: &mut Matrix, model: &Model) {
-    let Estimator::Kalman(kalman) = &model.estimator else {
-        return;
-    };
-    for (i, &ceiling) in kalman.ceilings.iter().enumerate() {
+pub(crate) fn hold_under_ceilings(covariance: &mut Matrix, ceilings: &[f64]) {
+    for (i, &ceiling) in ceilings.iter().enumerate() {
         if covariance[(i, i)] > ceiling {
             let factor = (ceiling / covariance[(i, i)]).sqrt();
             covariance.row_mut(i).scale_mut(factor);

@@ -8,6 +8,8 @@
 #![doc(hidden)]
 
 mod adaptive;
+mod block;
+mod clock;
 mod dual;
 mod dynamics;
 mod ekf;

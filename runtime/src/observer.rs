@@ -1,44 +1,51 @@
-//! The correction of an observer. An open loop is an observer that corrects nothing.
+//! The correction of an observer.
 
 use crate::evaluate::Evaluator;
 use crate::plan::{Phase, Planner, Register};
 use qestim_dsl::Model;
-use qestim_dsl::model::ExprId;
+use qestim_dsl::model::{Estimator, ExprId};
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug)]
 pub(crate) struct Observer {
-    /// A state, and the rate at which it is corrected.
-    rates: Vec<(usize, Register)>,
-    /// A measurement that has a gate, and its prediction.
-    gated: Vec<(usize, Register)>,
+    /// Per measurement of the block.
+    predictions: Vec<Register>,
+    /// Per state of the block, the rate at which it is corrected.
+    rates: Vec<Register>,
+    compare: Phase,
+    correct: Phase,
 }
 
 impl Observer {
-    pub fn new(model: &Model, corrections: &[Option<ExprId>], planner: &mut Planner) -> Self {
-        let rates = corrections.iter().enumerate().filter_map(|(state, rate)| {
-            rate.map(|rate| (state, planner.value(Phase::Correct, rate)))
-        });
-        let rates = rates.collect();
-        let gated = (model.measurements.iter().enumerate())
-            .filter(|(_, it)| it.gate.is_some())
-            .map(|(index, it)| (index, planner.value(Phase::Compare, it.predicted)));
+    pub fn new(
+        model: &Model,
+        block: &Estimator,
+        rates: &[ExprId],
+        compare: Phase,
+        planner: &mut Planner,
+    ) -> Self {
+        let correct = planner.phase_after(compare);
+        let prediction = |&it: &usize| planner.value(compare, model.measurements[it].predicted);
         Self {
-            rates,
-            gated: gated.collect(),
+            predictions: block.measurements.iter().map(prediction).collect(),
+            rates: rates.iter().map(|&it| planner.value(correct, it)).collect(),
+            compare,
+            correct,
         }
     }
 
-    pub fn correct(&self, at: &mut Evaluator, dt: f64) {
-        for &(index, predicted) in &self.gated {
-            let error = at.inputs[at.model.measurements[index].input] - at[predicted];
-            at.screen.judge(index, error);
+    pub fn correct(&self, block: &Estimator, at: &mut Evaluator, dt: f64) {
+        at.run(self.compare);
+        for (&index, &predicted) in block.measurements.iter().zip(&self.predictions) {
+            at.errors[index] = at.readings[index] - at[predicted];
+            at.screen.judge(index, at.errors[index]);
         }
-        if at.screen.leaves_all_out() {
+        if at.screen.leaves_all_out(&block.measurements) {
             return;
         }
-        at.run(Phase::Correct);
-        for &(state, rate) in &self.rates {
-            at.states[state] += dt * at[rate];
+        at.run(self.correct);
+        for (&index, &rate) in block.states.iter().zip(&self.rates) {
+            let state = &at.model.states[index];
+            at.states[index] = (at.states[index] + dt * at[rate]).clamp(state.min, state.max);
         }
     }
 }

@@ -1,23 +1,22 @@
 //! The cubature particle filter.
 
-use crate::dynamics::Transition;
 use crate::evaluate::Evaluator;
-use crate::gaussian::{Gaussian, Matrix, Vector, state_ranges};
+use crate::gaussian::{Gaussian, Matrix, Vector};
 use crate::sigma_point::SigmaFilter;
 use qestim_dsl::model::Particles;
 
 #[derive(Clone, Debug)]
-pub(crate) struct ParticleFilter {
+pub(crate) struct ParticleFilter<'m> {
     settings: Particles,
-    proposal: SigmaFilter,
+    proposal: SigmaFilter<'m>,
     particles: Vec<Gaussian>,
     log_weights: Vector,
     draws: i32,
     offsets: i32,
 }
 
-impl ParticleFilter {
-    pub fn new(settings: Particles, proposal: SigmaFilter, start: Gaussian) -> Self {
+impl<'m> ParticleFilter<'m> {
+    pub fn new(settings: Particles, proposal: SigmaFilter<'m>, start: Gaussian) -> Self {
         let [draws, offsets] = settings.generators();
         Self {
             settings,
@@ -41,13 +40,24 @@ impl ParticleFilter {
         }
     }
 
-    /// Returns the mean overshoot of the particles' predictions.
-    pub fn step(&mut self, at: &mut Evaluator, transition: &mut Transition, dt: f64) -> f64 {
-        let spread = self.settings.spread;
-        let mut overshoot = 0.0;
+    /// Returns the mean overshoot of the particles' predictions. Other blocks see the last estimate
+    /// one step on, which goes to `to`.
+    pub fn predict(&mut self, at: &mut Evaluator, dt: f64, to: &mut [f64]) -> f64 {
+        let states = &self.proposal.block.states;
+        let estimate: Vec<f64> = states.iter().map(|&it| at.states[it]).collect();
+        let predict = |particle| self.proposal.predict(particle, at, dt, to);
+        let overshoot: f64 = self.particles.iter_mut().map(predict).sum();
+        (states.iter().zip(estimate)).for_each(|(&it, x)| at.states[it] = x);
+        self.proposal.transition.predict(at, dt, to);
+        overshoot / self.particles.len() as f64
+    }
+
+    pub fn correct(&mut self, at: &mut Evaluator) {
+        let (spread, measurements) = (self.settings.spread, &self.proposal.block.measurements);
+        let mut errors = vec![0.0; measurements.len()];
         for (particle, log_weight) in self.particles.iter_mut().zip(&mut self.log_weights) {
-            overshoot += self.proposal.predict(particle, at, transition, dt);
             let innovations = self.proposal.correct(particle, at);
+            (errors.iter_mut().zip(measurements)).for_each(|(sum, &it)| *sum += at.errors[it]);
             for (surprise, variance) in innovations.iter().filter_map(|it| it.evidence) {
                 let surprise = surprise.min(Particles::MOST_SURPRISE);
                 *log_weight -= (surprise + libm::log(variance)) / 2.0;
@@ -55,14 +65,16 @@ impl ParticleFilter {
             let draws = Vector::from_fn(particle.mean.len(), |_, _| draw(&mut self.draws));
             particle.mean += particle.factor() * draws * spread.sqrt();
             particle.covariance *= 1.0 - spread;
-            particle.confine(state_ranges(at.model));
+            self.proposal.confine(particle, at);
+        }
+        for (sum, &measurement) in errors.iter().zip(measurements) {
+            at.errors[measurement] = sum / self.particles.len() as f64;
         }
         let largest = self.log_weights.max();
         (self.log_weights).apply(|log| *log = (*log - largest).max(Particles::LEAST_LOG_WEIGHT));
         let weights = self.log_weights.map(libm::exp);
         self.publish(&weights, at);
         self.resample(&weights);
-        overshoot / self.particles.len() as f64
     }
 
     fn publish(&self, weights: &Vector, at: &mut Evaluator) {
@@ -74,10 +86,11 @@ impl ParticleFilter {
                 .map(|(particle, weight)| weight * of(particle));
             terms.sum::<f64>() / weights.sum()
         };
-        for i in 0..at.states.len() {
+        for (i, &index) in self.proposal.block.states.iter().enumerate() {
+            let state = &at.model.states[index];
             let estimate = mean(&|particle| particle.mean[i]);
-            at.states[i] = estimate;
-            at.variances[i] = mean(&|particle| {
+            at.states[index] = estimate.clamp(state.min, state.max);
+            at.variances[index] = mean(&|particle| {
                 let distance = particle.mean[i] - estimate;
                 particle.covariance[(i, i)] + distance * distance
             });

@@ -9,19 +9,17 @@ use qestim_dsl::model::{Expr, ExprId};
 use qestim_dsl::{Diagnostic, Model};
 use std::collections::{BTreeMap, BTreeSet};
 
-/// The moments of a step at which formulas are evaluated, in order.
+/// A moment of a step at which formulas are evaluated.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Phase {
-    /// At the old states.
-    Predict,
-    /// At the predicted states.
-    Compare,
-    /// Still at the predicted states, with the errors known.
-    Correct,
-    /// At the final states, before this `rls` block moves its parameters.
-    Fit(usize),
-    /// At the final states and parameters.
-    Finish,
+pub(crate) struct Phase(pub usize);
+
+/// Where a phase takes some of its values from.
+#[derive(Clone, Copy, Default)]
+struct Sources {
+    /// For a member of an array, the phase of all that is no member.
+    scalars: Option<Phase>,
+    /// For an observer's corrections, the phase of the predictions, whose slopes its errors have.
+    predictions: Option<Phase>,
 }
 
 /// Where a real number is kept. Register 0 always holds zero.
@@ -48,11 +46,11 @@ pub(crate) struct Instruction<'m> {
 
 #[derive(Clone, Debug)]
 pub(crate) struct Plan<'m> {
-    pub phases: BTreeMap<Phase, Vec<Instruction<'m>>>,
+    pub phases: Vec<Vec<Instruction<'m>>>,
     /// With the constants in place.
     pub registers: Vec<f64>,
-    /// Each `prev`, and its operand at the end of a step.
-    pub remembered: Vec<(ExprId, Register)>,
+    /// Each `prev`, with its operand and its condition at the end of a step.
+    pub remembered: Vec<(ExprId, Register, Option<Register>)>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -67,6 +65,8 @@ pub(crate) struct Planner<'m> {
     /// Per node, the seeds by which its derivative may differ from zero.
     depends_on: Vec<BTreeSet<usize>>,
     planned: BTreeMap<Request, usize>,
+    /// Per phase.
+    sources: Vec<Sources>,
     plan: Plan<'m>,
     too_deep: Option<ExprId>,
 }
@@ -77,6 +77,7 @@ impl<'m> Planner<'m> {
             model,
             depends_on: dependencies(model),
             planned: BTreeMap::new(),
+            sources: Vec::new(),
             plan: Plan {
                 phases: Default::default(),
                 registers: vec![0.0],
@@ -84,6 +85,23 @@ impl<'m> Planner<'m> {
             },
             too_deep: None,
         }
+    }
+
+    /// A new phase. That of a member takes what is no member from `scalars`.
+    pub fn phase(&mut self, scalars: Option<Phase>) -> Phase {
+        self.sources.push(Sources {
+            scalars,
+            predictions: None,
+        });
+        self.plan.phases.push(Vec::new());
+        Phase(self.sources.len() - 1)
+    }
+
+    /// A new phase at the same states as `compare`, in which the errors are known.
+    pub fn phase_after(&mut self, compare: Phase) -> Phase {
+        let phase = self.phase(self.sources[compare.0].scalars);
+        self.sources[phase.0].predictions = Some(compare);
+        phase
     }
 
     pub fn value(&mut self, phase: Phase, node: ExprId) -> Register {
@@ -108,11 +126,13 @@ impl<'m> Planner<'m> {
         Register(self.allocate(0, start))
     }
 
-    pub fn finish(mut self) -> Result<Plan<'m>, Diagnostic> {
+    /// `last` is the phase that ends a step.
+    pub fn finish(mut self, last: Phase) -> Result<Plan<'m>, Diagnostic> {
         for (index, node) in self.model.nodes.iter().enumerate() {
-            if let Expr::Prev(operand) = node.expr {
-                let register = self.value(Phase::Finish, operand);
-                self.plan.remembered.push((ExprId(index), register));
+            if let Expr::Prev(operand, condition) = node.expr {
+                let value = self.value(last, operand);
+                let condition = condition.map(|it| self.value(last, it));
+                self.plan.remembered.push((ExprId(index), value, condition));
             }
         }
         let Some(node) = self.too_deep else {
@@ -129,6 +149,10 @@ impl<'m> Planner<'m> {
     fn request(&self, phase: Phase, node: ExprId, seeds: &[usize]) -> Request {
         let depends = |seed: &usize| self.depends_on[node.0].contains(seed);
         let seeds = seeds.iter().copied().filter(depends).collect();
+        let scalars = self.sources[phase.0].scalars;
+        let phase = scalars
+            .filter(|_| self.model.node(node).size.is_none())
+            .unwrap_or(phase);
         Request { phase, node, seeds }
     }
 
@@ -163,10 +187,14 @@ impl<'m> Planner<'m> {
                 let seeds = [seeds.as_slice(), &[*state]].concat();
                 vec![self.request(*phase, *operand, &seeds)]
             }
-            Expr::Error(measurement) if *phase > Phase::Compare => {
+            Expr::Error(measurement) => {
                 let predicted = self.model.measurements[*measurement].predicted;
-                vec![self.request(Phase::Compare, predicted, seeds)]
+                let compare = self.sources[phase.0]
+                    .predictions
+                    .filter(|_| !seeds.is_empty());
+                Vec::from_iter(compare.map(|it| self.request(it, predicted, seeds)))
             }
+            Expr::Prev(operand, _) => vec![self.request(*phase, *operand, seeds)],
             expr => expr
                 .operands()
                 .into_iter()
@@ -187,7 +215,7 @@ impl<'m> Planner<'m> {
                 self.planned[&needs[0]] + (1 << order)
             }
             Expr::Diff(..) => self.allocate(order, 0.0),
-            Expr::Error(_) if needs.is_empty() => self.allocate(order, 0.0),
+
             _ => {
                 let mut operands = [Operand::default(); 3];
                 for (operand, need) in operands.iter_mut().zip(needs) {
@@ -196,17 +224,13 @@ impl<'m> Planner<'m> {
                     operand.seeds = shared.map(|k| 1 << k).sum();
                 }
                 let result = self.allocate(order, 0.0);
-                self.plan
-                    .phases
-                    .entry(request.phase)
-                    .or_default()
-                    .push(Instruction {
-                        node: request.node,
-                        expr,
-                        operands,
-                        result,
-                        order,
-                    });
+                self.plan.phases[request.phase.0].push(Instruction {
+                    node: request.node,
+                    expr,
+                    operands,
+                    result,
+                    order,
+                });
                 result
             }
         }
@@ -228,18 +252,28 @@ fn parameter_seed(model: &Model, parameter: usize) -> usize {
 fn dependencies(model: &Model) -> Vec<BTreeSet<usize>> {
     let mut sets: Vec<BTreeSet<usize>> = Vec::with_capacity(model.nodes.len());
     for node in &model.nodes {
-        sets.push(match &node.expr {
+        let mut seeds = match &node.expr {
             Expr::State(state) => BTreeSet::from([*state]),
             Expr::Parameter(parameter) => BTreeSet::from([parameter_seed(model, *parameter)]),
             // Its `predict` may come later in the list, so assume that it depends on all.
             Expr::Error(_) => (0..model.states.len()).collect(),
-            Expr::Frozen(_) | Expr::Prev(_) => BTreeSet::new(),
+            Expr::Frozen(_) | Expr::Prev(..) => BTreeSet::new(),
             expr => expr
                 .operands()
                 .iter()
                 .flat_map(|operand| sets[operand.0].iter().copied())
                 .collect(),
-        });
+        };
+        if node.size.is_none() {
+            let is_member = |seed: usize| {
+                model
+                    .states
+                    .get(seed)
+                    .is_some_and(|it| it.shape.size().is_some())
+            };
+            seeds.retain(|&it| !is_member(it));
+        }
+        sets.push(seeds);
     }
     sets
 }

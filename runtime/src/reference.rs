@@ -1,117 +1,84 @@
-//! One step of an estimator: predict, compare, correct, limit, fit, output.
+//! One step of an estimator: predict, correct block by block, fit, remember, output.
 
-use crate::adaptive::Adapter;
+use crate::block::Block;
 use crate::dynamics::Transition;
-use crate::ekf::Ekf;
 use crate::evaluate::Evaluator;
-use crate::gaussian::{self, Gaussian, Matrix, state_ranges};
-use crate::observer::Observer;
-use crate::particle::ParticleFilter;
 use crate::plan::{Phase, Planner, Register};
 use crate::rls::Rls;
-use crate::sigma_point::SigmaFilter;
-use qestim_dsl::model::{Estimator, ExprId, Family, Kalman, Period, SigmaPoints};
+use qestim_dsl::model::{ExprId, Period};
 use qestim_dsl::{Diagnostic, Model};
 
 /// A running estimator in `f64`. Everything is in SI units, and in the model's order.
 #[derive(Clone, Debug)]
 pub struct Reference<'m> {
     at: Evaluator<'m>,
+    /// Of the states that no Kalman filter owns. Its phase comes first.
     transition: Transition,
-    corrector: Corrector,
+    blocks: Vec<Block<'m>>,
     regressions: Vec<Rls>,
+    /// Per declaration of a memory: its phase, and each member with its next value.
+    updates: Vec<(Phase, Vec<(usize, Register)>)>,
+    finish: Phase,
     outputs: Vec<Register>,
+    /// Room for the predicted states.
+    predicted: Vec<f64>,
     overshoot: f64,
-}
-
-#[derive(Clone, Debug)]
-enum Corrector {
-    Observer(Observer),
-    Ekf(Box<Ekf>, Adapter),
-    SigmaPoint(SigmaFilter, Gaussian),
-    Particle(ParticleFilter),
-}
-
-impl Corrector {
-    fn kalman(model: &Model, kalman: &Kalman, planner: &mut Planner) -> Self {
-        let starts = model.states.iter().map(|state| state.start).collect();
-        let start = Gaussian::new(starts, &kalman.initial_variance);
-        match &kalman.family {
-            Family::Extended => Self::Ekf(
-                Box::new(Ekf::new(model, kalman, planner)),
-                Adapter::default(),
-            ),
-            Family::Adaptive(adaptation) => {
-                let mut ekf = Box::new(Ekf::new(model, kalman, planner));
-                let adapter = Adapter::new(adaptation, &mut ekf, planner);
-                Self::Ekf(ekf, adapter)
-            }
-            Family::SigmaPoint(points) => {
-                Self::SigmaPoint(SigmaFilter::new(model, kalman, *points, planner), start)
-            }
-            Family::Particle(settings) => {
-                let proposal = SigmaFilter::new(model, kalman, SigmaPoints::CUBATURE, planner);
-                Self::Particle(ParticleFilter::new(*settings, proposal, start))
-            }
-        }
-    }
 }
 
 impl<'m> Reference<'m> {
     /// Fails only where `diff` is nested too deeply.
     pub fn new(model: &'m Model) -> Result<Self, Diagnostic> {
         let outputs: Vec<_> = model.outputs.iter().map(|output| output.value).collect();
-        Self::assemble(model, &model.estimator, model.regressions.len(), &outputs)
+        Self::assemble(model, true, &outputs)
     }
 
     /// The estimator, whose outputs are instead what each measurement should read at its estimate.
     pub fn predicting(model: &'m Model) -> Result<Self, Diagnostic> {
         let outputs: Vec<_> = model.measurements.iter().map(|it| it.predicted).collect();
-        Self::assemble(model, &model.estimator, model.regressions.len(), &outputs)
+        Self::assemble(model, true, &outputs)
     }
 
     /// The model with no correction, which stands for the real system in a simulation. Its outputs
-    /// are the values of `probes`, and parameters stay at their start values.
+    /// are the values of `probes`. Parameters, and memories that read a filter, stay as they start.
     pub fn open_loop(model: &'m Model, probes: &[ExprId]) -> Result<Self, Diagnostic> {
-        Self::assemble(model, &Estimator::OpenLoop, 0, probes)
+        Self::assemble(model, false, probes)
     }
 
-    fn assemble(
-        model: &'m Model,
-        estimator: &Estimator,
-        rls_blocks: usize,
-        outputs: &[ExprId],
-    ) -> Result<Self, Diagnostic> {
+    fn assemble(model: &'m Model, corrects: bool, outputs: &[ExprId]) -> Result<Self, Diagnostic> {
         let mut planner = Planner::new(model);
-        let mut variances = vec![0.0; model.states.len()];
-        let corrector = match estimator {
-            Estimator::OpenLoop => Corrector::Observer(Observer::default()),
-            Estimator::Observer(observer) => {
-                Corrector::Observer(Observer::new(model, &observer.corrections, &mut planner))
-            }
-            Estimator::Kalman(kalman) => {
-                variances.clone_from(&kalman.initial_variance);
-                Corrector::kalman(model, kalman, &mut planner)
-            }
-        };
-        let regressions = (0..rls_blocks)
-            .map(|block| Rls::new(model, block, &mut planner))
-            .collect();
-        let with_jacobian = matches!(corrector, Corrector::Ekf(..));
-        let transition = Transition::new(model, &mut planner, with_jacobian);
-        let outputs = (outputs.iter())
-            .map(|&output| planner.value(Phase::Finish, output))
-            .collect();
-        let mut at = Evaluator::new(model, planner.finish()?, variances);
-        if matches!(estimator, Estimator::OpenLoop) {
-            at.screen.remove_gates();
+        let (start, finish) = (planner.phase(None), planner.phase(None));
+        let mut unfiltered: Vec<usize> = (0..model.states.len()).collect();
+        let (mut blocks, mut regressions, mut memories) =
+            (Vec::new(), Vec::new(), model.memories_of_the_system());
+        if corrects {
+            unfiltered.retain(|&it| model.filter_of(it).is_none());
+            blocks = Block::all(model, start, &mut planner);
+            regressions
+                .extend((0..model.regressions.len()).map(|it| Rls::new(model, it, &mut planner)));
+            memories = (0..model.memories.len()).collect();
         }
+        let transition = Transition::new(model, &unfiltered, start, &mut planner, false);
+        let update = |members: &[usize]| {
+            let phase = planner.phase(None);
+            let next = |&it: &usize| (it, planner.value(phase, model.memories[it].next));
+            (phase, members.iter().map(next).collect())
+        };
+        let updates = (memories.chunk_by(|_, &next| model.memories[next].shape.index() > 0))
+            .map(update)
+            .collect();
+        let outputs = outputs
+            .iter()
+            .map(|&it| planner.value(finish, it))
+            .collect();
         Ok(Self {
-            at,
+            at: Evaluator::new(model, planner.finish(finish)?),
             transition,
-            corrector,
+            blocks,
             regressions,
+            updates,
+            finish,
             outputs,
+            predicted: vec![0.0; model.states.len()],
             overshoot: 0.0,
         })
     }
@@ -125,60 +92,59 @@ impl<'m> Reference<'m> {
         let at = &mut self.at;
         at.inputs.copy_from_slice(inputs);
         at.screen.begin(&mut at.inputs);
+        at.clock.tick(at.model, inputs);
         let dt = match at.model.period {
             Period::Fixed(seconds) => seconds,
             Period::Irregular(input) => inputs[input],
         };
 
-        let transition = &mut self.transition;
-        self.overshoot = match &mut self.corrector {
-            Corrector::Observer(observer) => {
-                let overshoot = predict_and_compare(at, transition, dt);
-                observer.correct(at, dt);
-                overshoot
-            }
-            Corrector::Ekf(ekf, adapter) => {
-                let overshoot = predict_and_compare(at, transition, dt);
-                at.run(Phase::Correct);
-                ekf.predict(at, &transition.jacobian);
-                adapter.correct(ekf, at);
-                ekf.limit(at);
-                overshoot
-            }
-            Corrector::SigmaPoint(filter, estimate) => filter.step(estimate, at, transition, dt),
-            Corrector::Particle(filter) => filter.step(at, transition, dt),
-        };
-        clamp_states(at);
+        self.overshoot = self.transition.predict(at, dt, &mut self.predicted);
+        for block in &mut self.blocks {
+            self.overshoot += block.predict(at, dt, &mut self.predicted);
+        }
+        at.states.copy_from_slice(&self.predicted);
+        for block in &mut self.blocks {
+            block.correct(at, dt);
+        }
         for regression in &mut self.regressions {
             regression.step(at);
         }
-
-        at.run(Phase::Finish);
+        for (phase, members) in &self.updates {
+            at.run(*phase);
+            for &(index, next) in members {
+                let memory = &at.model.memories[index];
+                at.memories[index] = at[next].clamp(memory.min, memory.max);
+            }
+        }
+        at.run(self.finish);
         at.remember();
         for (output, &register) in outputs.iter_mut().zip(&self.outputs) {
             *output = at[register];
         }
     }
 
+    /// What a measurement read in the last step, unless it was missing or its `when` failed.
+    pub fn reading(&self, measurement: usize) -> Option<f64> {
+        (!self.at.screen.is_absent(measurement)).then(|| self.at.readings[measurement])
+    }
+
     /// Sets a state, in every particle, clamped to its range. Its variance stays as it is.
     pub fn set_state(&mut self, state: usize, value: f64) {
         let declared = &self.at.model.states[state];
-        self.at.states[state] = value.clamp(declared.min, declared.max);
-        if let Corrector::Particle(filter) = &mut self.corrector {
-            filter.set_state(state, self.at.states[state]);
-        }
+        let value = value.clamp(declared.min, declared.max);
+        self.at.states[state] = value;
+        (self.blocks.iter_mut()).for_each(|it| it.set_state(state, value));
     }
 
-    /// Sets the covariance of a Kalman filter's states, in every particle, entry by entry.
+    /// Sets a memory, clamped to its range.
+    pub fn set_memory(&mut self, memory: usize, value: f64) {
+        let declared = &self.at.model.memories[memory];
+        self.at.memories[memory] = value.clamp(declared.min, declared.max);
+    }
+
+    /// Sets the covariance of each Kalman filter, in every particle, from that of any two states.
     pub fn set_covariance(&mut self, entry: impl Fn(usize, usize) -> f64) {
-        let size = self.at.states.len();
-        let covariance = Matrix::from_fn(size, size, entry);
-        match &mut self.corrector {
-            Corrector::Observer(_) => {}
-            Corrector::Ekf(ekf, _) => ekf.covariance = covariance,
-            Corrector::SigmaPoint(_, estimate) => estimate.covariance = covariance,
-            Corrector::Particle(filter) => filter.set_covariance(&covariance),
-        }
+        (self.blocks.iter_mut()).for_each(|it| it.set_covariance(&entry));
     }
 
     /// Sets a calibration to the nearest count in its range.
@@ -204,17 +170,4 @@ impl<'m> Reference<'m> {
     pub fn overshoot(&self) -> f64 {
         self.overshoot
     }
-}
-
-/// Evaluates the model at the estimate alone. Returns the prediction's overshoot.
-fn predict_and_compare(at: &mut Evaluator, transition: &mut Transition, dt: f64) -> f64 {
-    at.run(Phase::Predict);
-    transition.advance(at, dt);
-    let overshoot = clamp_states(at);
-    at.run(Phase::Compare);
-    overshoot
-}
-
-fn clamp_states(at: &mut Evaluator) -> f64 {
-    gaussian::clamp(&mut at.states, state_ranges(at.model))
 }

@@ -10,6 +10,7 @@ use qestim_dsl::model::Reliance;
 pub(crate) struct Rls {
     /// An index into `Model::regressions`.
     block: usize,
+    phase: Phase,
     residual: Register,
     gradient: Vec<Register>,
     noise: Register,
@@ -21,13 +22,14 @@ pub(crate) struct Rls {
 
 impl Rls {
     pub fn new(model: &Model, block: usize, planner: &mut Planner) -> Self {
-        let (regression, phase) = (&model.regressions[block], Phase::Fit(block));
+        let (regression, phase) = (&model.regressions[block], planner.phase(None));
         let (starts, variances): (Vec<_>, Vec<_>) =
             (model.parameters[regression.parameters.clone()].iter())
                 .map(|parameter| (parameter.start, parameter.initial_variance))
                 .unzip();
         Self {
             block,
+            phase,
             residual: planner.value(phase, regression.residual),
             gradient: (regression.parameters.clone())
                 .map(|parameter| planner.by_parameter(phase, regression.residual, parameter))
@@ -43,8 +45,8 @@ impl Rls {
         let regression = &at.model.regressions[self.block];
         let parameters = &at.model.parameters[regression.parameters.clone()];
         let n = parameters.len();
-        at.run(Phase::Fit(self.block));
-        let lacks = (self.reliance.measurements.iter()).any(|&it| at.screen.is_left_out(it));
+        at.run(self.phase);
+        let lacks = (self.reliance.measurements.iter()).any(|&it| at.screen.is_lacking(it));
         let pauses = lacks || self.wait > 0;
         self.wait = match lacks {
             true => self.reliance.steps,
@@ -97,7 +99,8 @@ mod tests {
         let model = qestim_dsl::load_text("t.est", text, ".".as_ref()).unwrap();
         let mut planner = Planner::new(&model);
         let mut rls = Rls::new(&model, 0, &mut planner);
-        let mut at = Evaluator::new(&model, planner.finish().unwrap(), Vec::new());
+        let last = planner.phase(None);
+        let mut at = Evaluator::new(&model, planner.finish(last).unwrap());
         let mut share_of_p0 = |input: f64| {
             at.inputs[0] = input;
             rls.step(&mut at);

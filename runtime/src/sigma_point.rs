@@ -1,16 +1,21 @@
 //! The unscented and cubature filters, with all measurements taken at once.
 
+use crate::block::Filter;
 use crate::dynamics::Transition;
 use crate::evaluate::Evaluator;
-use crate::gaussian::{self, Gaussian, Matrix, Vector, state_ranges};
+use crate::gaussian::{self, Gaussian, Matrix, Vector};
 use crate::plan::{Phase, Planner, Register};
 use crate::screen::{self, Innovation};
 use qestim_dsl::Model;
-use qestim_dsl::model::{Kalman, SigmaPoints};
+use qestim_dsl::model::{Estimator, Kalman, SigmaPoints};
 
 /// The rules of the filter. The estimate is kept apart, so that particles can share them.
 #[derive(Clone, Debug)]
-pub(crate) struct SigmaFilter {
+pub(crate) struct SigmaFilter<'m> {
+    pub block: &'m Estimator,
+    kalman: &'m Kalman,
+    pub transition: Transition,
+    compare: Phase,
     /// How many deviations out the points lie.
     reach: f64,
     /// Per point, the centre first.
@@ -21,10 +26,21 @@ pub(crate) struct SigmaFilter {
     measurement_noise: Vec<Register>,
 }
 
-impl SigmaFilter {
-    pub fn new(model: &Model, kalman: &Kalman, points: SigmaPoints, planner: &mut Planner) -> Self {
+impl<'m> SigmaFilter<'m> {
+    pub fn new(
+        model: &Model,
+        filter: Filter<'m>,
+        points: SigmaPoints,
+        planner: &mut Planner,
+    ) -> Self {
         let SigmaPoints { alpha, beta, kappa } = points;
-        let n = model.states.len();
+        let Filter {
+            block,
+            kalman,
+            transition,
+            compare,
+        } = filter;
+        let n = block.states.len();
         let reach_squared = alpha * alpha * (n as f64 + kappa);
         let mut mean_weights = Vector::repeat(2 * n + 1, 0.5 / reach_squared);
         mean_weights[0] = 1.0 - n as f64 / reach_squared;
@@ -35,57 +51,67 @@ impl SigmaFilter {
             mean_weights,
             covariance_weights,
             process_noise: (kalman.process_noise.iter())
-                .map(|q| q.map_or_else(Register::default, |q| planner.value(Phase::Predict, q)))
+                .map(|q| q.map_or_else(Register::default, |q| planner.value(transition.phase, q)))
                 .collect(),
-            predictions: (model.measurements.iter())
-                .map(|measurement| planner.value(Phase::Compare, measurement.predicted))
+            predictions: (block.measurements.iter())
+                .map(|&it| planner.value(compare, model.measurements[it].predicted))
                 .collect(),
             measurement_noise: (kalman.measurement_noise.iter())
-                .map(|&r| planner.value(Phase::Compare, r))
+                .map(|&r| planner.value(compare, r))
                 .collect(),
+            block,
+            kalman,
+            transition,
+            compare,
         }
     }
 
-    /// A whole step of `ckf` or `ukf`. Returns the prediction's overshoot.
-    pub fn step(
-        &self,
-        estimate: &mut Gaussian,
-        at: &mut Evaluator,
-        transition: &mut Transition,
-        dt: f64,
-    ) -> f64 {
-        estimate.mean.copy_from_slice(&at.states);
-        let overshoot = self.predict(estimate, at, transition, dt);
-        self.correct(estimate, at);
-        estimate.confine(state_ranges(at.model));
-        at.states.copy_from_slice(estimate.mean.as_slice());
-        at.variances
-            .copy_from_slice(estimate.covariance.diagonal().as_slice());
-        overshoot
+    /// Takes the mean from the states as they stand.
+    pub fn read(&self, at: &Evaluator, estimate: &mut Gaussian) {
+        (estimate.mean.iter_mut().zip(&self.block.states)).for_each(|(x, &it)| *x = at.states[it]);
     }
 
-    /// Returns how far the predicted mean was outside the ranges.
+    fn place(&self, point: &Vector, at: &mut Evaluator) {
+        (self.block.states.iter().zip(point)).for_each(|(&it, &x)| at.states[it] = x);
+    }
+
+    pub fn publish(&self, estimate: &Gaussian, at: &mut Evaluator) {
+        self.place(&estimate.mean, at);
+        for (row, &state) in self.block.states.iter().enumerate() {
+            at.variances[state] = estimate.covariance[(row, row)];
+        }
+    }
+
+    pub fn confine(&self, estimate: &mut Gaussian, at: &Evaluator) {
+        estimate.confine(gaussian::ranges(at.model, &self.block.states));
+    }
+
+    /// Returns how far the predicted mean was outside the ranges. It leaves the states at the old
+    /// mean, and uses their places in `scratch`.
     pub fn predict(
-        &self,
+        &mut self,
         estimate: &mut Gaussian,
         at: &mut Evaluator,
-        transition: &mut Transition,
         dt: f64,
+        scratch: &mut [f64],
     ) -> f64 {
-        at.screen.doubt_if_lost(at.model, &mut estimate.covariance);
+        let states = &self.block.states;
+        at.screen
+            .doubt_if_lost((self.block, self.kalman), &mut estimate.covariance);
         let mut moved = self.offsets(estimate);
         // The centre comes last, so that `Q` is left evaluated there.
         for k in (0..moved.ncols()).rev() {
-            at.states
-                .copy_from_slice((&estimate.mean + moved.column(k)).as_slice());
-            at.run(Phase::Predict);
-            transition.advance(at, dt);
-            moved.column_mut(k).copy_from_slice(&at.states);
+            self.place(&(&estimate.mean + moved.column(k)), at);
+            self.transition.advance(at, dt, scratch);
+            (states.iter().enumerate()).for_each(|(row, &it)| moved[(row, k)] = scratch[it]);
         }
         estimate.mean = self.centre(&mut moved);
         estimate.covariance = self.covariance(&moved, &moved) + diagonal(at, &self.process_noise);
-        gaussian::hold_under_ceilings(&mut estimate.covariance, at.model);
-        gaussian::clamp(estimate.mean.as_mut_slice(), state_ranges(at.model))
+        gaussian::hold_under_ceilings(&mut estimate.covariance, &self.kalman.ceilings);
+        gaussian::clamp(
+            estimate.mean.as_mut_slice(),
+            gaussian::ranges(at.model, states),
+        )
     }
 
     /// `K = C S^-1`, `x += K e`, `P -= K S K'`. There is no correction where `S` leaves no doubt.
@@ -94,22 +120,19 @@ impl SigmaFilter {
         let mut seen = Matrix::zeros(self.predictions.len(), offsets.ncols());
         // The centre comes last, so that `R` is left evaluated there.
         for k in (0..offsets.ncols()).rev() {
-            at.states
-                .copy_from_slice((&estimate.mean + offsets.column(k)).as_slice());
-            at.run(Phase::Compare);
+            self.place(&(&estimate.mean + offsets.column(k)), at);
+            at.run(self.compare);
             for (row, &prediction) in self.predictions.iter().enumerate() {
                 seen[(row, k)] = at[prediction];
             }
         }
-        let readings = at
-            .model
-            .measurements
-            .iter()
-            .map(|measurement| at.inputs[measurement.input]);
+        let measurements = &self.block.measurements;
+        let readings = measurements.iter().map(|&it| at.readings[it]);
         let errors = Vector::from_iterator(seen.nrows(), readings) - self.centre(&mut seen);
         let mut s = self.covariance(&seen, &seen) + diagonal(at, &self.measurement_noise);
         let mut cross = self.covariance(&seen, &offsets);
-        let innovations = at.screen.judge_all(&errors, &s);
+        (measurements.iter().zip(&errors)).for_each(|(&it, &error)| at.errors[it] = error);
+        let innovations = at.screen.judge_all(measurements, &errors, &s);
         screen::leave_out(&innovations, &mut s, &mut cross);
         let Some(factored) = s.clone().cholesky() else {
             if !s.iter().all(|entry| entry.is_finite()) {

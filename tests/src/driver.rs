@@ -222,12 +222,11 @@ int main(void) {{
 }
 
 fn rust_main(program: &Program, stem: &str) -> String {
-    let Interface {
-        inputs, outputs, ..
-    } = Interface::of(program, Language::Rust);
-    let read: String = (inputs.iter().enumerate())
-        .map(|(at, it)| format!("{it}: n[{at}], "))
-        .collect();
+    let interface = Interface::of(program, Language::Rust);
+    let (read, outputs) = (
+        interface.input_fields(|at| format!("n[{at}]")),
+        &interface.outputs,
+    );
     let write: String = outputs.iter().map(|it| format!("out.{it}, ")).collect();
     let input = format!("&generated::Input {{ {read} }}");
     let mut cases = cases(program, &input, |number, routine, arguments| {

@@ -237,6 +237,7 @@ fn helpers() -> Vec<Helper> {
 fn port(name: &str, limit: i32) -> Port {
     Port {
         name: name.into(),
+        shape: Default::default(),
         doc: Vec::new(),
         unit: "V".into(),
         counts: Counts {
@@ -262,7 +263,9 @@ fn slot(name: &str, storage: Storage, length: Option<usize>, limit: i32) -> Slot
         origin: 1.0,
         lsb: 1e-3,
         unit: "V".into(),
+        members: None,
         state: None,
+        calibration: None,
         carries: None,
     }
 }

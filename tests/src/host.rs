@@ -219,9 +219,7 @@ int main(void) {{
 fn rust_main(program: &Program, stem: &str) -> String {
     let interface = Interface::of(program, Language::Rust);
     let row = interface.inputs.len() + 1;
-    let read = joined(&interface.inputs, |index, field| {
-        format!("{field}: row[1 + {index}], ")
-    });
+    let read = interface.input_fields(|index| format!("row[1 + {index}]"));
     let write = joined(&interface.outputs, |_, field| format!("out.{field}, "));
     format!(
         r#"#[path = "{stem}.rs"]

@@ -8,6 +8,7 @@ use crate::figures::{Scale, lsb_of, scale_of_output, scale_of_value};
 use crate::spec;
 use qestim_codegen::program::Port;
 use qestim_codegen::{Compiled, Outcome, Record};
+use qestim_dsl::model::Shape;
 use qestim_dsl::{Model, rounded};
 use qestim_report::Table;
 use serde_json::{Value, json};
@@ -28,9 +29,14 @@ fn as_text(model: &Model, compiled: &Compiled) -> String {
         scale.show_range(min, max, 5)
     };
     let mut inputs = Table::new(["input", "range", "lsb"]);
-    for (port, input) in program.inputs.iter().zip(&model.inputs) {
+    for (port, input) in program
+        .inputs
+        .iter()
+        .zip(&model.inputs)
+        .filter(|it| it.0.shape.index() == 0)
+    {
         inputs.push([
-            port.name.clone(),
+            declared(&port.name, port.shape),
             port_range(port, Scale::at(model, input.span, &input.unit)),
             port.counts.written.clone(),
         ]);
@@ -50,12 +56,13 @@ fn as_text(model: &Model, compiled: &Compiled) -> String {
         ]);
     }
     let mut outputs = Table::new(["output", "range", "lsb", "within", "gap in the trials"]);
-    for ((port, output), gap) in
-        (program.outputs.iter().zip(&model.outputs)).zip(&compiled.design_gaps)
+    for ((port, output), gap) in (program.outputs.iter().zip(&model.outputs))
+        .zip(&compiled.design_gaps)
+        .filter(|it| it.0.0.shape.index() == 0)
     {
         let scale = Scale::of(model, output);
         outputs.push([
-            port.name.clone(),
+            declared(&port.name, port.shape),
             port_range(port, scale_of_output(model, output)),
             port.counts.written.clone(),
             scale.show(output.within),
@@ -80,13 +87,19 @@ fn as_text(model: &Model, compiled: &Compiled) -> String {
         Cycles are estimates, and the trials are simulated."
 }
 
+/// An array has one row, as in `voltage[4]`.
+fn declared(name: &str, shape: Shape) -> String {
+    let size = shape.size().map(|it| format!("[{it}]")).unwrap_or_default();
+    format!("{}{size}", shape.declared_name(name))
+}
+
 fn calibrations(model: &Model) -> String {
     let mut table = Table::new(["calibration", "range", "lsb", "starts at"]);
-    for it in &model.calibrations {
+    for it in &model.compact().calibrations {
         let [min, max, start] = [it.min, it.max, it.start].map(|count| it.counts.to_si(count));
         let scale = Scale::at(model, it.span, &it.unit);
         table.push([
-            it.name.clone(),
+            declared(&it.name, it.shape),
             scale.show_range(min, max, 5),
             it.counts.written.clone(),
             scale.show_value(start, 5),

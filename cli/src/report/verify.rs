@@ -5,7 +5,7 @@ use crate::figures::{Scale, number};
 use qestim_codegen::Compiled;
 use qestim_driver::verify::{Curves, Trial};
 use qestim_dsl::Model;
-use qestim_dsl::model::Estimator;
+use qestim_dsl::model::Shape;
 use qestim_report::{Block, Page, Pen, Plot, Section};
 
 pub fn verification(model: &Model, compiled: &Compiled, trials: &[Trial]) -> Page {
@@ -88,14 +88,20 @@ fn section(model: &Model, trial: &Trial) -> Section {
             "The covariance became invalid in {repaired} rows, which raises `COVARIANCE_REPAIRED`"
         )
     });
-    let is_noisy = trial.is_simulated() && matches!(model.estimator, Estimator::Kalman(_));
+    let is_noisy = trial.is_simulated() && model.filters().next().is_some();
     let noise = "Each simulated reading is as noisy as the spec's `R` says, which sets the size of its residual";
     let notes = trial
         .notes
         .iter()
         .cloned()
         .chain(is_noisy.then(|| noise.to_owned()));
-    let mut blocks = vec![Block::List(notes.chain(clamped).chain(repaired).collect())];
+    let mut shapes = (model.outputs.iter().map(|it| it.shape))
+        .chain(model.measurements.iter().map(|it| it.shape));
+    let hidden = (!shapes.all(is_plotted))
+        .then(|| format!("Of each array, the first {PLOTTED_MEMBERS} members are plotted"));
+    let mut blocks = vec![Block::List(
+        notes.chain(hidden).chain(clamped).chain(repaired).collect(),
+    )];
     blocks.extend(
         trial
             .curves
@@ -107,9 +113,20 @@ fn section(model: &Model, trial: &Trial) -> Section {
     Section::new(format!("On {}", trial.title(model)), blocks)
 }
 
+const PLOTTED_MEMBERS: usize = 4;
+
+fn is_plotted(shape: Shape) -> bool {
+    shape.index() < PLOTTED_MEMBERS
+}
+
 fn plots(model: &Model, curves: &Curves, truth: &str) -> Vec<Plot> {
     let mut plots = Vec::new();
-    for (output, (scale, it)) in model.outputs.iter().zip(&curves.outputs) {
+    for (output, (scale, it)) in model
+        .outputs
+        .iter()
+        .zip(&curves.outputs)
+        .filter(|it| is_plotted(it.0.shape))
+    {
         let plot = || Plot::over_time(scale.label(&output.name));
         let tolerance = format!("within {}", scale.show(output.within));
         let estimate = plot().line(truth, Pen::Truth, it.truth.clone());
@@ -123,9 +140,13 @@ fn plots(model: &Model, curves: &Curves, truth: &str) -> Vec<Plot> {
         let gap = plot().line("fixed point minus float", Pen::Colour(0), it.gap.clone());
         plots.push(gap.band(tolerance, scale.difference(output.within)));
     }
-    for (measurement, (scale, series)) in model.measurements.iter().zip(&curves.residuals) {
-        let input = &model.inputs[measurement.input];
-        let title = scale.label(&format!("Residual of {}", input.name));
+    for (measurement, (scale, series)) in model
+        .measurements
+        .iter()
+        .zip(&curves.residuals)
+        .filter(|it| is_plotted(it.0.shape))
+    {
+        let title = scale.label(&format!("Residual of {}", measurement.name));
         plots.push(Plot::over_time(title).line(
             "the reading minus the model's value at the estimate",
             Pen::Colour(2),

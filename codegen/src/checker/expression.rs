@@ -2,7 +2,7 @@
 
 use super::state::{Cell, NO_SUCH_VARIABLE, State, Variable};
 use super::{Fault, Interval, Scope, Violation};
-use crate::program::{Binary, Expr, FloatOp, LARGEST, Local, LocalId, Place, Type, Unary};
+use crate::program::{Binary, Expr, FloatOp, LARGEST, Local, LocalId, Place, Port, Type, Unary};
 
 /// The states in which a condition holds and fails. `None` where it cannot.
 pub(super) type Arms = (Option<State>, Option<State>);
@@ -13,6 +13,12 @@ impl Scope<'_> {
             Expr::Int(value) => Interval::exactly(*value),
             Expr::Bool(value) => Interval::exactly(i32::from(*value)),
             Expr::Input(input) => self.read(Variable::Input(*input), state)?,
+            Expr::InputElement(first, index) => {
+                self.member(&self.program.inputs, *first, index, state)?;
+                self.read(Variable::Input(*first), state)
+                    .map(|_| Interval::ANY)?
+            }
+            Expr::Saved { member, .. } => self.value(member, state).map(|_| Interval::ANY)?,
             Expr::Read(place) => self.read(self.resolve(place, state)?, state)?,
             Expr::Lookup { table, row, column } => {
                 self.lookup(*table, self.value(row, state)?, *column)?
@@ -75,6 +81,21 @@ impl Scope<'_> {
         self.body.locals.get(local.0).ok_or(NO_SUCH_VARIABLE)
     }
 
+    /// The members that `index` may stand for, once it is proven to be in bounds.
+    pub(super) fn member(
+        &self,
+        ports: &[Port],
+        first: usize,
+        index: &Expr,
+        state: &State,
+    ) -> Result<Interval, Violation> {
+        let array = ports.get(first).filter(|it| it.shape.index() == 0);
+        let size = array
+            .and_then(|it| it.shape.size())
+            .ok_or(NO_SUCH_VARIABLE)?;
+        Ok(self.value(index, state)?.indexing(size)?)
+    }
+
     /// The variable that holds a place, once any index is proven to be in bounds.
     pub(super) fn resolve(&self, place: &Place, state: &State) -> Result<Variable, Violation> {
         let (variable, index) = match place {
@@ -82,7 +103,9 @@ impl Scope<'_> {
             Place::LocalElement(local, index) => (Variable::Local(*local), Some(index)),
             Place::Slot(slot) => (Variable::Slot(*slot), None),
             Place::SlotElement(slot, index) => (Variable::Slot(*slot), Some(index)),
-            Place::Output(output) => (Variable::Output(*output), None),
+            Place::Output(output) | Place::OutputElement(output, _) => {
+                (Variable::Output(*output), None)
+            }
         };
         // From here on the variable is known to exist.
         state.cell(variable)?;

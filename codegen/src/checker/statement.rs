@@ -73,6 +73,9 @@ impl Scope<'_> {
 
     fn assign(&self, place: &Place, value: &Expr, state: &mut State) -> Result<(), Violation> {
         let mut value = self.value(value, state)?;
+        if let Place::OutputElement(first, index) = place {
+            return self.assign_member(*first, index, value, state);
+        }
         let variable = self.resolve(place, state)?;
         match (variable, state.cell(variable)?) {
             (Variable::Slot(index), _) => {
@@ -94,6 +97,29 @@ impl Scope<'_> {
             value = value.hull(self.read(variable, state)?);
         }
         *state.cell_mut(variable)? = Cell::Holds(value);
+        Ok(())
+    }
+
+    /// A counter takes each of its values in turn, so all those members are written.
+    fn assign_member(
+        &self,
+        first: usize,
+        index: &Expr,
+        value: Interval,
+        state: &mut State,
+    ) -> Result<(), Violation> {
+        let members = self.member(&self.program.outputs, first, index, state)?;
+        let is_counter = matches!(index, &Expr::Read(Place::Local(it)) if matches!(state.cell(Variable::Local(it))?, Cell::Counts(_)));
+        if !is_counter {
+            return Err(Fault::Malformed("only a counter indexes an output").into());
+        }
+        for port in (members.min..=members.max).map(|it| first + it as usize) {
+            *state.cell_mut(Variable::Output(port))? = Cell::Holds(value);
+            value.inside(Interval::between(
+                self.program.outputs[port].min,
+                self.program.outputs[port].max,
+            ))?;
+        }
         Ok(())
     }
 
@@ -181,7 +207,9 @@ impl Scope<'_> {
             Place::Slot(slot) | Place::SlotElement(slot, _) => {
                 ("slot", self.program.slots.get(*slot).map(|it| &it.name))
             }
-            Place::Output(port) => ("output", self.program.outputs.get(*port).map(|it| &it.name)),
+            Place::Output(port) | Place::OutputElement(port, _) => {
+                ("output", self.program.outputs.get(*port).map(|it| &it.name))
+            }
         };
         violation.within(kind, name.map_or("?", String::as_str))
     }

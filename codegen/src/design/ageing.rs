@@ -2,7 +2,7 @@
 
 use super::matrix::Matrix;
 use crate::expand::Linearisation;
-use qestim_dsl::model::Kalman;
+use qestim_dsl::model::{Estimator, Kalman};
 
 /// A stride ends before it magnifies a deviation by more than this, for `f64` would lose the rest.
 const MOST_GROWTH: f64 = 1e4;
@@ -51,24 +51,33 @@ impl Stride {
     }
 }
 
-/// The corrected covariance after 2 to `doublings` steps near one point, from `start`. Only the
+/// A filter's corrected covariance after 2 to `doublings` steps near one point, from `start`. Only the
 /// measurements that are `taken` count. `None` where `f64` cannot find it.
 pub(super) fn aged(
-    kalman: &Kalman,
+    (block, kalman): (&Estimator, &Kalman),
     local: &Linearisation,
     taken: &[bool],
     (start, doublings): (&Matrix, usize),
 ) -> Option<Matrix> {
     let unit: Vec<f64> = kalman.ceilings.iter().map(|it| it.sqrt()).collect();
     let size = unit.len();
-    let sensors =
-        || (local.slopes.iter().zip(&local.measurement_noise).zip(taken)).filter(|it| *it.1);
-    let noises = local.process_noise.iter().zip(&kalman.ceilings);
+    let (own, sensors) = (&block.states, || {
+        block.measurements.iter().filter(|&&it| taken[it])
+    });
+    let noises = own
+        .iter()
+        .map(|&it| local.process_noise[it])
+        .zip(&kalman.ceilings);
     let step = Stride {
-        memory: Matrix::from_fn(size, |i, j| local.transition[j][i] * unit[i] / unit[j]),
+        memory: Matrix::from_fn(size, |i, j| {
+            local.transition[own[j]][own[i]] * unit[i] / unit[j]
+        }),
         information: Matrix::from_fn(size, |i, j| {
-            let sum: f64 = sensors().map(|((h, r), _)| h[i] * h[j] / r).sum();
-            sum * unit[i] * unit[j]
+            let of = |&at: &usize| {
+                local.shares[at] * local.slopes[at][own[i]] * local.slopes[at][own[j]]
+                    / local.measurement_noise[at]
+            };
+            sensors().map(of).sum::<f64>() * unit[i] * unit[j]
         }),
         noise: Matrix::diagonal(&noises.map(|(q, ceiling)| q / ceiling).collect::<Vec<f64>>()),
     };

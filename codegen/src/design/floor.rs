@@ -9,6 +9,8 @@ const EXACT: f64 = 1e12;
 /// The runs have one particle, whose weight cannot matter.
 const LOG_WEIGHT: f64 = 1000.0;
 
+/// What is rounded down is right to one part in so many of the margin that it was given.
+const WITHIN_MARGIN: f64 = 8.0;
 // Each is a weight times its value's range: one over the share of that range that must be resolved.
 const SWITCH_OPERAND: f64 = (1 << 17) as f64;
 const UNSEEN_VALUE: f64 = (1 << 17) as f64;
@@ -35,6 +37,7 @@ impl Weights {
             graph[id].part.rare || self.nodes[id.0].steady * graph[id].range.magnitude() < UNSEEN
         };
         let unseen: Vec<bool> = graph.ids().map(unseen).collect();
+        let has_particles = |domain: usize| graph.domains[domain].particles.is_some();
         let resolving = |share: f64, id: NodeId| (share / graph[id].range.magnitude()).min(EXACT);
         // What an unseen node asks for is a guess, which must not spread to measured nodes.
         let (mut floors, mut guesses) = (vec![0.0f64; unseen.len()], vec![0.0f64; unseen.len()]);
@@ -60,12 +63,24 @@ impl Weights {
                 let slope = typical.slopes[id.0][at];
                 let (needed, guessed) = match (&node.op, at) {
                     (Op::Ldexp(_), 1) | (Op::Ratio(_), 3) => (EXACT, 0.0),
-                    (Op::Greatest, _) => (LOG_WEIGHT, 0.0),
-                    (Op::Total, _) => (resolving(SWITCH_OPERAND, arg), 0.0),
-                    (Op::Select, 0)
-                    | (Op::Pick(_) | Op::Cell { .. } | Op::Clamped | Op::Octave(_), _) => {
-                        (0.0, 0.0)
+                    (Op::Countdown(_) | Op::IsMember(_), _) => (EXACT, 0.0),
+                    (Op::Floor(margin), _) => (WITHIN_MARGIN / margin, 0.0),
+                    (&Op::Greatest(it), _) if has_particles(it) => (LOG_WEIGHT, 0.0),
+                    (&Op::Total(it), _) if has_particles(it) => {
+                        (resolving(SWITCH_OPERAND, arg), 0.0)
                     }
+                    (Op::Best(_), 0) => (resolving(SWITCH_OPERAND, arg), 0.0),
+                    (Op::Greatest(_) | Op::Best(_) | Op::Reloaded(_), _) => (floor, guess),
+                    (Op::Total(_), _) => (floor * slope, guess * slope),
+                    (Op::Select, 0)
+                    | (
+                        Op::Pick(_)
+                        | Op::Cell { .. }
+                        | Op::Clamped
+                        | Op::Octave(_)
+                        | Op::Guard { .. },
+                        _,
+                    ) => (0.0, 0.0),
                     // The estimator's own tests choose between ways to the same result.
                     (Op::Compare(..), _) if node.formula.is_none() => (0.0, 0.0),
                     (Op::Compare(..) | Op::Sign | Op::Segment(_), _) => {
@@ -81,9 +96,7 @@ impl Weights {
                     (Op::Sum { .. }, _) => (floor * slope, guess * slope),
                     (Op::Apply(_) | Op::Smooth(_) | Op::Abs | Op::Wrap | Op::Settled, _)
                     | (Op::And | Op::Or | Op::Not | Op::Generator | Op::Draw, _)
-                    | (Op::Reloaded { .. } | op::rescaling!() | op::leaf!() | op::mark!(), _) => {
-                        (floor * slope, 0.0)
-                    }
+                    | (op::rescaling!() | op::leaf!() | op::mark!(), _) => (floor * slope, 0.0),
                 };
                 floors[arg.0] = floors[arg.0].max(needed);
                 guesses[arg.0] = guesses[arg.0].max(guessed);

@@ -46,14 +46,16 @@ impl<'a> Integrals<'a> {
         let drives = |&index: &usize| {
             let input = &model.inputs[index];
             model.period != Period::Irregular(index)
-                && model.measurements.iter().all(|it| it.input != index)
+                && !model.is_sensor(index)
                 && input.counts.zero == 0.0
                 && (input.min..=input.max).contains(&0)
         };
         let pairs = (0..model.inputs.len())
-            .filter(|index| drives(index) && graph.particles.is_none())
+            .filter(drives)
             .flat_map(|input| (0..model.states.len()).map(move |state| Integral { input, state }));
-        this.all = pairs.filter(|&it| this.adds_up(it)).collect();
+        this.all = pairs
+            .filter(|&it| graph.slots[it.state].loops.particles.is_none() && this.adds_up(it))
+            .collect();
         this
     }
 
@@ -164,9 +166,11 @@ impl<'a> Integrals<'a> {
         }
     }
 
-    /// Whether no feedback is trusted to make up for what `state` loses.
+    /// Whether no feedback is trusted to make up for what the state or memory in this slot loses.
     pub fn is_unaided(&self, state: usize) -> bool {
-        self.model.measurements.is_empty() || self.unaided.contains(&state)
+        self.model.measurements.is_empty()
+            || self.unaided.contains(&state)
+            || self.model.owner_of(state).is_none()
     }
 
     /// The nodes that the unaided states are predicted from and handed on through.

@@ -2,9 +2,12 @@
 
 use super::matrix::Matrix;
 use crate::expand::exponent_of;
-use crate::graph::{Graph, Role, Slot, Tape};
+use crate::graph::{Graph, Range, Role, Slot, Tape};
 use crate::{Machine, Program};
 use qestim_dsl::Model;
+
+/// The share of its range by which a member of an input may differ from the first.
+const MEMBER_SPREAD: f64 = 0.01;
 
 /// What part of a product's life a run stands for.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -96,7 +99,7 @@ impl Scenario {
         );
         let start = |slot: &Slot| match (slot.role, self.covariance.as_ref().zip(factors.as_ref()))
         {
-            (Role::State(state), _) => self.start[state] - slot.origin,
+            (Role::State(state) | Role::Estimate(state), _) => self.start[state] - slot.origin,
             (Role::Calibration(calibration), _) => self.calibrations[calibration],
             (Role::Exponent(state), Some((it, _))) if state < size => exponent(state, it),
             (Role::Covariance(i, j), Some((it, _))) if j < size => {
@@ -122,7 +125,7 @@ impl Scenario {
     /// gets the machine, the outputs and the flags after each step.
     pub(super) fn play(
         &self,
-        graph: &Graph,
+        (model, graph): (&Model, &Graph),
         program: &Program,
         machine: &mut Machine,
         mut goes_on: impl FnMut(&Machine, &[i32], u32) -> bool,
@@ -133,13 +136,35 @@ impl Scenario {
             machine.set_slot(slot, count);
         }
         let (mut counts, mut outputs) = (Vec::new(), vec![0; program.outputs.len()]);
-        for inputs in &self.inputs {
-            counts.clear();
-            counts.extend(inputs.iter().map(|&it| it as i32));
+        for step in 0..self.inputs.len() {
+            self.counts(model, step, &mut counts);
             let flags = machine.step(&counts, &mut outputs);
             if !goes_on(machine, &outputs, flags) {
                 return;
             }
+        }
+    }
+
+    /// Those of all members of the inputs. Later members of an array are a little off the first, and
+    /// miss their readings in other steps.
+    pub fn counts(&self, model: &Model, step: usize, counts: &mut Vec<i32>) {
+        counts.clear();
+        for (at, input) in model.inputs.iter().enumerate() {
+            counts.push(self.inputs[step][at] as i32);
+            let (range, later) = (
+                Range::new(input.min.into(), input.max.into()),
+                1..input.shape.count(),
+            );
+            counts.extend(later.map(|member| match model.is_mark(at) {
+                true => self.inputs[(step + 3 * member) % self.inputs.len()][at] as i32,
+                false => {
+                    // Steps of the golden ratio spread any number of members evenly.
+                    let offset = (0.618_034 * member as f64).fract() * 2.0 - 1.0;
+                    range
+                        .nearest(self.inputs[step][at] + MEMBER_SPREAD * offset * range.width())
+                        .round() as i32
+                }
+            }));
         }
     }
 

@@ -353,9 +353,10 @@ impl<'a> Survey<'a> {
     /// Raises the weights to what an error in every step would have done in the time before.
     fn follow_slow_modes(&mut self, moment: &Moment, largest: &[f64]) {
         let run = self.record(&moment.scenario);
-        let Some((slopes, factors)) = run.slopes.last().zip(run.factors.last()) else {
+        let Some(factors) = run.factors.last() else {
             return;
         };
+        let slopes = &self.averaged(&run, run.factors.len() - 1);
         let (tape, age, nodes) = (&self.tape, moment.age, self.graph.nodes.len());
         let step = SteadyStep { tape, slopes, age };
         let of_states = moment.is_at_rest.then(|| step.through_states());
@@ -380,16 +381,19 @@ impl<'a> Survey<'a> {
         }
     }
 
+    /// The slopes of a step, where it stands for many.
+    fn averaged(&self, run: &Recording, step: usize) -> Vec<f64> {
+        (self.tape).on_average(&run.slopes[step], &run.factors[step][self.users.len()..])
+    }
+
     /// The sum of all powers of the states' mean Jacobian over a step: what an error in one state
     /// adds up to in another, over all later steps.
     fn memory(&self, run: &Recording, doublings: usize) -> Matrix {
         let carried = carried_slots(self.graph);
-        let samples: Vec<&Vec<f64>> = run
-            .slopes
-            .iter()
+        let steps = (0..run.slopes.len())
             .rev()
-            .step_by(run.slopes.len().div_ceil(24))
-            .collect();
+            .step_by(run.slopes.len().div_ceil(24));
+        let samples: Vec<Vec<f64>> = steps.map(|it| self.averaged(run, it)).collect();
         let mut power = Matrix::from_fn(carried.len(), |_, _| 0.0);
         for (row, &(_, next, _)) in power.0.iter_mut().zip(&carried).filter(|it| it.1.2 > 0.0) {
             for slopes in &samples {

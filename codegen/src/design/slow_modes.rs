@@ -68,7 +68,7 @@ impl SteadyStep<'_> {
 
     /// Per output, how errors in the states and parameters move it.
     pub fn through_states(&self) -> Vec<Vec<Seeds>> {
-        let block = self.block(|role| matches!(role, Role::State(_) | Role::Parameter));
+        let block = self.block(Role::lasts);
         let seeds = |slopes: Vec<f64>| vec![block.seeds(|[_, read, _]| slopes[read])];
         self.output_slopes().map(seeds).collect()
     }

@@ -90,7 +90,7 @@ pub(super) fn decide_differently(
     decisions.retain(|it| formulas.contains(&it.1));
     let (mut exact, mut follower) = (scenario.tape(graph), scenario.tape(graph));
     let (mut inputs, mut differ) = (scenario.inputs.iter().take(steps), false);
-    scenario.play(graph, program, machine, |machine, _, _| {
+    scenario.play((model, graph), program, machine, |machine, _, _| {
         let Some(inputs) = inputs.next() else {
             return false;
         };
@@ -158,7 +158,7 @@ fn decisions(model: &Model, graph: &Graph) -> Vec<(NodeId, Span)> {
         let node = &graph[id];
         let decides = matches!(
             node.op,
-            Op::Compare(..) | Op::Sign | Op::Segment(_) | Op::Clamped
+            Op::Compare(..) | Op::Sign | Op::Segment(_) | Op::Clamped | Op::Floor(_)
         );
         let formula = node
             .formula

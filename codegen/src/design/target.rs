@@ -1,6 +1,6 @@
 //! What must stay accurate, and how accurate.
 
-use crate::graph::{Graph, NodeId, Op, Role};
+use crate::graph::{Graph, NodeId, Op};
 
 /// Every state is kept within this share of its range, however little the outputs depend on it.
 /// Slopes hold only for small errors, and a state also shows in the flags and in the saved state.
@@ -54,7 +54,7 @@ pub(super) fn carried_slots(graph: &Graph) -> Vec<(usize, usize, f64)> {
             return None;
         };
         let slot = &graph.slots[slot];
-        let width = if matches!(slot.role, Role::State(_) | Role::Parameter) {
+        let width = if slot.role.lasts() {
             slot.range.width()
         } else {
             0.0

@@ -3,9 +3,10 @@
 use super::switches::decide_differently;
 use super::{Jump, Scenario, Story};
 use crate::graph::Graph;
+use crate::members::{entries, shapes};
 use crate::program::Flag;
 use crate::{Machine, Program};
-use qestim_dsl::model::{Estimator, Family, Kalman};
+use qestim_dsl::model::{Family, Kalman, Law};
 use qestim_dsl::{Diagnostic, Model, Span};
 use qestim_runtime::Random;
 use qestim_runtime::Reference;
@@ -18,7 +19,12 @@ const NUDGES: [f64; 2] = [1e-2, 1e-7];
 const COMPARABLE: f64 = 0.25;
 
 pub struct Trials<'a> {
+    /// It is compact, as gaps are: that of an array is the largest of any member.
     model: &'a Model,
+    /// The same with all its members, as the reference runs it.
+    listed: &'a Model,
+    /// Per member of an output, the output.
+    outputs: Vec<usize>,
     reference: Reference<'a>,
     runs: Vec<Run>,
     /// The run that last failed, which is likely to fail again.
@@ -29,7 +35,7 @@ pub struct Trials<'a> {
 
 struct Run {
     scenario: Scenario,
-    /// Step after step, each output in counts.
+    /// Step after step, each member of each output in counts.
     expected: Vec<f64>,
     /// Per output, how far a nudge makes the reference jump.
     jumps: OnceCell<Vec<f64>>,
@@ -57,17 +63,20 @@ pub struct Gap {
 }
 
 impl<'a> Trials<'a> {
-    pub fn new(model: &'a Model, scenarios: Vec<Scenario>) -> Result<Self, Diagnostic> {
+    pub fn new(listed: &'a Model, scenarios: Vec<Scenario>) -> Result<Self, Diagnostic> {
+        let model = listed.compact();
         let mut trials = Self {
             model,
-            reference: Reference::new(model)?,
+            listed,
+            outputs: entries(shapes!(model.outputs)),
+            reference: Reference::new(listed)?,
             runs: Vec::new(),
             hardest: Cell::new(0),
             switches: Vec::new(),
         };
         for scenario in scenarios {
             trials.runs.push(Run {
-                expected: expected(model, trials.reference.clone(), &scenario, 0.0),
+                expected: expected(listed, trials.reference.clone(), &scenario, 0.0),
                 scenario,
                 jumps: OnceCell::new(),
                 moves: OnceCell::new(),
@@ -94,18 +103,23 @@ impl<'a> Trials<'a> {
         for at in (first..self.runs.len()).chain(0..first) {
             let run = &self.runs[at];
             let (mut actual, mut status) = (Vec::new(), 0);
-            run.scenario
-                .play(graph, program, &mut machine, |_, outputs, flags| {
+            run.scenario.play(
+                (self.model, graph),
+                program,
+                &mut machine,
+                |_, outputs, flags| {
                     actual.extend(outputs.iter().map(|&it| f64::from(it)));
                     status |= flags;
                     true
-                });
-            let parts =
-                |(at, (a, b)): (usize, (&f64, &f64))| (a - b).abs() > allowed[at % allowed.len()];
+                },
+            );
+            let parts = |(at, (a, b)): (usize, (&f64, &f64))| {
+                (a - b).abs() > allowed[self.outputs[at % self.outputs.len()]]
+            };
             let parting = actual.iter().zip(&run.expected).enumerate().position(parts);
             let has_switched = parting.is_some_and(|at| {
                 let formulas: Vec<Span> = self.switches.iter().map(|it| it.formula).collect();
-                let steps = at / allowed.len() + 1;
+                let steps = at / self.outputs.len() + 1;
                 decide_differently(
                     (self.model, &formulas),
                     graph,
@@ -128,9 +142,9 @@ impl<'a> Trials<'a> {
                         && COMPARABLE * counts <= self.jumps(run)[output],
                     is_magnified: COMPARABLE * counts > allowed[output]
                         && COMPARABLE * counts <= self.moves(run)[output],
-                    // The graph has one particle, and so does not show which of them count.
+                    // The graph has one particle or member, and so does not show what the others decide.
                     is_switched: has_switched
-                        || (graph.particles.is_some()
+                        || (!graph.domains.is_empty()
                             && self.switches.iter().any(|it| counts <= it.counts[output])),
                     was_repaired: status & Flag::CovarianceRepaired as u32 != 0,
                     unobserved: run.scenario.unobserved(self.model),
@@ -151,19 +165,28 @@ impl<'a> Trials<'a> {
 
     /// How far a particle filter is from itself with other draws. Rounding decides now and then
     /// which particles survive, and from then on the two arithmetics are as far apart.
-    pub fn jump_of_particles(&self) -> Option<Jump> {
-        let mut other = self.model.clone();
-        let Estimator::Kalman(Kalman {
-            family: Family::Particle(particles),
-            span,
-            ..
-        }) = &mut other.estimator
-        else {
-            return None;
-        };
-        particles.seed = if particles.seed == 1 { 2 } else { 1 };
+    pub fn jumps_of_particles(&self) -> Vec<Jump> {
+        (0..self.model.estimators.len())
+            .filter_map(|it| self.jump_of_particles(it))
+            .collect()
+    }
+
+    fn jump_of_particles(&self, block: usize) -> Option<Jump> {
+        let formula = self.model.estimators[block]
+            .particles()
+            .map(|_| self.model.estimators[block].span)?;
+        let mut other = self.listed.clone();
+        other.rewrite(|model| {
+            if let Law::Kalman(Kalman {
+                family: Family::Particle(particles),
+                ..
+            }) = &mut model.estimators[block].law
+            {
+                particles.seed = if particles.seed == 1 { 2 } else { 1 };
+            }
+        });
         let mut jump = Jump {
-            formula: *span,
+            formula,
             counts: vec![0.0; self.model.outputs.len()],
         };
         // A start is brief, so that it seldom meets such a decision.
@@ -173,7 +196,7 @@ impl<'a> Trials<'a> {
             .iter()
             .filter(|it| it.scenario.covariance.is_some())
         {
-            let drawn = expected(self.model, reference.clone(), &run.scenario, 0.0);
+            let drawn = expected(self.listed, reference.clone(), &run.scenario, 0.0);
             for (most, counts) in jump
                 .counts
                 .iter_mut()
@@ -189,14 +212,14 @@ impl<'a> Trials<'a> {
     fn distances(&self, actual: &[f64], expected: &[f64]) -> Vec<f64> {
         let mut most = vec![0.0f64; self.model.outputs.len()];
         for (at, (actual, expected)) in actual.iter().zip(expected).enumerate() {
-            let output = at % most.len();
+            let output = self.outputs[at % self.outputs.len()];
             most[output] = most[output].max((actual - expected).abs());
         }
         most
     }
 
     fn moved(&self, run: &Run, nudge: f64) -> Vec<f64> {
-        let nudged = expected(self.model, self.reference.clone(), &run.scenario, nudge);
+        let nudged = expected(self.listed, self.reference.clone(), &run.scenario, nudge);
         self.distances(&nudged, &run.expected)
     }
 
@@ -231,26 +254,31 @@ impl<'a> Trials<'a> {
 /// What the reference gives, with each input off by up to `nudge` counts.
 fn expected(model: &Model, mut reference: Reference, scenario: &Scenario, nudge: f64) -> Vec<f64> {
     let mut random = Random::new(2);
-    for (state, &value) in scenario.start.iter().enumerate() {
-        reference.set_state(state, value);
+    let (compact, states) = (model.compact(), entries(shapes!(model.compact().states)));
+    for (state, &entry) in states.iter().enumerate() {
+        reference.set_state(state, scenario.start[entry]);
     }
-    for (at, (&count, it)) in scenario
-        .calibrations
-        .iter()
-        .zip(&model.calibrations)
+    for (at, entry) in entries(shapes!(compact.calibrations))
+        .into_iter()
         .enumerate()
     {
-        reference.set_calibration(at, it.counts.to_si(count as i32));
+        reference.set_calibration(
+            at,
+            model.calibrations[at]
+                .counts
+                .to_si(scenario.calibrations[entry] as i32),
+        );
     }
     if let Some(covariance) = &scenario.covariance {
-        reference.set_covariance(|i, j| covariance.0[i][j]);
+        reference.set_covariance(|i, j| covariance.0[states[i]][states[j]]);
     }
     let (mut inputs, mut outputs) = (Vec::new(), vec![0.0; model.outputs.len()]);
-    let mut expected = Vec::new();
-    for counts in &scenario.inputs {
+    let (mut counts, mut expected) = (Vec::new(), Vec::new());
+    for step in 0..scenario.inputs.len() {
+        scenario.counts(compact, step, &mut counts);
         inputs.clear();
         inputs.extend(counts.iter().zip(&model.inputs).map(|(&count, input)| {
-            input.counts.to_si(count as i32) + nudge * random.signed() * input.counts.lsb
+            input.counts.to_si(count) + nudge * random.signed() * input.counts.lsb
         }));
         reference.step(&inputs, &mut outputs);
         let in_counts = outputs.iter().zip(&model.outputs).map(|(value, output)| {

@@ -15,12 +15,14 @@ use super::signal::Signal;
 use super::{Scenario, Story};
 use crate::expand::{Linearisation, linearised, plant};
 use crate::graph::{Graph, Range, Tape};
-use qestim_dsl::model::{Calibration, Estimator, Period};
+use qestim_dsl::model::{Calibration, Law, Period};
 use qestim_dsl::{Diagnostic, Model};
 use qestim_runtime::Random;
 
 const SHORT_STEPS: usize = 32;
 const LONGEST_STEPS: usize = 12_000;
+/// The runs that are tried to make a rare `when` hold.
+const MOST_SOUGHT: usize = 90;
 /// How much of their ranges the driving inputs use, run by run.
 const EFFORTS: [f64; 5] = [0.3, 0.03, 1.0, 0.1, 0.003];
 /// The share of its level that an input is taken to have held before a run.
@@ -96,6 +98,9 @@ fn runs(
             }
         }
     }
+    for measurement in 0..model.measurements.len() {
+        world.seek_condition(measurement, &mut scenarios);
+    }
     Ok(scenarios)
 }
 
@@ -105,6 +110,8 @@ struct World<'a> {
     linearised: &'a Graph,
     /// Those of the run at hand, in counts.
     calibrations: Vec<f64>,
+    /// Per measurement, the steps of all runs so far in which its `when` held.
+    chances: Vec<usize>,
     random: Random,
 }
 
@@ -123,7 +130,33 @@ impl<'a> World<'a> {
             plant,
             linearised,
             calibrations: Vec::new(),
+            chances: vec![0; model.measurements.len()],
             random: Random::new(seed),
+        }
+    }
+
+    /// Adds short runs in which a rare `when` holds, as far as chance finds any.
+    fn seek_condition(&mut self, measurement: usize, scenarios: &mut Vec<Scenario>) {
+        let stories = [
+            Story::Pinned,
+            Story::Trickle,
+            Story::WrongStart,
+            Story::Restless,
+            Story::UnderWay,
+        ];
+        for attempt in 0..MOST_SOUGHT {
+            let before = self.chances[measurement];
+            if before >= 4 * SHORT_STEPS {
+                return;
+            }
+            let place = [0.0, 1.0, self.random.share()][attempt % 3];
+            let scenario = self.scenario(
+                stories[attempt % stories.len()],
+                attempt / 2,
+                place,
+                SHORT_STEPS,
+            );
+            scenarios.extend((self.chances[measurement] > before).then_some(scenario));
         }
     }
 
@@ -174,6 +207,9 @@ impl<'a> World<'a> {
             }
             self.drive(&mut plant, &mut signals, &gains, &mut row);
             self.sense(&plant, &mut sensors, &mut row);
+            for (at, chances) in self.chances.iter_mut().enumerate() {
+                *chances += usize::from(plant.output(2 * sensors.len() + at) != 0.0);
+            }
             // A product backs off from what drives a sensor to the end of its range.
             if story != Story::Restless && steps > SHORT_STEPS && self.is_saturated(&row) {
                 signals.iter_mut().for_each(|it| it.deviation *= 0.5);
@@ -229,7 +265,7 @@ impl<'a> World<'a> {
         1.0 + f64::from(is_effort) * MODEL_ERROR * self.random.signed().signum()
     }
 
-    /// That of a Kalman filter to which `story` has happened near this point, for 2 to so many steps.
+    /// That of the Kalman filters to which `story` has happened near this point, for 2 to so many steps.
     fn covariance(
         &self,
         story: Story,
@@ -237,9 +273,7 @@ impl<'a> World<'a> {
         local: &Linearisation,
         row: &[f64],
     ) -> Option<(Matrix, usize)> {
-        let Estimator::Kalman(kalman) = &self.model.estimator else {
-            return None;
-        };
+        self.model.filters().next()?;
         let period = match self.model.period {
             Period::Fixed(seconds) => seconds,
             Period::Irregular(at) => row[at].max(1.0) * self.model.inputs[at].counts.lsb,
@@ -249,22 +283,26 @@ impl<'a> World<'a> {
             Story::Rest | Story::Trickle | Story::Pinned => doublings(RESTS[run % RESTS.len()]),
             _ => USE_DOUBLINGS[run % USE_DOUBLINGS.len()],
         };
-        let (start, measurements) = (
-            Matrix::diagonal(&kalman.initial_variance),
-            &self.model.measurements,
-        );
-        let used = aged(
-            kalman,
-            local,
-            &vec![true; measurements.len()],
-            (&start, age),
-        )?;
-        if story != Story::Outage {
-            return Some((used, age));
-        }
+        let measurements = &self.model.measurements;
+        let outage = (story == Story::Outage).then(|| doublings(OUTAGES[run % OUTAGES.len()]));
         let taken: Vec<bool> = measurements.iter().map(|it| it.missing.is_none()).collect();
-        let age = doublings(OUTAGES[run % OUTAGES.len()]);
-        Some((aged(kalman, local, &taken, (&used, age))?, age))
+        let mut all = Matrix::diagonal(&vec![0.0; self.model.states.len()]);
+        for filter @ (block, kalman) in self.model.filters() {
+            let start = Matrix::diagonal(&kalman.initial_variance);
+            let mut own = aged(
+                filter,
+                local,
+                &vec![true; measurements.len()],
+                (&start, age),
+            )?;
+            if let Some(age) = outage {
+                own = aged(filter, local, &taken, (&own, age))?;
+            }
+            for (&i, row) in block.states.iter().zip(own.0) {
+                (block.states.iter().zip(row)).for_each(|(&j, it)| all.0[i][j] = it);
+            }
+        }
+        Some((all, outage.unwrap_or(age)))
     }
 
     /// Moves the truth from the estimate as the covariance expects, as far as the ranges allow.
@@ -300,13 +338,13 @@ impl<'a> World<'a> {
     fn disturb(&mut self, truth: &mut [f64], declared: &[f64]) {
         for (i, state) in self.model.states.iter().enumerate() {
             let range = Range::new(state.min, state.max);
-            let deviation = match &self.model.estimator {
-                Estimator::Kalman(kalman) => 2.0 * kalman.initial_variance[i].sqrt(),
-                Estimator::Observer(it) if it.corrections[i].is_some() => {
-                    OBSERVER_DOUBT * range.width()
-                }
-                _ => 0.0,
-            };
+            let deviation = self
+                .model
+                .owner_of(i)
+                .map_or(0.0, |(owner, place)| match &owner.law {
+                    Law::Kalman(kalman) => 2.0 * kalman.initial_variance[place].sqrt(),
+                    Law::Observer(_) => OBSERVER_DOUBT * range.width(),
+                });
             if truth[i] == declared[i] {
                 truth[i] = range.nearest(declared[i] + deviation * self.random.signed());
             }
@@ -375,7 +413,7 @@ impl<'a> World<'a> {
     }
 
     fn is_saturated(&self, row: &[f64]) -> bool {
-        self.model.measurements.iter().any(|it| {
+        self.model.sensors.iter().any(|it| {
             let input = &self.model.inputs[it.input];
             [input.min, input.max].contains(&(row[it.input] as i32))
         })
@@ -383,7 +421,7 @@ impl<'a> World<'a> {
 
     fn faultless_sensors(&self) -> Vec<Sensor> {
         self.model
-            .measurements
+            .sensors
             .iter()
             .map(|_| Sensor::default())
             .collect()
@@ -395,13 +433,13 @@ impl<'a> World<'a> {
             bias: 0.0,
             bias_reach: 2.0 * self.random.share(),
         };
-        self.model.measurements.iter().map(sensor).collect()
+        self.model.sensors.iter().map(sensor).collect()
     }
 
     /// What a faultless sensor reads after the plant's last step, in counts.
-    fn exact_reading(&self, plant: &Tape, measurement: usize) -> f64 {
-        let counts = &self.model.inputs[self.model.measurements[measurement].input].counts;
-        (plant.output(measurement) - counts.zero) / counts.lsb
+    fn exact_reading(&self, plant: &Tape, sensor: usize) -> f64 {
+        let counts = &self.model.inputs[self.model.sensors[sensor].input].counts;
+        (plant.output(sensor) - counts.zero) / counts.lsb
     }
 
     /// Marks optional readings as missing: now and then, in spells, or for the last two thirds.
@@ -423,7 +461,7 @@ impl<'a> World<'a> {
     /// One step of the plant. The inputs turn round when they have run a state into its limit.
     fn drive(&mut self, plant: &mut Tape, signals: &mut [Signal], gains: &[f64], row: &mut [f64]) {
         for (index, signal) in signals.iter_mut().enumerate() {
-            if self.model.measurements.iter().all(|it| it.input != index) {
+            if !self.model.is_sensor(index) {
                 row[index] = signal.next(&mut self.random);
             }
         }
@@ -433,8 +471,8 @@ impl<'a> World<'a> {
             .map(|(count, gain)| count * gain)
             .collect();
         // An `R` that grows with the error would otherwise feed on its own noise.
-        for (at, measurement) in self.model.measurements.iter().enumerate() {
-            felt[measurement.input] = self.exact_reading(plant, at);
+        for (at, sensor) in self.model.sensors.iter().enumerate() {
+            felt[sensor.input] = self.exact_reading(plant, at);
         }
         for (count, input) in felt.iter_mut().zip(&self.model.inputs) {
             *count = count.clamp(input.min.into(), input.max.into());
@@ -459,10 +497,10 @@ impl<'a> World<'a> {
             if self.random.share() < 0.005 {
                 sensor.bias = sensor.bias_reach * self.random.signed();
             }
-            let index = self.model.measurements[at].input;
+            let index = self.model.sensors[at].input;
             let input = &self.model.inputs[index];
             let range = Range::new(input.min.into(), input.max.into());
-            let variance = plant.output(self.model.measurements.len() + at);
+            let variance = plant.output(self.model.sensors.len() + at);
             let deviation = match variance > 0.0 {
                 true => variance.sqrt() / input.counts.lsb,
                 false => range.width() / 250.0,

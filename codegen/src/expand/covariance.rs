@@ -21,8 +21,8 @@ pub(super) type Matrix = Vec<Vec<Value>>;
 
 #[derive(Clone)]
 pub(super) struct Covariance {
-    /// The slot of the first of the states or parameters that it is of.
-    pub first: usize,
+    /// The slots of the states or parameters that it is of, rising.
+    pub slots: Vec<usize>,
     /// Symmetric.
     pub mantissas: Matrix,
     pub exponents: Vec<Value>,
@@ -86,7 +86,7 @@ impl Step<'_> {
         j: usize,
         suffix: &str,
     ) -> Name {
-        let [row, column] = [i, j].map(|at| &self.graph.slots[covariance.first + at].name);
+        let [row, column] = [i, j].map(|at| &self.graph.slots[covariance.slots[at]].name);
         let text = match covariance.sources {
             None => format!("p_{}_{}{suffix}", row.text, column.text),
             Some(_) if i == j => format!("d_{}{suffix}", row.text),
@@ -102,7 +102,7 @@ impl Step<'_> {
     /// The covariance as the last step left it. States of different `groups` are never correlated.
     pub(super) fn covariance(
         &mut self,
-        first: usize,
+        slots: Vec<usize>,
         rooms: Vec<Room>,
         initial: &[f64],
         groups: &[usize],
@@ -110,13 +110,13 @@ impl Step<'_> {
         let (size, form) = (initial.len(), &self.plan.form);
         let uncertain: Vec<usize> = (0..size).filter(|&i| rooms[i].largest > 0.0).collect();
         let has_exponent = |&&i: &&usize| match form {
-            Form::Exponents(marked) => marked.get(first + i).is_none_or(|&it| it),
-            Form::Plain => first >= self.model.states.len(),
+            Form::Exponents(marked) => marked.get(slots[i]).is_none_or(|&it| it),
+            Form::Plain => slots[i] >= self.model.states.len(),
             Form::Factored | Form::Floating | Form::Single => false,
         };
         let scaled: Vec<usize> = uncertain.iter().filter(has_exponent).copied().collect();
         let mut covariance = Covariance {
-            first,
+            slots: slots.clone(),
             mantissas: vec![vec![Value::ZERO; size]; size],
             exponents: vec![Value::ZERO; size],
             rooms,
@@ -131,10 +131,10 @@ impl Step<'_> {
             start[i] *= libm::exp2(-2.0 * exponent);
             let name = Name {
                 unit: String::new(),
-                ..self.state_name(first + i, "sigma_exponent")
+                ..self.state_name(slots[i], "sigma_exponent")
             };
-            let (range, role) = (Range::new(-OCTAVES, 0.0), Role::Exponent(first + i));
-            let (slot, exponent) = self.graph.slot(name, range, exponent, role);
+            let (range, role) = (Range::new(-OCTAVES, 0.0), Role::Exponent(slots[i]));
+            let (slot, exponent) = self.slot(name, range, exponent, role);
             covariance.exponents[i] = exponent;
             covariance.exponent_slots.push((i, slot));
         }
@@ -149,11 +149,11 @@ impl Step<'_> {
                     }
                 };
                 let role = match covariance.sources {
-                    Some(_) => Role::Factor(first + i, first + j),
-                    None => Role::Covariance(first + i, first + j),
+                    Some(_) => Role::Factor(slots[i], slots[j]),
+                    None => Role::Covariance(slots[i], slots[j]),
                 };
                 let name = self.entry_name(&covariance, i, j, "");
-                let (slot, value) = self.graph.slot(name, range, start, role);
+                let (slot, value) = self.slot(name, range, start, role);
                 covariance.set(i, j, value);
                 covariance.entry_slots.push((i, j, slot));
             }
@@ -224,14 +224,18 @@ impl Step<'_> {
 
     /// Brings the covariance back into its slots' ranges, and stores it.
     pub(super) fn keep_covariance(&mut self, covariance: &mut Covariance) {
-        match covariance.sources.take() {
-            Some(sources) => {
-                let factors = sources.triangular(&mut self.graph);
-                covariance.mantissas = factors.stored();
-                covariance.sources = Some(factors);
-            }
-            None if self.plan.form == Form::Single => {}
-            None => self.repair(covariance),
+        if covariance.sources.is_none() && self.plan.form != Form::Single {
+            self.repair(covariance);
+        }
+        self.store_covariance(covariance);
+    }
+
+    /// The same for one that has only been predicted, and so needs no repair.
+    pub(super) fn store_covariance(&mut self, covariance: &mut Covariance) {
+        if let Some(sources) = covariance.sources.take() {
+            let factors = sources.triangular(&mut self.graph);
+            covariance.mantissas = factors.stored();
+            covariance.sources = Some(factors);
         }
         for (i, j, slot) in covariance.entry_slots.clone() {
             let mut range = self.graph.slots[slot].range;
@@ -249,6 +253,20 @@ impl Step<'_> {
             self.graph.store(slot, covariance.exponents[i]);
         }
         self.read_factors(covariance);
+    }
+
+    /// The covariance as its slots now hold it.
+    pub(super) fn as_stored(&mut self, covariance: &Covariance) -> Covariance {
+        let (mut kept, size) = (covariance.clone(), covariance.size());
+        kept.mantissas = vec![vec![Value::ZERO; size]; size];
+        for &(i, j, slot) in &covariance.entry_slots {
+            kept.set(i, j, self.graph.reloaded(slot));
+        }
+        for &(i, slot) in &covariance.exponent_slots {
+            kept.exponents[i] = self.graph.reloaded(slot);
+        }
+        self.read_factors(&mut kept);
+        kept
     }
 
     /// A correction that cancels more bits than there are can leave a negative variance. Without

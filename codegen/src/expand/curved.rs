@@ -33,6 +33,14 @@ impl Curved {
         self.odd[formula].iter().any(|it| !it.is_zero())
     }
 
+    /// That of the first so many formulas.
+    pub fn of_first(mut self, count: usize) -> Self {
+        self.odd.truncate(count);
+        self.even.truncate(count);
+        self.shifts.truncate(count);
+        self
+    }
+
     /// What it adds to a formula's deviation, roughly.
     pub fn inflow(&self, graph: &mut Graph, formula: usize) -> Inflow {
         let parts = self.odd[formula].iter().chain(&self.even[formula]);

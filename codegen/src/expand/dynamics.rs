@@ -2,29 +2,34 @@
 
 use super::{Point, Step};
 use crate::graph::{Function, Name, Value};
-use qestim_dsl::model::Dynamics;
+use qestim_dsl::model::{Dynamics, Reading};
 
 /// A decay this many time constants long is better written with a division.
 const STIFF: f64 = 16.0;
 
 impl Step<'_> {
-    /// The predicted states, in their ranges.
-    pub(super) fn predict(&mut self) -> Vec<Value> {
+    /// These states one period on, in their ranges, from the states as they now stand.
+    pub(super) fn predict(&mut self, states: &[usize]) -> Vec<Value> {
         self.graph.begin("Predict");
-        let mut old = self.old_point();
-        let next = self.advance(&mut old);
-        self.clamp_states(&next, "predicted")
+        let mut old = self.present_point();
+        let next = self.advance(states, &mut old);
+        self.clamp_states(states, &next, "predicted")
     }
 
-    pub(super) fn old_point(&mut self) -> Point {
-        self.point(&self.old_states.clone())
+    /// Those of the block at hand, as the last step left them.
+    pub(super) fn own_old_states(&self) -> Vec<Value> {
+        self.block
+            .states
+            .iter()
+            .map(|&it| self.old_states[it])
+            .collect()
     }
 
-    /// The states one period after `point`, not clamped.
-    pub(super) fn advance(&mut self, point: &mut Point) -> Vec<Value> {
-        let states = 0..self.model.states.len();
+    /// These states one period after `point`, not clamped.
+    pub(super) fn advance(&mut self, states: &[usize], point: &mut Point) -> Vec<Value> {
         states
-            .map(|state| self.advance_state(state, point))
+            .iter()
+            .map(|&it| self.advance_state(it, point))
             .collect()
     }
 
@@ -72,44 +77,59 @@ impl Step<'_> {
         self.graph.name(span, name)
     }
 
-    /// Per measurement, what it should read at `point`.
-    pub(super) fn readings(&mut self, point: &mut Point) -> Vec<Value> {
-        let measurements = self.model.measurements.iter();
+    /// What a measurement should read at `point`.
+    pub(super) fn expected(&mut self, measurement: usize, point: &mut Point) -> Value {
+        let own = &self.model.measurements[measurement];
+        match own.shape.size() {
+            None => self.value_if(
+                self.readings[measurement].chance.holds,
+                own.predicted,
+                point,
+            ),
+            Some(_) => self.value(own.predicted, point),
+        }
+    }
+
+    pub(super) fn all_expected(&mut self, measurements: &[usize], point: &mut Point) -> Vec<Value> {
         measurements
-            .map(|it| self.value(it.predicted, point))
+            .iter()
+            .map(|&it| self.expected(it, point))
             .collect()
     }
 
-    /// Per measurement, measured minus `expected`.
-    pub(super) fn errors(&mut self, expected: &[Value]) -> Vec<Value> {
-        let error = |(index, &expected)| {
-            let measurement: &qestim_dsl::model::Measurement = &self.model.measurements[index];
-            let error = self.graph.sub(self.inputs[measurement.input], expected);
-            let name = self.measurement_name(index, "error").quoted();
-            self.graph.name(error, name)
+    /// What a measurement has read, minus `expected`.
+    pub(super) fn error(
+        &mut self,
+        measurement: usize,
+        expected: Value,
+        point: &mut Point,
+    ) -> Value {
+        let read = match self.model.measurements[measurement].reading {
+            Reading::Input(input) => self.inputs[input],
+            Reading::Formula(formula) => self.value(formula, point),
         };
-        expected.iter().enumerate().map(error).collect()
+        let error = self.graph.sub(read, expected);
+        let name = self.measurement_name(measurement, "error").quoted();
+        self.graph.name(error, name)
     }
 
     pub(super) fn measurement_name(&self, index: usize, suffix: &str) -> Name {
-        let measurement = &self.model.measurements[index];
-        let input = &self.model.inputs[measurement.input];
-        Name::new(
-            format!("{}_{suffix}", input.name),
-            &input.unit,
-            measurement.span,
-        )
+        let own = &self.model.measurements[index];
+        Name::new(format!("{}_{suffix}", own.name), &own.unit, own.span)
     }
 
-    /// Row `i` holds the derivatives of `values[i]` by every state.
-    pub(super) fn jacobian(&mut self, values: &[Value]) -> Vec<Vec<Value>> {
-        let states = 0..self.model.states.len();
+    /// Row `i` holds the derivatives of `values[i]` by each of `states`.
+    pub(super) fn jacobian(&mut self, values: &[Value], states: &[usize]) -> Vec<Vec<Value>> {
         let row = |&value| {
             states
-                .clone()
-                .map(|by| self.graph.derivative(value, by))
+                .iter()
+                .map(|&by| self.graph.derivative(value, by))
                 .collect()
         };
         values.iter().map(row).collect()
+    }
+
+    pub(super) fn all_states(&self) -> Vec<usize> {
+        (0..self.model.states.len()).collect()
     }
 }

@@ -1,54 +1,61 @@
 //! The extended Kalman filter: the covariance moves through Jacobians.
 
-use super::covariance::{Covariance, Matrix};
+use super::Step;
+use super::adaptive::Adapted;
+use super::covariance::Matrix;
 use super::kalman::{Evidence, groups};
 use super::propagate::nonzero;
-use super::{Point, Step};
 use crate::graph::{Name, Value};
 use qestim_dsl::model::Kalman;
 
-/// Per state and per measurement, a variance that takes the place of the spec's formula.
-#[derive(Default)]
-pub(super) struct OwnNoises {
-    pub process: Vec<Option<Value>>,
-    pub measurement: Vec<Option<Value>>,
-}
-
-fn replace(noises: &mut [Value], own: &[Option<Value>]) {
-    for (noise, own) in noises.iter_mut().zip(own) {
-        *noise = own.unwrap_or(*noise);
-    }
+/// How a prediction moves the covariance.
+pub(super) struct Linear {
+    transition: Matrix,
+    process_noise: Vec<Value>,
 }
 
 impl Step<'_> {
-    pub(super) fn ekf(&mut self, kalman: &Kalman) -> Point {
-        let (mut states, mut covariance, evidence) = self.linearise(kalman, &OwnNoises::default());
-        self.correct(&mut states, &mut covariance, &evidence, &Self::judge);
-        self.conclude(&states, covariance)
+    pub(super) fn predict_by_slopes(&mut self, adapted: &Adapted) -> (Vec<Value>, Linear) {
+        self.graph.begin("Predict");
+        let (own, mut old) = (self.block.states, self.point(&self.own_old_states()));
+        let next = self.advance(own, &mut old);
+        let states = self.clamp_states(own, &next, "predicted");
+        let transition = self.jacobian(&next, own);
+        let mut process_noise = self.process_noise(own, &mut old);
+        adapted.replace_process_noise(&mut process_noise);
+        (
+            states,
+            Linear {
+                transition,
+                process_noise,
+            },
+        )
     }
 
-    /// The predicted states, their covariance, and what the measurements have to say.
-    pub(super) fn linearise(
+    /// The corrected states.
+    pub(super) fn extended(
         &mut self,
         kalman: &Kalman,
-        own: &OwnNoises,
-    ) -> (Vec<Value>, Covariance, Evidence) {
-        self.graph.begin("Predict");
-        let mut old = self.old_point();
-        let next = self.advance(&mut old);
-        let states = self.clamp_states(&next, "predicted");
-        let transition = self.jacobian(&next);
-        let mut process_noise = self.process_noise(kalman, &mut old);
-        replace(&mut process_noise, &own.process);
-
+        states: &[Value],
+        linear: Linear,
+        adapted: &Adapted,
+    ) -> Vec<Value> {
+        let (
+            Linear {
+                transition,
+                process_noise,
+            },
+            block,
+        ) = (linear, self.block);
         self.graph.begin("Compare");
-        let mut predicted = self.point(&states);
-        let expected = self.readings(&mut predicted);
-        let errors = self.errors(&expected);
-        let slopes = self.jacobian(&expected);
+        let mut predicted = self.point(states);
+        self.decide(block.measurements, &mut predicted);
+        let expected = self.all_expected(block.measurements, &mut predicted);
+        let clues = self.clues(&expected, &mut predicted);
+        let slopes = self.jacobian(&expected, block.states);
         self.name_slopes(&slopes);
-        let mut noise = self.measurement_noise(kalman, &mut predicted);
-        replace(&mut noise, &own.measurement);
+        let mut noise = self.measurement_noise(block.measurements, &mut predicted);
+        adapted.replace_measurement_noise(&mut noise);
 
         self.graph.begin("Predict the covariance");
         let moves = transition.iter().enumerate();
@@ -57,27 +64,29 @@ impl Step<'_> {
         let groups = groups(states.len(), moves.chain(reads));
         let influences = self.influences([&transition, &slopes], [&process_noise, &noise]);
         let rooms = self.rooms(kalman, &influences);
-        let mut covariance = self.covariance(0, rooms, &kalman.initial_variance, &groups);
+        let mut covariance = self.covariance(
+            block.states.to_vec(),
+            rooms,
+            &kalman.initial_variance,
+            &groups,
+        );
         self.reset_if_lost(&mut covariance, &kalman.initial_variance);
         self.predict_covariance(&mut covariance, &transition, &process_noise, None);
-
-        self.graph.begin("Correct");
-        let evidence = Evidence {
-            names: self.measurement_names(),
-            errors,
-            slopes,
-            noise,
-            curved: None,
-        };
-        (states, covariance, evidence)
+        self.conclude(
+            states,
+            &covariance,
+            Evidence::new(clues, slopes, noise, None),
+            adapted,
+        )
     }
 
     fn name_slopes(&mut self, slopes: &Matrix) {
-        for (measurement, row) in slopes.iter().enumerate() {
-            for (state, &slope) in self.model.states.iter().zip(row) {
+        for (&measurement, row) in self.block.measurements.iter().zip(slopes) {
+            for (&state, &slope) in self.block.states.iter().zip(row) {
+                let suffix = format!("by_{}", self.model.states[state].name);
                 let name = Name {
                     unit: String::new(),
-                    ..self.measurement_name(measurement, &format!("by_{}", state.name))
+                    ..self.measurement_name(measurement, &suffix)
                 };
                 self.graph.name(slope, name);
             }

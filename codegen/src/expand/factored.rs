@@ -9,7 +9,7 @@
 use super::Step;
 use super::covariance::{Covariance, Matrix};
 use super::curved::{Curved, Factor};
-use super::kalman::{Evidence, Judge, Surprise, Update};
+use super::kalman::{Evidence, Update};
 use super::room::Beyond;
 use crate::graph::{Graph, Limit, Range, Relation, Value};
 use crate::program::Flag;
@@ -250,7 +250,6 @@ impl Step<'_> {
         &mut self,
         covariance: &mut Covariance,
         evidence: &Evidence,
-        judge: Judge<'_, Self>,
     ) -> Update {
         let (count, before) = (evidence.errors.len(), covariance.sources.take());
         let (slopes, curved) = (&evidence.slopes, evidence.curved.as_ref());
@@ -261,9 +260,10 @@ impl Step<'_> {
             curved,
         );
         let mut update = Update::new(covariance.size());
+        let mut explained = Vec::new();
         for (at, &noise) in evidence.noise.iter().enumerate() {
             let variance = all.covariance(&mut self.graph, at, at);
-            update.explained.push(self.graph.sub(variance, noise));
+            explained.push(self.graph.sub(variance, noise));
         }
         let mut errors = evidence.errors.clone();
         for taken in 0..count {
@@ -273,15 +273,15 @@ impl Step<'_> {
             graph.name(variance, evidence.name(taken, "variance"));
             let per_sigma = graph.power(variance, -0.5);
             let sigmas = graph.mul(errors[taken], per_sigma);
-            let verdict = judge(self, taken, evidence.errors[taken], sigmas);
-            update.surprises.push(Surprise {
-                per_sigma,
-                sigmas,
-                verdict,
-            });
+            let (surprise, left_out) = self.judge(
+                &evidence.clues[taken],
+                explained[taken],
+                [per_sigma, sigmas],
+            );
+            update.surprises.push(surprise);
             let graph = &mut self.graph;
             let reciprocal = graph.power(variance, -1.0);
-            let reciprocal = graph.unless(verdict.left_out, reciprocal);
+            let reciprocal = graph.unless(left_out, reciprocal);
             for row in taken + 1..all.rows.len() {
                 let shared = all.covariance(graph, taken, row);
                 let gain = graph.mul(shared, reciprocal);
@@ -294,7 +294,7 @@ impl Step<'_> {
             }
         }
         for (i, change) in update.changes.iter_mut().enumerate() {
-            let reach = FIXED_REACH * self.graph.slots[covariance.first + i].range.width();
+            let reach = FIXED_REACH * self.graph.slots[covariance.slots[i]].range.width();
             let held = (self.graph).clamp(*change, Range::around_zero(reach), Limit::Exact);
             covariance.overshoots[i] = self.graph.sub(*change, held);
             *change = self.graph.fixed(held);

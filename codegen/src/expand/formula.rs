@@ -1,15 +1,19 @@
 //! The spec's formulas as graph values, at given values of the states.
 
 use super::Step;
-use crate::graph::{Function, Limit, Name, Range, Relation, Role, Value};
+use crate::graph::{Function, Limit, Name, Range, Relation, Value};
 use crate::refusal;
-use qestim_dsl::model::{Binary, Expr, ExprId, Unary};
+use qestim_dsl::model::{Binary, Expr, ExprId, Reduction, Unary};
 use std::collections::BTreeSet;
 
 /// No format spans more than this, and beyond it ranges soon stop being finite.
 const LARGEST: f64 = 1e60;
 
+/// The largest magnitude of a whole number that `floor` gives.
+const LARGEST_WHOLE: f64 = (1 << 30) as f64;
+
 /// Values of the states, and the formulas that have been evaluated there.
+#[derive(Clone)]
 pub(super) struct Point {
     /// Marked, so that derivatives can be taken by them.
     pub states: Vec<Value>,
@@ -18,6 +22,12 @@ pub(super) struct Point {
     /// Per state, where `P` may be used.
     pub variances: Vec<Value>,
     pub parameters: Vec<Value>,
+    /// Whether `every` and `turn` hold here, whatever their timers say.
+    pub is_on_time: bool,
+    /// Whether it is a point of one member's filter, which no reduction sees.
+    is_of_member: bool,
+    /// The values here are used only if this holds, so loops may pass over their work otherwise.
+    is_needed: Value,
     known: Vec<Option<Value>>,
     is_thawed: bool,
 }
@@ -31,43 +41,85 @@ impl Point {
     }
 }
 
-/// The slot behind a `prev`.
-pub(super) struct Memory {
-    operand: ExprId,
-    slot: usize,
-    value: Value,
-}
-
 impl Step<'_> {
-    pub(super) fn point(&mut self, states: &[Value]) -> Point {
+    /// At the states as they now stand.
+    pub(super) fn present_point(&mut self) -> Point {
+        self.point_at(&self.states.clone())
+    }
+
+    /// The same, with other values for the states of the block at hand.
+    pub(super) fn point(&mut self, own: &[Value]) -> Point {
+        let mut states = self.states.clone();
+        (self.block.states.iter().zip(own)).for_each(|(&it, &value)| states[it] = value);
+        Point {
+            is_of_member: self.block.loops.members.is_some(),
+            ..self.point_at(&states)
+        }
+    }
+
+    fn point_at(&mut self, states: &[Value]) -> Point {
         let mark = |(state, &value)| self.graph.marker(value, state);
         Point {
             states: states.iter().enumerate().map(mark).collect(),
-            errors: vec![Value::ZERO; self.model.measurements.len()],
-            variances: vec![Value::ZERO; states.len()],
+            errors: self.readings.iter().map(|it| it.error).collect(),
+            variances: self.variances.clone(),
             parameters: self.parameters.clone(),
+            is_on_time: false,
+            is_of_member: false,
+            is_needed: 1.0.into(),
             known: vec![None; self.model.nodes.len()],
             is_thawed: false,
         }
     }
 
-    /// The same point, with the parameters as they now stand.
+    /// The same point, with the parameters and memories as they now stand.
     pub(super) fn revisited(&self, point: &Point) -> Point {
         Point {
-            states: point.states.clone(),
-            errors: point.errors.clone(),
-            variances: point.variances.clone(),
             parameters: self.parameters.clone(),
             known: vec![None; self.model.nodes.len()],
             is_thawed: false,
+            ..point.clone()
         }
+    }
+
+    /// The value of a formula that is used only where `condition` holds, which is no array.
+    pub(super) fn value_if(&mut self, condition: Value, top: ExprId, point: &mut Point) -> Value {
+        if !self.has_reduction[top.0] || condition.node.is_none() {
+            return self.value(top, point);
+        }
+        let is_needed = self.graph.and(point.is_needed, condition);
+        self.value(
+            top,
+            &mut Point {
+                is_needed,
+                ..point.clone()
+            },
+        )
+    }
+
+    /// The operands that are evaluated before a node, and at its own point.
+    fn plain_operands(&self, id: ExprId) -> Vec<ExprId> {
+        match self.model.node(id).expr {
+            Expr::Reduce(..) => Vec::new(),
+            Expr::Prev(operand, _) => {
+                Vec::from_iter((!self.has_reduction[operand.0]).then_some(operand))
+            }
+            Expr::If(condition, ..) if self.guards_loops(id) => vec![condition],
+            ref expr => expr.operands(),
+        }
+    }
+
+    /// Whether it is an `if` of a scalar, with a reduction in an arm.
+    fn guards_loops(&self, id: ExprId) -> bool {
+        matches!(self.model.node(id).expr, Expr::If(condition, a, b)
+    if self.model.node(condition).size.is_none() && (self.has_reduction[a.0] || self.has_reduction[b.0]))
     }
 
     pub(super) fn value(&mut self, top: ExprId, point: &mut Point) -> Value {
         let (mut needed, mut pending) = (BTreeSet::new(), vec![top]);
         while let Some(id) = pending.pop() {
             if point.known[id.0].is_none() && needed.insert(id) {
-                pending.extend(self.model.node(id).expr.operands());
+                pending.extend(self.plain_operands(id));
             }
         }
         for id in needed {
@@ -75,9 +127,12 @@ impl Step<'_> {
                 return 1.0.into();
             }
             let node = self.model.node(id);
-            self.graph.formula = Some(node.span);
+            if point.known[id.0].is_some() {
+                continue;
+            }
+            let outer = self.graph.formula.replace(node.span);
             let mut value = self.evaluate(id, point);
-            self.graph.formula = None;
+            self.graph.formula = outer;
             let range = self.graph.range(value);
             if !Range::around_zero(LARGEST).contains(range) {
                 self.report(refusal::too_large(node.span));
@@ -93,7 +148,7 @@ impl Step<'_> {
         point.known[top.0].unwrap_or(Value::ZERO)
     }
 
-    fn evaluate(&mut self, id: ExprId, point: &Point) -> Value {
+    fn evaluate(&mut self, id: ExprId, point: &mut Point) -> Value {
         let of = |operand: &ExprId| point.known[operand.0].unwrap_or(Value::ZERO);
         match &self.model.node(id).expr {
             Expr::Const(value) => (*value).into(),
@@ -103,7 +158,28 @@ impl Step<'_> {
             Expr::Calibration(calibration) => self.calibrations[*calibration],
             Expr::Variance(state) => point.variances[*state],
             Expr::Error(measurement) => point.errors[*measurement],
+            Expr::Memory(memory) => self.memories[*memory].1,
             Expr::Asleep => Value::ZERO,
+            Expr::Every(_) | Expr::Turn { .. } if point.is_on_time => 1.0.into(),
+            Expr::Every(period) => self.every(*period),
+            Expr::Turn { size, .. } => self.turn(*size),
+            Expr::Reduce(how, array) => self.reduce(*how, *array, point),
+            Expr::Remainder(x, modulus, whole) => {
+                let taken = self.graph.mul(of(modulus), of(whole));
+                let (rest, bounds) = (
+                    self.graph.sub(of(x), taken),
+                    self.graph.range(of(modulus)).hull(Range::point(0.0)),
+                );
+                self.graph.clamp(rest, bounds, Limit::Known)
+            }
+            Expr::If(condition, a, b) if self.guards_loops(id) => {
+                let (holds, fails) = (of(condition), self.graph.not(of(condition)));
+                let (a, b) = (
+                    self.value_if(holds, *a, point),
+                    self.value_if(fails, *b, point),
+                );
+                self.graph.select(holds, a, b)
+            }
             Expr::Unary(operator, x) => self.unary(*operator, of(x), *x),
             Expr::Binary(operator, a, b) => self.binary(*operator, of(a), of(b), *b),
             Expr::Power(x, exponent) => self.power(of(x), *exponent, *x),
@@ -126,10 +202,45 @@ impl Step<'_> {
             } => self.table(of(x), xs, ys, *extrapolate),
             Expr::Spline(x, spline) => self.spline(of(x), spline),
             Expr::Grid { x, xs, y, ys, rows } => self.grid((of(x), xs), (of(y), ys), rows),
-            Expr::Frozen(x) | Expr::Prev(x) if point.is_thawed => of(x),
+            Expr::Frozen(x) | Expr::Prev(x, _) if point.is_thawed => self.value(*x, point),
             Expr::Frozen(x) => self.graph.frozen(of(x)),
             Expr::Diff(x, state) => self.graph.derivative(of(x), *state),
-            Expr::Prev(x) => self.previous(*x, of(x)),
+            Expr::Prev(x, condition) => self.previous(id, (*x, *condition), point),
+        }
+    }
+
+    fn reduce(&mut self, how: Reduction, array: ExprId, point: &mut Point) -> Value {
+        let mut x = match point.is_of_member {
+            true => {
+                let (is_on_time, is_needed) = (point.is_on_time, point.is_needed);
+                let mut outside = Point {
+                    is_on_time,
+                    is_needed,
+                    ..self.present_point()
+                };
+                self.value(array, &mut outside)
+            }
+            false => self.value(array, point),
+        };
+        let graph = &mut self.graph;
+        let Some(domain) = graph.loops_of(self.model.node(array).size).members else {
+            return x;
+        };
+        if graph.takes_work(x) {
+            let idle = graph.range(x).nearest(0.0);
+            x = graph.select(point.is_needed, x, idle.into());
+        }
+        match how {
+            Reduction::Sum => graph.total(domain, x),
+            Reduction::Mean => {
+                (graph.total(domain, x)).times(1.0 / graph.domains[domain].count as f64)
+            }
+            Reduction::Max => graph.greatest(domain, x),
+            Reduction::Min => graph.greatest(domain, x.times(-1.0)).times(-1.0),
+            Reduction::Member(number) => {
+                let is_it = graph.is_member(domain, (number as f64).into());
+                graph.of_best(domain, is_it, x)
+            }
         }
     }
 
@@ -150,6 +261,11 @@ impl Step<'_> {
             Unary::Tanh => self.graph.apply(Function::Tanh, x),
             Unary::Sin => self.graph.sine(x, 0),
             Unary::Cos => self.graph.sine(x, 1),
+            Unary::Floor if range.magnitude() > LARGEST_WHOLE => {
+                self.report(refusal::too_large_to_floor(self.model, operand, range));
+                1.0.into()
+            }
+            Unary::Floor => self.graph.floor(x),
         }
     }
 
@@ -194,67 +310,5 @@ impl Step<'_> {
             return 1.0.into();
         }
         self.graph.power(x, exponent)
-    }
-
-    fn previous(&mut self, operand: ExprId, present: Value) -> Value {
-        if present.node.is_none() {
-            return present;
-        }
-        let same = |memory: &&Memory| {
-            self.model.node(memory.operand).expr == self.model.node(operand).expr
-        };
-        let remembered = match self.memories.iter().find(same) {
-            Some(memory) => memory.value,
-            None => self.new_memory(operand, self.graph.range(present)),
-        };
-        let (started, present) = (self.started(), self.graph.frozen(present));
-        self.graph.select(started, remembered, present)
-    }
-
-    fn new_memory(&mut self, operand: ExprId, range: Range) -> Value {
-        let node = self.model.node(operand);
-        let (text, unit) = match (&node.expr, &node.label) {
-            (_, Some(label)) => (&label.name[..], &label.unit[..]),
-            (Expr::Input(at), _) => (
-                &self.model.inputs[*at].name[..],
-                &self.model.inputs[*at].unit[..],
-            ),
-            (Expr::State(at), _) => (
-                &self.model.states[*at].name[..],
-                &self.model.states[*at].unit[..],
-            ),
-            _ => ("value", ""),
-        };
-        let name = Name::new(format!("previous_{text}"), unit, node.span);
-        let (slot, value) = self
-            .graph
-            .slot(name, range, range.nearest(0.0), Role::Memory);
-        self.memories.push(Memory {
-            operand,
-            slot,
-            value,
-        });
-        value
-    }
-
-    fn started(&mut self) -> Value {
-        *self.started.get_or_insert_with(|| {
-            let name = Name::new("started", "", self.model.span);
-            let (slot, started) = self
-                .graph
-                .slot(name, Range::new(0.0, 1.0), 0.0, Role::Counter);
-            self.graph.store(slot, 1.0.into());
-            started
-        })
-    }
-
-    /// Stores the operand of every `prev` as it stands at the end of the step.
-    pub(super) fn remember(&mut self, end: &mut Point) {
-        let mut done = 0;
-        while let Some(&Memory { operand, slot, .. }) = self.memories.get(done) {
-            let value = self.value(operand, end);
-            self.graph.store(slot, value);
-            done += 1;
-        }
     }
 }

@@ -7,7 +7,7 @@ use super::Step;
 use super::covariance::{Covariance, Matrix};
 use super::kalman::Evidence;
 use super::propagate::{Inflow, Row, nonzero};
-use crate::graph::Value;
+use crate::graph::{Graph, Value};
 
 /// Each entry is divided by 2 to the exponents of its measurements and of its state.
 pub(super) struct Innovation {
@@ -20,6 +20,13 @@ pub(super) struct Innovation {
     /// Per measurement that reads one uncertain state through a slope alone: that state, and the
     /// slope as it acts on mantissas.
     pub direct: Vec<Option<(usize, Row)>>,
+}
+
+impl Innovation {
+    /// The variance that the states' own uncertainty gives a measurement.
+    pub fn explained(&self, graph: &mut Graph, at: usize) -> Value {
+        graph.ldexp(self.spread[at][at], self.exponents[at].times(2.0))
+    }
 }
 
 impl Step<'_> {
@@ -64,7 +71,7 @@ impl Step<'_> {
             let entry = |i: usize| {
                 let value = row.times(&mut self.graph, &covariance.mantissas[i]);
                 self.graph
-                    .name(value, self.inner_name(covariance.first + i, "ph"))
+                    .name(value, self.inner_name(covariance.slots[i], "ph"))
             };
             cross.push((0..covariance.size()).map(entry).collect());
         }

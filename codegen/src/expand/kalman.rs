@@ -1,29 +1,20 @@
-//! What all Kalman filters share: the noises, and the correction from a joint covariance.
+//! What all Kalman filters share: the noises, and the readings that a correction takes or skips.
 
-use super::covariance::{Covariance, LEAST_VARIANCE, Matrix};
+use super::adaptive::Adapted;
+use super::branch::Chance;
+use super::covariance::{Covariance, Matrix};
 use super::curved::Curved;
-use super::innovation::Innovation;
-use super::screen::Verdict;
 use super::{Point, Step};
-use crate::graph::{Name, Relation, Value};
+use crate::graph::{Name, Value};
 use crate::refusal;
-use qestim_dsl::model::{ExprId, Input, Kalman, Measurement};
-
-/// A correction is cut off at this many times its state's range. It must reach well past the
-/// limits, because how far it overshoots decides how the other states move.
-const OVERSHOOT: f64 = 12.0;
-
-/// A correction that leaves less than one part in so many of a variance loses too many bits.
-const FAR_SURER: f64 = 4.0;
-
-/// How far a measurement's variance is followed below what its parts could add up to. Each two
-/// bits of this cost `z` one of its own.
-const CANCELLED_BITS: u32 = 22;
+use qestim_dsl::model::{ExprId, Input};
+use std::ops::Range;
 
 /// What the measurements have to say.
+#[derive(Clone)]
 pub(super) struct Evidence {
-    pub names: Vec<Name>,
-    /// Measured minus expected.
+    pub clues: Vec<Clue>,
+    /// What earlier readings have left of their errors.
     pub errors: Vec<Value>,
     /// Per measurement and state.
     pub slopes: Matrix,
@@ -31,23 +22,75 @@ pub(super) struct Evidence {
     pub curved: Option<Curved>,
 }
 
-impl Evidence {
-    pub fn name(&self, measurement: usize, suffix: &str) -> Name {
-        let own = &self.names[measurement];
-        Name::new(format!("{}_{suffix}", own.text), "", own.span)
-    }
+/// One reading.
+#[derive(Clone)]
+pub(super) struct Clue {
+    pub name: Name,
+    /// An index into the model's measurements. The equation of an `rls` block has none.
+    pub measurement: Option<usize>,
+    /// Measured minus expected.
+    pub error: Value,
+    /// That it is there to be taken.
+    pub chance: Chance,
 }
 
-/// Gets a measurement's index, its error, and that error in standard deviations.
-pub(super) type Judge<'a, S> = &'a dyn Fn(&mut S, usize, Value, Value) -> Verdict;
+impl Evidence {
+    pub fn new(
+        clues: Vec<Clue>,
+        slopes: Matrix,
+        noise: Vec<Value>,
+        curved: Option<Curved>,
+    ) -> Self {
+        let errors = clues.iter().map(|it| it.error).collect();
+        Self {
+            clues,
+            errors,
+            slopes,
+            noise,
+            curved,
+        }
+    }
+
+    pub fn name(&self, measurement: usize, suffix: &str) -> Name {
+        let own = &self.clues[measurement].name;
+        Name::new(format!("{}_{suffix}", own.text), "", own.span)
+    }
+
+    /// The same in the steps for which `outer` holds.
+    fn within(mut self, outer: Chance) -> Self {
+        (self.clues.iter_mut()).for_each(|it| it.chance = it.chance.within(outer));
+        self
+    }
+
+    /// Runs of readings that can be taken apart from the others. What sigma points find beyond the
+    /// slopes ties readings together, so those up to the last that has any stay in one.
+    fn runs(&self) -> Vec<Range<usize>> {
+        let is_bent = |at: usize| self.curved.as_ref().is_some_and(|it| it.is_bent(at));
+        let (count, chance) = (self.clues.len(), |at: usize| self.clues[at].chance.holds);
+        let is_start =
+            |&at: &usize| at == 0 || (chance(at) != chance(at - 1) && !(at..count).any(is_bent));
+        let ends: Vec<usize> = (0..count).filter(is_start).chain([count]).collect();
+        ends.windows(2).map(|it| it[0]..it[1]).collect()
+    }
+
+    fn part(&self, run: Range<usize>) -> Self {
+        Self {
+            clues: self.clues[run.clone()].to_vec(),
+            errors: self.errors[run.clone()].to_vec(),
+            slopes: self.slopes[run.clone()].to_vec(),
+            noise: self.noise[run.clone()].to_vec(),
+            curved: (self.curved.clone())
+                .filter(|_| run.start == 0)
+                .map(|it| it.of_first(run.end)),
+        }
+    }
+}
 
 pub(super) struct Update {
     /// What each state has gained.
     pub changes: Vec<Value>,
     /// Per measurement.
     pub surprises: Vec<Surprise>,
-    /// Per measurement, the variance that the states' own uncertainty gives it.
-    pub explained: Vec<Value>,
 }
 
 impl Update {
@@ -55,48 +98,86 @@ impl Update {
         Self {
             changes: vec![Value::ZERO; states],
             surprises: Vec::new(),
-            explained: Vec::new(),
         }
     }
 }
 
-/// A measurement, divided by its standard deviation.
-struct Standardised {
-    /// `1 / sqrt(S)`, of the mantissa `S`.
-    weight: Value,
-    /// The error in standard deviations is `sigmas * 2^exponent`.
-    sigmas: Value,
-    exponent: Value,
-    /// `1 / sqrt(S)` itself is `root * 2^exponent`.
-    root: Value,
-}
-
+/// What a correction has found out about a reading. It means nothing for one that is absent.
+#[derive(Clone, Copy)]
 pub(super) struct Surprise {
+    /// Measured minus expected.
+    pub error: Value,
+    /// The variance that the states' own uncertainty gives it.
+    pub explained: Value,
     /// `1 / sqrt(S)`
     pub per_sigma: Value,
     /// The error in standard deviations.
     pub sigmas: Value,
-    pub verdict: Verdict,
+    /// Whether it lies outside its gate.
+    pub outside: Value,
+}
+
+impl Surprise {
+    const VALUES: usize = 5;
+
+    fn values(&self) -> [Value; Self::VALUES] {
+        [
+            self.error,
+            self.explained,
+            self.per_sigma,
+            self.sigmas,
+            self.outside,
+        ]
+    }
+
+    fn of(&[error, explained, per_sigma, sigmas, outside]: &[Value; Self::VALUES]) -> Self {
+        Self {
+            error,
+            explained,
+            per_sigma,
+            sigmas,
+            outside,
+        }
+    }
 }
 
 impl Step<'_> {
-    pub(super) fn measurement_names(&self) -> Vec<Name> {
-        let name = |it: &Measurement| Name::new(&self.model.inputs[it.input].name, "", it.span);
-        self.model.measurements.iter().map(name).collect()
-    }
-
-    pub(super) fn process_noise(&mut self, kalman: &Kalman, old: &mut Point) -> Vec<Value> {
-        let noise = |formula: &Option<_>| formula.map_or(Value::ZERO, |it| self.variance(it, old));
-        kalman.process_noise.iter().map(noise).collect()
-    }
-
-    pub(super) fn measurement_noise(&mut self, kalman: &Kalman, at: &mut Point) -> Vec<Value> {
-        let model = self.model;
-        let noises = kalman.measurement_noise.iter().zip(&model.measurements);
-        let noise = |(&formula, of): (&ExprId, &Measurement)| {
-            self.noise(formula, Some(&model.inputs[of.input]), at)
+    /// One for each measurement of the block, which `decide` has seen.
+    pub(super) fn clues(&mut self, expected: &[Value], point: &mut Point) -> Vec<Clue> {
+        let measurements = self.block.measurements;
+        let clue = |(&at, &expected): (&usize, &Value)| {
+            let own = &self.model.measurements[at];
+            Clue {
+                name: Name::new(&own.name, "", own.span),
+                measurement: Some(at),
+                error: self.error(at, expected, point),
+                chance: self.readings[at].chance,
+            }
         };
-        noises.map(noise).collect()
+        measurements.iter().zip(expected).map(clue).collect()
+    }
+
+    /// It is 0 for a state that has none, here and for a measurement below.
+    pub(super) fn process_noise(&mut self, states: &[usize], old: &mut Point) -> Vec<Value> {
+        let noise = |&state: &usize| {
+            (self.model.process_noise(state)).map_or(Value::ZERO, |it| self.variance(it, old))
+        };
+        states.iter().map(noise).collect()
+    }
+
+    pub(super) fn measurement_noise(
+        &mut self,
+        measurements: &[usize],
+        at: &mut Point,
+    ) -> Vec<Value> {
+        let model = self.model;
+        let noise = |&index: &usize| {
+            let input = model.measurements[index]
+                .input()
+                .map(|it| &model.inputs[it]);
+            (model.measurement_noise(index)).map_or(Value::ZERO, |it| self.noise(it, input, at))
+        };
+        measurements.iter().map(noise).collect()
     }
 
     /// A sum of squares spans twice the octaves of what is squared, so it floats where it can.
@@ -124,209 +205,103 @@ impl Step<'_> {
         1.0.into()
     }
 
+    /// Holds a reading against its gate. It also gives whether the reading is left out.
+    pub(super) fn judge(
+        &mut self,
+        clue: &Clue,
+        explained: Value,
+        [per_sigma, sigmas]: [Value; 2],
+    ) -> (Surprise, Value) {
+        let outside =
+            (clue.measurement).map_or(Value::ZERO, |it| self.is_outside(it, clue.error, sigmas));
+        let surprise = Surprise {
+            error: clue.error,
+            explained,
+            per_sigma,
+            sigmas,
+            outside,
+        };
+        (surprise, self.is_left_out(clue, outside))
+    }
+
+    pub(super) fn is_left_out(&mut self, clue: &Clue, outside: Value) -> Value {
+        let refused = (clue.measurement).map_or(Value::ZERO, |it| self.is_refused(it, outside));
+        let absent = self.graph.not(clue.chance.holds);
+        self.graph.or(absent, refused)
+    }
+
     /// Corrects the states and their covariance, one measurement at a time.
     pub(super) fn correct(
         &mut self,
         states: &mut [Value],
         covariance: &mut Covariance,
         evidence: &Evidence,
-        judge: Judge<'_, Self>,
     ) -> Update {
         let update = match covariance.sources {
-            Some(_) => self.update_factors(covariance, evidence, judge),
-            None => self.update_entries(covariance, evidence, judge),
+            Some(_) => self.update_factors(covariance, evidence),
+            None => self.update_in_runs(covariance, evidence),
         };
-        for (i, (state, &change)) in states.iter_mut().zip(&update.changes).enumerate() {
-            let (slot, corrected) = (covariance.first + i, self.graph.add(*state, change));
+        for ((state, &change), &slot) in states
+            .iter_mut()
+            .zip(&update.changes)
+            .zip(&covariance.slots)
+        {
+            let corrected = self.graph.add(*state, change);
             *state = self.name_state(slot, corrected, self.state_name(slot, "corrected"));
         }
         update
     }
 
-    /// Each measurement is a step of a Cholesky factorisation: with `z = cross / sqrt(S)`, the
-    /// covariance loses `z z'` and the states gain `z * error / sqrt(S)`. Unlike the gain
-    /// `cross / S`, `z` has a tight bound, the state's standard deviation, so no bits go to waste.
-    /// For a reading that is left out, `z` is zero.
-    fn update_entries(
-        &mut self,
-        covariance: &mut Covariance,
-        evidence: &Evidence,
-        judge: Judge<'_, Self>,
-    ) -> Update {
-        let mut innovation = self.innovation(covariance, evidence);
-        let (mut errors, mut update) = (evidence.errors.clone(), Update::new(covariance.size()));
-        let graph = &mut self.graph;
-        for (at, &exponent) in innovation.exponents.iter().enumerate() {
-            let spread = innovation.spread[at][at];
-            update
-                .explained
-                .push(graph.ldexp(spread, exponent.times(2.0)));
-        }
-        let deviation = |i: usize| graph.range(covariance.mantissas[i][i]).magnitude().sqrt();
-        let deviations: Vec<f64> = (0..covariance.size()).map(deviation).collect();
-        for taken in 0..errors.len() {
-            // For a reading of one state, starting afresh is cheaper than elimination.
-            if let Some((k, row)) = innovation.direct[taken].as_ref().filter(|_| taken > 0) {
-                let graph = &mut self.graph;
-                let columns = covariance.mantissas.iter();
-                innovation.cross[taken] = columns.map(|it| row.times(graph, it)).collect();
-                innovation.spread[taken][taken] = row.times(graph, &innovation.cross[taken]);
-                if let Some(slope) = evidence.slopes[taken][*k].constant() {
-                    errors[taken] =
-                        graph.sub(evidence.errors[taken], update.changes[*k].times(slope));
+    /// Each run of readings starts from the covariance that those before it have left, so that a
+    /// step can skip it whole.
+    fn update_in_runs(&mut self, covariance: &mut Covariance, evidence: &Evidence) -> Update {
+        let (predicted, entries, size) =
+            (covariance.clone(), covariance.entries(), covariance.size());
+        let mut update = Update::new(size);
+        for run in evidence.runs() {
+            let (is_first, mut part) = (run.start == 0, evidence.part(run));
+            for (error, slopes) in part.errors.iter_mut().zip(&part.slopes) {
+                let explained = self.graph.dot(slopes, &update.changes);
+                *error = self.graph.sub(*error, explained);
+            }
+            let chance = self.any_chance(&Vec::from_iter(part.clues.iter().map(|it| it.chance)));
+            let part = part.within(chance);
+            let values = self.branch(chance, |step, takes| {
+                let (mut covariance, mut own) = (covariance.clone(), Update::new(size));
+                if takes {
+                    own = step.update_entries(&mut covariance, &part);
+                } else {
+                    own.surprises = step.no_surprises(&part);
                 }
-            }
-            let own = self.standardise(evidence, &innovation, taken, errors[taken]);
-            let graph = &mut self.graph;
-            let most = 1.0 / graph.range(evidence.noise[taken]).lo.sqrt();
-            let per_sigma = graph.ldexp_within(own.root, own.exponent, most);
-            let most = most * graph.range(errors[taken]).magnitude();
-            let sigmas = graph.ldexp_within(own.sigmas, own.exponent, most);
-            graph.name(sigmas, evidence.name(taken, "sigmas"));
-            let verdict = judge(self, taken, evidence.errors[taken], sigmas);
-            update.surprises.push(Surprise {
-                per_sigma,
-                sigmas,
-                verdict,
+                if takes && !is_first {
+                    let innovation = step.innovation(&predicted, &part);
+                    for (at, it) in own.surprises.iter_mut().enumerate() {
+                        it.explained = innovation.explained(&mut step.graph, at);
+                    }
+                }
+                let entries = entries.iter().map(|&(i, j)| covariance.mantissas[i][j]);
+                (own.changes.into_iter().chain(entries))
+                    .chain(own.surprises.iter().flat_map(Surprise::values))
+                    .collect()
             });
-            let weight = self.graph.unless(verdict.left_out, own.weight);
-            let own = Standardised { weight, ..own };
-            let mut column = Vec::new();
-            for (i, &cross) in innovation.cross[taken].iter().enumerate() {
-                let z = self.graph.mul(cross, weight);
-                let z = self.graph.bounded(z, deviations[i]);
-                column.push(
-                    self.graph
-                        .name(z, self.inner_name(covariance.first + i, "z")),
-                );
-            }
-            for (i, total) in update.changes.iter_mut().enumerate() {
-                let reach = OVERSHOOT * self.graph.slots[covariance.first + i].range.width();
-                let change = self.response(column[i], covariance.exponents[i], &own, reach);
-                let change = self.graph.bounded(change, reach);
+            let (changes, rest) = values.split_at(size);
+            let (corrected, surprises) = rest.split_at(entries.len());
+            for (total, &change) in update.changes.iter_mut().zip(changes) {
                 *total = self.graph.add(*total, change);
             }
-            let before = covariance.mantissas.clone();
-            for (i, j) in covariance.entries() {
-                let explained = self.graph.mul(column[i], column[j]);
-                covariance.set(i, j, self.graph.sub(covariance.mantissas[i][j], explained));
-            }
-            if let Some((k, _)) = innovation.direct[taken]
-                && covariance.has_exponent(k)
-            {
-                let parts = [innovation.spread[taken][taken], innovation.noise[taken]];
-                self.keep_what_is_left(covariance, (k, &before[k]), parts, verdict.left_out);
-            }
-            self.eliminate(&mut innovation, &mut errors, taken, &own, &column);
-        }
-        for (i, j) in covariance.entries() {
-            let name = self.entry_name(covariance, i, j, "_corrected");
-            self.graph.name(covariance.mantissas[i][j], name);
+            (entries.iter().zip(corrected)).for_each(|(&(i, j), &it)| covariance.set(i, j, it));
+            (update.surprises).extend(surprises.as_chunks().0.iter().map(Surprise::of));
         }
         update
     }
 
-    /// Where a reading of state `k` alone is far surer than the state, `P - z z'` cancels. What is
-    /// left of that state's `row` is then taken as its share `noise / (spread + noise)`.
-    fn keep_what_is_left(
-        &mut self,
-        covariance: &mut Covariance,
-        (k, row): (usize, &[Value]),
-        [spread, noise]: [Value; 2],
-        left_out: Value,
-    ) {
-        let (part, graph) = (self.graph.part, &mut self.graph);
-        let is_surer = graph.compare(Relation::Greater, spread.times(1.0 / FAR_SURER), noise);
-        let is_taken = graph.not(left_out);
-        let cancels = graph.and(is_surer, is_taken);
-        graph.begin_rare("A reading is far surer than its state");
-        let variance = graph.add(spread, noise);
-        let variance = graph.at_least(variance, graph.range(variance).hi * LEAST_VARIANCE);
-        let left = |(j, &entry): (usize, &Value)| {
-            let reach = covariance.unit(k) * covariance.unit(j);
-            graph.ratio([entry, noise, variance], Value::ZERO, reach / FAR_SURER)
+    /// Values that stand in for those of absent readings, inside the ranges that the real ones have.
+    fn no_surprises(&self, evidence: &Evidence) -> Vec<Surprise> {
+        let none = |&noise: &Value| Surprise {
+            per_sigma: (1.0 / self.graph.range(noise).lo.sqrt()).into(),
+            ..Surprise::of(&[Value::ZERO; Surprise::VALUES])
         };
-        let left: Vec<Value> = row.iter().enumerate().map(left).collect();
-        graph.part = part;
-        for (j, left) in left.into_iter().enumerate() {
-            covariance.set(
-                k,
-                j,
-                graph.select(cancels, left, covariance.mantissas[k][j]),
-            );
-        }
-    }
-
-    fn standardise(
-        &mut self,
-        evidence: &Evidence,
-        innovation: &Innovation,
-        taken: usize,
-        error: Value,
-    ) -> Standardised {
-        let (graph, noise) = (&mut self.graph, innovation.noise[taken]);
-        let variance = graph.add(innovation.spread[taken][taken], noise);
-        let variance = graph.at_least(variance, graph.range(noise).lo);
-        graph.name(variance, evidence.name(taken, "variance"));
-        let (mut mantissa, mut octave) = (variance, Value::ZERO);
-        if innovation.exponents[taken].node.is_some() {
-            let parts = graph.normalised_below(
-                variance,
-                2.0 * graph.range(variance).hi,
-                CANCELLED_BITS,
-                true,
-            );
-            (mantissa, octave) = (parts.mantissa, parts.octave);
-        }
-        let root = graph.power(mantissa, -0.5);
-        graph.name(root, evidence.name(taken, "per_sigma"));
-        Standardised {
-            weight: graph.ldexp(root, octave.times(-1.0)),
-            sigmas: graph.mul(error, root),
-            exponent: graph.add(innovation.exponents[taken], octave).times(-1.0),
-            root,
-        }
-    }
-
-    /// `z * 2^exponent` times a measurement's error in standard deviations.
-    fn response(&mut self, z: Value, exponent: Value, to: &Standardised, reach: f64) -> Value {
-        let (product, exponent) = (
-            self.graph.mul(z, to.sigmas),
-            self.graph.add(exponent, to.exponent),
-        );
-        self.graph.ldexp_within(product, exponent, reach)
-    }
-
-    /// Takes out of the later measurements what measurement `taken` has explained.
-    fn eliminate(
-        &mut self,
-        innovation: &mut Innovation,
-        errors: &mut [Value],
-        taken: usize,
-        own: &Standardised,
-        column: &[Value],
-    ) {
-        let mut shares = vec![Value::ZERO; errors.len()];
-        for later in taken + 1..shares.len() {
-            let graph = &mut self.graph;
-            let deviation = graph.range(innovation.spread[later][later]).magnitude();
-            let share = graph.mul(innovation.spread[taken][later], own.weight);
-            shares[later] = graph.bounded(share, deviation.sqrt());
-            let reach = 2.0 * graph.range(errors[later]).magnitude();
-            let expected = self.response(shares[later], innovation.exponents[later], own, reach);
-            let graph = &mut self.graph;
-            errors[later] = graph.sub(errors[later], expected);
-            let mut reduce = |value: &mut Value, by: Value| {
-                let explained = graph.mul(shares[later], by);
-                *value = graph.sub(*value, explained);
-            };
-            for (cross, &z) in innovation.cross[later].iter_mut().zip(column) {
-                reduce(cross, z);
-            }
-            for (row, &share) in innovation.spread.iter_mut().zip(&shares).skip(taken + 1) {
-                reduce(&mut row[later], share);
-            }
-        }
+        evidence.noise.iter().map(none).collect()
     }
 
     /// The name of one of the filter's own values that goes with a state.
@@ -335,14 +310,52 @@ impl Step<'_> {
         Name::new(format!("{prefix}_{}", own.text), "", own.span)
     }
 
-    /// Keeps the covariance, limits the states, and gives the point at which the step ends.
-    pub(super) fn conclude(&mut self, states: &[Value], mut covariance: Covariance) -> Point {
-        self.keep_covariance(&mut covariance);
-        let states = self.limit(states, &covariance);
-        let mut end = self.point(&states);
+    /// Corrects, adapts, keeps the covariance and limits the states, which it gives. A step that
+    /// takes no reading only keeps the covariance.
+    pub(super) fn conclude(
+        &mut self,
+        predicted: &[Value],
+        covariance: &Covariance,
+        evidence: Evidence,
+        adapted: &Adapted,
+    ) -> Vec<Value> {
+        self.graph.begin("Correct");
+        let chance = self.any_chance(&Vec::from_iter(evidence.clues.iter().map(|it| it.chance)));
+        let (evidence, block) = (evidence.within(chance), self.block);
+        let mut values = self.branch(chance, |step, takes| {
+            let (mut states, mut covariance) = (predicted.to_vec(), covariance.clone());
+            if !takes {
+                step.store_covariance(&mut covariance);
+                return [states, vec![Value::ZERO; 2 * evidence.clues.len()]].concat();
+            }
+            let update = step.correct(&mut states, &mut covariance, &evidence);
+            let (mut left_out, mut verdicts) = (Vec::new(), Vec::new());
+            for (clue, it) in evidence.clues.iter().zip(&update.surprises) {
+                left_out.push(step.is_left_out(clue, it.outside));
+                verdicts.extend([it.outside, it.error]);
+            }
+            step.adapt_noises(adapted, &update, &left_out);
+            step.keep_covariance(&mut covariance);
+            [step.limit(&states, &covariance), verdicts].concat()
+        });
+        self.graph.begin("Correct");
+        let verdicts = values.split_off(predicted.len());
+        for (&at, &[outside, error]) in block.measurements.iter().zip(verdicts.as_chunks().0) {
+            self.note_verdict(at, outside, error);
+        }
         self.graph.begin("Outputs");
-        end.variances = self.variances(&covariance);
-        end
+        let kept = self.as_stored(covariance);
+        for (&state, variance) in block.states.iter().zip(self.variances(&kept)) {
+            self.variances[state] = variance;
+        }
+        values
+    }
+
+    /// Counts an outlier, and keeps what `error` gives.
+    pub(super) fn note_verdict(&mut self, measurement: usize, outside: Value, error: Value) {
+        let left_out = self.count_outlier(measurement, outside);
+        let error = self.graph.frozen(error);
+        self.readings[measurement].error = self.graph.unless(left_out, error);
     }
 }
 

@@ -9,8 +9,8 @@ use crate::graph::{Graph, Limit, Value};
 impl Step<'_> {
     pub(super) fn limit(&mut self, states: &[Value], covariance: &Covariance) -> Vec<Value> {
         self.graph.begin("Limit");
-        let first = covariance.first;
-        let hold = |(i, &state)| self.hold(first + i, state, "held");
+        let slots = &covariance.slots;
+        let hold = |(i, &state): (usize, &Value)| self.hold(slots[i], state, "held");
         let mut held: Vec<Value> = states.iter().enumerate().map(hold).collect();
         let correlated = |&i: &usize| {
             let row = covariance.mantissas[i].iter().enumerate();
@@ -30,11 +30,11 @@ impl Step<'_> {
             (linked.iter()).for_each(|&i| self.pull_back(i, &mut moved, covariance));
         }
         for &i in &linked {
-            moved[i] = self.clamp_state(first + i, moved[i], Limit::Exact);
+            moved[i] = self.clamp_state(slots[i], moved[i], Limit::Exact);
         }
         for &i in &linked {
             let chosen = self.graph.select(any_outside, moved[i], held[i]);
-            held[i] = self.name_state(first + i, chosen, self.state_name(first + i, "new"));
+            held[i] = self.name_state(slots[i], chosen, self.state_name(slots[i], "new"));
         }
         held
     }
@@ -48,14 +48,14 @@ impl Step<'_> {
     ) {
         let mut moves = covariance.overshoots.clone();
         let moved = |graph: &mut Graph, i: usize, state: Value, by: Value| {
-            let reach = 2.0 * FIXED_REACH * graph.slots[covariance.first + i].range.width();
+            let reach = 2.0 * FIXED_REACH * graph.slots[covariance.slots[i]].range.width();
             let held = graph.bounded(by, reach);
             graph.add(state, held)
         };
         for &i in linked {
             // The limit is the one that fixed point can hold.
             let free = moved(&mut self.graph, i, states[i], moves[i]);
-            let limit = self.clamp_state(covariance.first + i, free, Limit::Exact);
+            let limit = self.clamp_state(covariance.slots[i], free, Limit::Exact);
             let graph = &mut self.graph;
             let (outside, to_limit) = (graph.has_clamped(free, limit), graph.sub(limit, states[i]));
             let to_limit = graph.settled(to_limit);
@@ -76,21 +76,20 @@ impl Step<'_> {
 
     /// Moves every state `j` by `-d * P[j][i] / P[i][i]`, where state `i` lies `d` outside.
     fn pull_back(&mut self, i: usize, states: &mut [Value], covariance: &Covariance) {
-        let first = covariance.first;
-        let inside = self.clamp_state(first + i, states[i], Limit::Exact);
-        self.name_state(first + i, inside, self.state_name(first + i, "inside"));
+        let slots = &covariance.slots;
+        let inside = self.clamp_state(slots[i], states[i], Limit::Exact);
+        self.name_state(slots[i], inside, self.state_name(slots[i], "inside"));
         let outside = self.graph.has_clamped(states[i], inside);
         let excess = self.graph.sub(states[i], inside);
-        self.graph
-            .name(excess, self.state_name(first + i, "excess"));
+        self.graph.name(excess, self.state_name(slots[i], "excess"));
         let variance = covariance.mantissas[i][i];
         let least = self.graph.range(variance).hi * LEAST_VARIANCE;
         let variance = self.graph.at_least(variance, least);
 
         let mut moved = states.to_vec();
         for j in (0..states.len()).filter(|&j| j != i) {
-            let (name, graph) = (self.state_name(first + j, "pull"), &mut self.graph);
-            let slot = &graph.slots[first + j];
+            let (name, graph) = (self.state_name(slots[j], "pull"), &mut self.graph);
+            let slot = &graph.slots[slots[j]];
             let reach = graph.range(states[j].plus(-slot.origin)).magnitude();
             let reach = reach.min(16.0 * slot.range.width());
             let exponent = graph.sub(covariance.exponents[j], covariance.exponents[i]);
@@ -104,7 +103,7 @@ impl Step<'_> {
         }
         let graph = &mut self.graph;
         for j in (0..states.len()).filter(|&j| j != i) {
-            let origin = graph.slots[first + j].origin;
+            let origin = graph.slots[slots[j]].origin;
             let arms = [moved[j], states[j]].map(|arm| arm.plus(-origin));
             states[j] = graph.select(outside, arms[0], arms[1]).plus(origin);
         }

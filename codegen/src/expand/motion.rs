@@ -36,7 +36,7 @@ pub fn motion(model: &Model) -> Result<Motion, Vec<Diagnostic>> {
     let mut step = Step::new(model);
     let pace = step.fix_period();
     let share = step.graph.input(model.inputs.len(), Range::new(0.0, 1.0));
-    let (mut old, mut thawed) = (step.old_point(), step.old_point().thawed());
+    let (mut old, mut thawed) = (step.present_point(), step.present_point().thawed());
     let (mut free, mut changes, mut sloped, mut held) = (vec![], vec![], vec![], vec![]);
     for state in 0..model.states.len() {
         let [change, same] = step.state_change(state, share, [&mut old, &mut thawed]);
@@ -46,9 +46,13 @@ pub fn motion(model: &Model) -> Result<Motion, Vec<Diagnostic>> {
         held.push(is_held);
         sloped.push(step.in_range(state, same, &mut thawed).0);
     }
-    let noises = step.noises(&mut old).into_iter();
+    let states = step.all_states();
+    let noises = step.process_noise(&states, &mut old).into_iter();
     let noises: Vec<Value> = noises.map(|it| step.graph.mul(it, share)).collect();
-    let (slopes, jacobian) = (step.jacobian(&sloped), step.jacobian(&free));
+    let (slopes, jacobian) = (
+        step.jacobian(&sloped, &states),
+        step.jacobian(&free, &states),
+    );
     let graph = &mut step.graph;
     let (is_held, branches) = (graph.any(&held), branches(graph, &free));
 
@@ -69,6 +73,9 @@ pub fn motion(model: &Model) -> Result<Motion, Vec<Diagnostic>> {
     for matrix in [&mut slopes, &mut jacobian] {
         matrix.retain(|_, at| graph[graph.outputs[*at]].range.magnitude() > 0.0);
     }
+    // To a filter, the states of others are known values.
+    let owner = |state: usize| model.owner_of(state).map(|it| it.0.span);
+    jacobian.retain(|&(i, j), _| owner(i) == owner(j));
     Ok(Motion {
         graph,
         pace,
@@ -87,7 +94,7 @@ pub fn motion(model: &Model) -> Result<Motion, Vec<Diagnostic>> {
 pub fn sleeper(model: &Model) -> Result<Graph, Vec<Diagnostic>> {
     let model = &model.asleep();
     let mut step = Step::new(model);
-    let mut old = step.old_point();
+    let mut old = step.present_point();
     // No variance is kept here, but an output may divide by one.
     old.variances.fill(1.0.into());
     for output in &model.outputs {

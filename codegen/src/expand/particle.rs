@@ -1,64 +1,113 @@
 //! The cubature particle filter. The graph holds one particle, and passes over all of them up to
 //! three times: to move them, to weigh them, and to find their spread.
 
+use super::Step;
 use super::covariance::Covariance;
-use super::kalman::Surprise;
-use super::{Point, Step};
-use crate::graph::{Function, GENERATOR_RANGE, Limit, Name, Range, Relation, Role, Sharing, Value};
-use qestim_dsl::model::{GateWidth, Kalman, Particles, SigmaPoints};
+use super::kalman::{Evidence, Surprise};
+use crate::graph::{
+    Domain, Function, GENERATOR_RANGE, Limit, Loops, Name, Range, Relation, Role, Value,
+};
+use qestim_dsl::Span;
+use qestim_dsl::model::{Estimator, Expr, GateWidth, Particles, SigmaPoints};
 
 impl Step<'_> {
-    pub(super) fn particle_filter(&mut self, kalman: &Kalman, particles: Particles) -> Point {
-        let size = self.model.states.len();
-        self.graph.particles = Some(particles);
-        let (states, mut covariance, update) =
-            self.sigma_point_update(kalman, SigmaPoints::CUBATURE);
-        let likelihood = self.log_likelihood(&update.surprises);
-        let drawn = self.draw(&states, &mut covariance, particles);
-        self.keep_covariance(&mut covariance);
-        for (slot, state) in self.limit(&drawn, &covariance).into_iter().enumerate() {
-            self.graph.store(slot, state);
-        }
-        for slot in &mut self.graph.slots {
-            if matches!(
-                slot.role,
-                Role::State(_) | Role::Covariance(..) | Role::Factor(..) | Role::Exponent(_)
-            ) {
-                slot.sharing = Sharing::PerParticle;
+    /// Gives each of the block's states a value per particle. `members` are the block's own loops.
+    pub(super) fn declare_particles(
+        &mut self,
+        block: &Estimator,
+        particles: Particles,
+        members: Loops,
+    ) -> Loops {
+        let (count, domain) = (particles.count, self.graph.domains.len());
+        let particles = Some(particles);
+        self.graph.domains.push(Domain { count, particles });
+        let loops = Loops {
+            particles: Some(domain),
+            ..members
+        };
+        let is_read_early = self.model.estimators.len() > 1
+            || block.states.len() < self.model.states.len()
+            || members != Loops::NONE
+            || (block.measurements.iter())
+                .any(|&it| self.model.measurements[it].condition.is_some());
+        for &state in &block.states {
+            self.graph.slots[state].loops = loops;
+            if is_read_early {
+                let own = &self.model.states[state];
+                let (name, range) = (
+                    self.state_name(state, "estimate"),
+                    Range::new(own.min, own.max),
+                );
+                self.states[state] = (self.graph)
+                    .slot(name, range, own.start, (Role::Estimate(state), members))
+                    .1;
             }
         }
+        loops
+    }
 
-        let (weight_slot, weight) = self.weigh(likelihood);
-        self.count_outliers_of_particles();
+    /// That of a state's last estimate, if anything reads that before the filter has corrected.
+    pub(super) fn estimate_slot(&self, state: usize) -> Option<usize> {
+        (self.graph.slots.iter()).position(|it| it.role == Role::Estimate(state))
+    }
+
+    /// The block's states as others see them until it has corrected: the last estimate, one step on.
+    pub(super) fn predict_estimate(&mut self) -> Vec<Value> {
+        let (own, mut old) = (self.block.states, self.present_point());
+        let next = self.advance(own, &mut old);
+        (own.iter().zip(next))
+            .map(|(&state, it)| self.clamp_state(state, it, Limit::Exact))
+            .collect()
+    }
+
+    /// The new estimate.
+    pub(super) fn particle_filter(
+        &mut self,
+        block: Span,
+        particles: Particles,
+        mut states: Vec<Value>,
+        mut covariance: Covariance,
+    ) -> Vec<Value> {
+        let (own, domain) = (
+            self.block.states,
+            self.block.loops.particles.unwrap_or_default(),
+        );
+        let evidence = self.compare_by_points(SigmaPoints::CUBATURE, &states, &mut covariance);
+        self.graph.begin("Correct");
+        let update = self.correct(&mut states, &mut covariance, &evidence);
+        let likelihood = self.log_likelihood(&evidence, &update.surprises);
+        let drawn = self.draw(&states, &mut covariance, particles);
+        self.keep_covariance(&mut covariance);
+        for (&slot, state) in own.iter().zip(self.limit(&drawn, &covariance)) {
+            self.graph.store(slot, state);
+        }
+        let (weight_slot, weight) = self.weigh(domain, likelihood);
+        self.judge_for_all(domain, &update.surprises);
+
         let graph = &mut self.graph;
-        let weighted = |slot: usize| {
-            let state = graph.reloaded(slot, 1);
+        let weighted = |&slot: &usize| {
+            let state = graph.reloaded(slot);
             let weighted = graph.mul(weight, state);
-            graph.total(weighted)
+            graph.total(domain, weighted)
         };
-        let sums: Vec<Value> = (0..size).map(weighted).collect();
+        let sums: Vec<Value> = own.iter().map(weighted).collect();
         let square = graph.mul(weight, weight);
-        let (squares, total) = (graph.total(square), graph.total(weight));
+        let (squares, total) = (graph.total(domain, square), graph.total(domain, weight));
 
         graph.begin("Estimate");
         let total = graph.at_least(total, 1.0);
         let (share, total_squared) = (graph.power(total, -1.0), graph.mul(total, total));
-        graph.formula = Some(kalman.span);
+        graph.formula = Some(block);
         let depleted = graph.compare(
             Relation::Less,
             total_squared,
             squares.times(particles.resample_below),
         );
         graph.formula = None;
-        let (slot, _) = self.own_slot(
-            "depleted",
-            Range::new(0.0, 1.0),
-            0.0,
-            Role::Depleted,
-            Sharing::Single,
-        );
+        let role = (Role::Depleted(domain), self.block.loops.of_members());
+        let (slot, _) = self.own_slot("depleted", Range::new(0.0, 1.0), 0.0, role);
         self.graph.store(slot, depleted);
-        let mean = |(slot, &sum): (usize, &Value)| {
+        let mean = |(&slot, &sum): (&usize, &Value)| {
             let mean = self
                 .graph
                 .mul(sum, share)
@@ -66,14 +115,14 @@ impl Step<'_> {
             let mean = self.clamp_state(slot, mean, Limit::Exact);
             self.name_state(slot, mean, self.state_name(slot, "mean"))
         };
-        let means: Vec<Value> = sums.iter().enumerate().map(mean).collect();
-        let spreads = self.spreads(&means, &covariance, weight_slot);
-        let mut end = self.point(&means);
-        end.variances = spreads
-            .into_iter()
-            .map(|sum| self.graph.mul(sum, share))
-            .collect();
-        end
+        let means: Vec<Value> = own.iter().zip(&sums).map(mean).collect();
+        for (&state, sum) in own
+            .iter()
+            .zip(self.spreads(domain, &means, &covariance, weight_slot))
+        {
+            self.variances[state] = self.graph.mul(sum, share);
+        }
+        means
     }
 
     fn own_slot(
@@ -81,36 +130,60 @@ impl Step<'_> {
         name: &str,
         range: Range,
         start: f64,
-        role: Role,
-        sharing: Sharing,
+        role: (Role, Loops),
     ) -> (usize, Value) {
-        let (slot, value) =
-            self.graph
-                .slot(Name::new(name, "", self.model.span), range, start, role);
-        self.graph.slots[slot].sharing = sharing;
-        (slot, value)
+        (self.graph).slot(Name::new(name, "", self.model.span), range, start, role)
     }
 
-    /// A missing reading adds nothing, and a rejected one counts as lying on the edge of its gate.
-    fn log_likelihood(&mut self, surprises: &[Surprise]) -> Value {
-        let graph = &mut self.graph;
+    /// An outlier is one for every particle, and the error is their mean.
+    fn judge_for_all(&mut self, domain: usize, surprises: &[Surprise]) {
+        for (&at, it) in self.block.measurements.iter().zip(surprises) {
+            let graph = &mut self.graph;
+            let inside = graph.not(it.outside);
+            let passed = graph.greatest(domain, inside);
+            let outside = graph.compare(Relation::Less, passed, 0.5.into());
+            let error =
+                (graph.total(domain, it.error)).times(1.0 / graph.domains[domain].count as f64);
+            let is_read = (self.model.nodes.iter()).any(|it| it.expr == Expr::Error(at));
+            let error = match self.block.loops.of_members() {
+                // No later loop could run the particles again to find it.
+                members if is_read && members != Loops::NONE => {
+                    let range = self.graph.range(error);
+                    let slot = self
+                        .own_slot("error", range, range.nearest(0.0), (Role::Past, members))
+                        .0;
+                    self.keep(slot, error)
+                }
+                _ => error,
+            };
+            self.note_verdict(at, outside, error);
+        }
+    }
+
+    /// An absent reading adds nothing, and a rejected one counts as lying on the edge of its gate.
+    fn log_likelihood(&mut self, evidence: &Evidence, surprises: &[Surprise]) -> Value {
         let mut terms = Vec::new();
-        for (it, measurement) in surprises.iter().zip(&self.model.measurements) {
-            let edge = match measurement.gate.map(|gate| gate.width) {
+        for ((it, clue), &at) in surprises
+            .iter()
+            .zip(&evidence.clues)
+            .zip(self.block.measurements)
+        {
+            let edge = match self.model.measurements[at].gate.map(|gate| gate.width) {
                 Some(GateWidth::Distance(width)) => it.per_sigma.times(width),
                 Some(GateWidth::Deviations(width)) => width.into(),
                 None => it.sigmas,
             };
-            let sigmas = graph.select(it.verdict.left_out, edge, it.sigmas);
+            let (left_out, graph) = (self.is_left_out(clue, it.outside), &mut self.graph);
+            let sigmas = graph.select(left_out, edge, it.sigmas);
             let most = Range::around_zero(Particles::MOST_SURPRISE.sqrt());
             let sigmas = graph.clamp(sigmas, most, Limit::Exact);
             let own = [
                 graph.mul(sigmas, sigmas).times(-0.5),
                 graph.apply(Function::Ln, it.per_sigma),
             ];
-            terms.extend(own.map(|term| graph.unless(it.verdict.missing, term)));
+            terms.extend(own.map(|term| graph.unless(self.readings[at].absent, term)));
         }
-        graph.sum(terms)
+        self.graph.sum(terms)
     }
 
     /// Turns a share of the covariance into a random move.
@@ -121,14 +194,12 @@ impl Step<'_> {
         particles: Particles,
     ) -> Vec<Value> {
         self.graph.begin("Draw");
-        let seed = particles.generators()[0].into();
-        let (slot, mut generator) = self.own_slot(
-            "generator",
-            GENERATOR_RANGE,
-            seed,
-            Role::Counter,
-            Sharing::PassedOn,
+        let (seed, role) = (
+            particles.generators()[0].into(),
+            (Role::Counter, self.block.loops),
         );
+        let (slot, mut generator) = self.own_slot("generator", GENERATOR_RANGE, seed, role);
+        self.graph.slots[slot].is_passed_on = true;
         let factor = self.cholesky(covariance);
         let graph = &mut self.graph;
         let draws: Vec<Value> = states
@@ -149,50 +220,45 @@ impl Step<'_> {
         let drawn = |(i, &state): (usize, &Value)| {
             let row: Vec<Value> = factor.deviations.iter().map(|column| column[i]).collect();
             let step = self.graph.dot(&row, &draws);
-            let state = self.graph.add(state, step);
-            self.name_state(i, state, self.state_name(i, "drawn"))
+            let (slot, state) = (covariance.slots[i], self.graph.add(state, step));
+            self.name_state(slot, state, self.state_name(slot, "drawn"))
         };
         states.iter().enumerate().map(drawn).collect()
     }
 
     /// The slot of the particle's weight, and the weight, in the second pass. Log weights are kept
     /// as they are beside the greatest of them, which is subtracted when they are read.
-    fn weigh(&mut self, likelihood: Value) -> (usize, Value) {
+    fn weigh(&mut self, domain: usize, likelihood: Value) -> (usize, Value) {
         self.graph.begin("Weigh");
         let relative = Range::new(Particles::LEAST_LOG_WEIGHT, 0.0);
-        let reach = self.graph.range(likelihood);
+        let (reach, loops) = (self.graph.range(likelihood), self.block.loops);
         let range = Range::new(reach.lo + relative.lo, reach.hi).hull(Range::point(0.0));
-        let (slot, kept) = self.own_slot(
-            "log_weight",
-            range,
-            0.0,
-            Role::LogWeight,
-            Sharing::PerParticle,
-        );
+        let role = Role::LogWeight(domain);
+        let (slot, kept) = self.own_slot("log_weight", range, 0.0, (role, loops));
         let (greatest_slot, greatest) = self.own_slot(
             "greatest_log_weight",
             range,
             0.0,
-            Role::LogWeight,
-            Sharing::Single,
+            (role, loops.of_members()),
         );
         let (weight_slot, _) = self.own_slot(
             "weight",
             Range::new(0.0, 1.0),
             1.0,
-            Role::Weight,
-            Sharing::PerParticle,
+            (Role::Weight(domain), loops),
         );
+
         let graph = &mut self.graph;
         let old = graph.sub(kept, greatest);
         let old = graph.clamp(old, relative, Limit::Exact);
         let new = graph.add(old, likelihood);
         let new = graph.clamp(new, range, Limit::Exact);
         graph.store(slot, new);
-        let greatest = graph.greatest(new);
-        graph.store(greatest_slot, greatest);
+        let greatest = graph.greatest(domain, new);
+        let greatest = self.keep(greatest_slot, greatest);
+        let graph = &mut self.graph;
 
-        let own = graph.reloaded(slot, 1);
+        let own = graph.reloaded(slot);
         let own = graph.sub(own, greatest);
         let own = graph.clamp(own, relative, Limit::Exact);
         let weight = graph.apply(Function::Exp, own);
@@ -203,28 +269,27 @@ impl Step<'_> {
     /// Per state, the weighted sum of each particle's variance and squared distance from the mean.
     fn spreads(
         &mut self,
+        domain: usize,
         means: &[Value],
         covariance: &Covariance,
         weight_slot: usize,
     ) -> Vec<Value> {
-        let mut kept = covariance.clone();
-        for &(i, j, slot) in &covariance.entry_slots {
-            kept.set(i, j, self.graph.reloaded(slot, 2));
-        }
-        for &(i, slot) in &covariance.exponent_slots {
-            kept.exponents[i] = self.graph.reloaded(slot, 2);
-        }
-        self.read_factors(&mut kept);
+        let kept = self.as_stored(covariance);
         let (variances, graph) = (self.variances(&kept), &mut self.graph);
-        let weight = graph.reloaded(weight_slot, 2);
-        let spread = |(i, &mean): (usize, &Value)| {
-            let state = graph.reloaded(i, 2).plus(graph.slots[i].origin);
+        let weight = graph.reloaded(weight_slot);
+        let spread = |((&slot, &mean), variance): ((&usize, &Value), Value)| {
+            let state = graph.reloaded(slot).plus(graph.slots[slot].origin);
             let distance = graph.sub(state, mean);
             let square = graph.mul(distance, distance);
-            let spread = graph.add(variances[i], square);
+            let spread = graph.add(variance, square);
             let weighted = graph.mul(weight, spread);
-            graph.total(weighted)
+            graph.total(domain, weighted)
         };
-        means.iter().enumerate().map(spread).collect()
+        kept.slots
+            .iter()
+            .zip(means)
+            .zip(variances)
+            .map(spread)
+            .collect()
     }
 }

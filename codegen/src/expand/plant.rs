@@ -1,47 +1,53 @@
 //! The model without its estimator, as the design runs need it.
 
-use super::{Point, Step};
+use super::Step;
+use super::branch::Schedule;
 use crate::graph::{Graph, Tape, Value};
-use qestim_dsl::model::Estimator;
 use qestim_dsl::{Diagnostic, Model};
 
-/// The modelled system itself. Its outputs are what the sensors read, in SI units, and then
-/// their variances.
+/// The modelled system itself. Its outputs are what the sensors read, in SI units, then their
+/// variances, and then per measurement whether its `when` would hold in the right step.
 pub fn plant(model: &Model) -> Result<Graph, Vec<Diagnostic>> {
     let mut step = Step::new(model);
     let mut end = step.open_loop();
-    for value in [step.readings(&mut end), step.sensor_variances(&mut end)].concat() {
-        step.graph.output(value);
+    let mut values: Vec<Value> = (model.sensors.iter())
+        .map(|it| step.value(it.predicted, &mut end))
+        .collect();
+    for sensor in &model.sensors {
+        let input = Some(&model.inputs[sensor.input]);
+        values.push((sensor.noise).map_or(Value::ZERO, |it| step.noise(it, input, &mut end)));
     }
+    for it in &model.measurements {
+        values.push((it.condition).map_or(1.0.into(), |it| step.on_time(it, &end)));
+    }
+    values.into_iter().for_each(|it| step.graph.output(it));
+    step.update_memories(model.memories_of_the_system(), &mut end);
     step.finish(end)
-}
-
-impl Step<'_> {
-    /// They are 0 unless the estimator states them.
-    fn sensor_variances(&mut self, at: &mut Point) -> Vec<Value> {
-        match &self.model.estimator {
-            Estimator::Kalman(kalman) => self.measurement_noise(kalman, at),
-            _ => vec![Value::ZERO; self.model.measurements.len()],
-        }
-    }
 }
 
 /// The plant, with the entries of a [`Linearisation`] as its outputs.
 pub fn linearised(model: &Model) -> Result<Graph, Vec<Diagnostic>> {
     let mut step = Step::new(model);
-    let mut old = step.old_point();
-    let next = step.advance(&mut old);
-    let states = step.clamp_states(&next, "predicted");
-    let mut end = step.point(&states);
-    let readings = step.readings(&mut end);
-    let mut entries = [step.jacobian(&next), step.jacobian(&readings)]
-        .concat()
-        .concat();
-    entries.extend(match &model.estimator {
-        Estimator::Kalman(kalman) => step.process_noise(kalman, &mut old),
-        _ => vec![Value::ZERO; states.len()],
-    });
-    entries.extend(step.sensor_variances(&mut end));
+    let (states, mut old) = (step.all_states(), step.present_point());
+    let next = step.advance(&states, &mut old);
+    step.states = step.clamp_states(&states, &next, "predicted");
+    let (measurements, mut end) = (
+        Vec::from_iter(0..model.measurements.len()),
+        step.present_point(),
+    );
+    let readings = step.all_expected(&measurements, &mut end);
+    let mut entries = [
+        step.jacobian(&next, &states),
+        step.jacobian(&readings, &states),
+    ]
+    .concat()
+    .concat();
+    entries.extend(step.process_noise(&states, &mut old));
+    entries.extend(step.measurement_noise(&measurements, &mut end));
+    for it in &model.measurements {
+        let share = |it| step.on_time(it, &end).times(Schedule::of(model, it).share);
+        entries.push(it.condition.map_or(1.0.into(), share));
+    }
     entries
         .into_iter()
         .for_each(|entry| step.graph.output(entry));
@@ -54,6 +60,8 @@ pub struct Linearisation {
     pub slopes: Vec<Vec<f64>>,
     pub process_noise: Vec<f64>,
     pub measurement_noise: Vec<f64>,
+    /// Per measurement, the share of the steps in which its `when` holds.
+    pub shares: Vec<f64>,
 }
 
 impl Linearisation {
@@ -68,6 +76,7 @@ impl Linearisation {
             slopes: (0..m).map(|_| row(n)).collect(),
             process_noise: row(n),
             measurement_noise: row(m),
+            shares: row(m),
         }
     }
 }

@@ -1,8 +1,8 @@
 //! The model's formulas as the routines around the step need them. Here `prev(x)` is `x`.
 
-use super::{Point, Step};
+use super::Step;
 use crate::graph::{Graph, NodeId, Op, Value};
-use qestim_dsl::model::{Dynamics, Estimator, Period};
+use qestim_dsl::model::{Dynamics, Period};
 use qestim_dsl::{Diagnostic, Model};
 
 /// A graph whose outputs are, per state: its change per second, its `Q` per step, and the slopes
@@ -54,9 +54,9 @@ pub fn rates(model: &Model) -> Result<Rates, Vec<Diagnostic>> {
     let model = &model.asleep();
     let mut step = Step::new(model);
     let pace = step.fix_period();
-    let mut old = step.old_point();
-    let size = model.states.len();
-    let noises = step.noises(&mut old);
+    let (states, mut old) = (step.all_states(), step.present_point());
+    let size = states.len();
+    let noises = step.process_noise(&states, &mut old);
     let mut hidden = Vec::new();
     for (state, noise) in noises.into_iter().enumerate() {
         let rate = match model.states[state].dynamics {
@@ -68,7 +68,7 @@ pub fn rates(model: &Model) -> Result<Rates, Vec<Diagnostic>> {
             }
         };
         hidden.push(step.freezes(rate, state));
-        let slopes = step.jacobian(&[rate]).concat();
+        let slopes = step.jacobian(&[rate], &states).concat();
         [rate, noise]
             .into_iter()
             .chain(slopes)
@@ -83,34 +83,44 @@ pub fn rates(model: &Model) -> Result<Rates, Vec<Diagnostic>> {
 }
 
 /// A graph whose outputs are the measurements' squared errors, each over its variance, or else
-/// over the square of its range. A missing reading has none.
+/// over the square of its range. An absent reading has none. The same follow, added up over the
+/// members of each array.
 pub fn misfit(model: &Model) -> Result<Graph, Vec<Diagnostic>> {
     let mut step = Step::new(model);
-    let mut point = step.old_point();
-    let expected = step.readings(&mut point);
-    let variances = match &model.estimator {
-        Estimator::Kalman(kalman) if expected.len() > 1 => {
-            step.measurement_noise(kalman, &mut point)
-        }
-        _ => {
-            let width = |input: usize| step.graph.range(step.inputs[input]).width();
-            model
-                .measurements
-                .iter()
-                .map(|it| width(it.input).powi(2).into())
-                .collect()
-        }
+    let (all, mut point) = (
+        Vec::from_iter(0..model.measurements.len()),
+        step.present_point(),
+    );
+    let expected = step.all_expected(&all, &mut point);
+    let noises = match all.len() {
+        1 => vec![Value::ZERO],
+        _ => step.measurement_noise(&all, &mut point),
     };
-    let errors = step.errors(&expected);
-    for ((error, variance), &missing) in errors.into_iter().zip(variances).zip(&step.left_out) {
+    let errors: Vec<Value> = (all.iter())
+        .map(|&at| step.error(at, expected[at], &mut point))
+        .collect();
+    let mut totals = Vec::new();
+    for (at, own) in model.measurements.iter().enumerate() {
+        let holds = (own.condition).map_or(1.0.into(), |it| step.on_time(it, &point));
         let graph = &mut step.graph;
+        let width = graph
+            .range(own.input().map_or(errors[at], |it| step.inputs[it]))
+            .width();
+        let variance = match noises[at].is_zero() {
+            true => width.powi(2).max(f64::MIN_POSITIVE).into(),
+            false => noises[at],
+        };
         // Settled, or its square would be multiplied out and lose its low bits.
-        let error = graph.settled(error);
+        let error = graph.settled(errors[at]);
         let (square, weight) = (graph.mul(error, error), graph.power(variance, -1.0));
-        let misfit = graph.mul(square, weight);
-        let misfit = graph.unless(missing, misfit);
+        let (misfit, fails) = (graph.mul(square, weight), graph.not(holds));
+        let absent = graph.or(step.readings[at].missing, fails);
+        let misfit = graph.unless(absent, misfit);
         graph.output(misfit);
+        let members = graph.loops_of(own.shape.size()).members;
+        totals.push(members.map_or(misfit, |domain| graph.total(domain, misfit)));
     }
+    totals.into_iter().for_each(|it| step.graph.output(it));
     step.formulas()
 }
 
@@ -122,14 +132,6 @@ impl Step<'_> {
             self.inputs[input] = self.dt;
         }
         self.dt.offset
-    }
-
-    /// Per state, its `Q`.
-    pub(super) fn noises(&mut self, old: &mut Point) -> Vec<Value> {
-        match &self.model.estimator {
-            Estimator::Kalman(kalman) => self.process_noise(kalman, old),
-            _ => vec![Value::ZERO; self.model.states.len()],
-        }
     }
 
     /// Whether `value` reads `state` through `frozen` or `prev`.

@@ -1,9 +1,10 @@
 //! Recursive least squares: a Kalman filter on parameters that stand still, and forget.
 
+use super::branch::Chance;
 use super::covariance::{Covariance, OCTAVES};
-use super::kalman::Evidence;
+use super::kalman::{Clue, Evidence};
 use super::room::{Beyond, Room};
-use super::screen::Verdict;
+
 use super::{Point, Step};
 use crate::graph::Name;
 use qestim_dsl::model::Regression;
@@ -35,28 +36,24 @@ impl Step<'_> {
             beyond: Beyond::Impossible,
         };
         let rooms = initial.iter().map(room).collect();
-        let mut covariance = self.covariance(first, rooms, &initial, &vec![0; size]);
+        let mut covariance = self.covariance(
+            (first..first + size).collect(),
+            rooms,
+            &initial,
+            &vec![0; size],
+        );
         self.forget(&mut covariance, regression.forgetting, &initial);
         self.rescale(&mut covariance, &vec![(-OCTAVES).into(); size]);
-        let evidence = Evidence {
-            names: vec![Name::new(&regression.name, "", regression.span)],
-            errors: vec![residual],
-            slopes: vec![regressors],
-            noise: vec![noise],
-            curved: None,
-        };
-        let mut parameters = self.parameters[own.clone()].to_vec();
         let pauses = self.pauses(regression);
-        let verdict = Verdict {
-            missing: pauses,
-            left_out: pauses,
+        let clue = Clue {
+            name: Name::new(&regression.name, "", regression.span),
+            measurement: None,
+            error: residual,
+            chance: Chance::of(self.graph.not(pauses)),
         };
-        self.correct(
-            &mut parameters,
-            &mut covariance,
-            &evidence,
-            &|_, _, _, _| verdict,
-        );
+        let evidence = Evidence::new(vec![clue], vec![regressors], vec![noise], None);
+        let mut parameters = self.parameters[own.clone()].to_vec();
+        self.correct(&mut parameters, &mut covariance, &evidence);
         self.keep_covariance(&mut covariance);
         let limited = self.limit(&parameters, &covariance);
         for (at, &value) in limited.iter().enumerate() {
@@ -74,7 +71,7 @@ impl Step<'_> {
             let growth = self.graph.settled(used.times(-most).plus(most));
             growths.push(
                 self.graph
-                    .name(growth, self.inner_name(covariance.first + i, "forgetting")),
+                    .name(growth, self.inner_name(covariance.slots[i], "forgetting")),
             );
         }
         self.scale_rows(covariance, &growths);

@@ -99,7 +99,7 @@ impl Step<'_> {
             faults.extend((room.beyond == Beyond::Fault).then_some(over));
             let loss = self.share_to_lose(variance.times(1.0 / room.largest));
             let loss = self.graph.select(over, loss, Value::ZERO);
-            let name = self.inner_name(covariance.first + i, "ceiling_loss");
+            let name = self.inner_name(covariance.slots[i], "ceiling_loss");
             growths[i] = self.graph.name(loss, name).times(-1.0);
             held.push((i, self.graph.at_most(variance, room.largest)));
         }

@@ -1,9 +1,10 @@
 //! How large each variance can get, for any input and any length of run.
 //!
-//! The ceiling always bounds it. A state that decays, or that every step measures, has a lower
+//! The ceiling always bounds it. A state that decays, or that is measured at a known pace, has a lower
 //! bound, which follows from the ranges of the slopes and noises.
 
 use super::Step;
+use super::branch::Schedule;
 use super::covariance::Matrix;
 use super::form::Form;
 use crate::graph::{Range, Value};
@@ -56,8 +57,20 @@ impl Step<'_> {
     }
 
     pub(super) fn rooms(&self, kalman: &Kalman, influences: &Influences) -> Vec<Room> {
-        let is_sure = |at: &usize| !self.model.measurements[*at].may_be_left_out();
-        let sure: Vec<usize> = (0..influences.slopes.len()).filter(is_sure).collect();
+        let wait = |(at, &index): (usize, &usize)| {
+            let own = &self.model.measurements[index];
+            let wait = own
+                .condition
+                .map_or(1.0, |it| Schedule::of(self.model, it).wait);
+            (wait.is_finite() && !own.may_be_left_out()).then_some((at, wait))
+        };
+        let sure: Vec<_> = self
+            .block
+            .measurements
+            .iter()
+            .enumerate()
+            .filter_map(wait)
+            .collect();
         let measured = influences.bounds(kalman, &sure);
         let proven = match influences.has_curved_readings {
             true => influences.bounds(kalman, &[]),
@@ -92,8 +105,8 @@ fn deviation(weights: &[Range], variances: &[f64], except: Option<usize>) -> f64
 
 impl Influences {
     /// Per state, a bound on its variance, predicted or corrected, if the `sure` measurements are
-    /// taken in every step. Each round tightens one bound by the others, which already hold.
-    fn bounds(&self, kalman: &Kalman, sure: &[usize]) -> Vec<f64> {
+    /// taken at least once in so many steps. Each round tightens one bound by the others, which already hold.
+    fn bounds(&self, kalman: &Kalman, sure: &[(usize, f64)]) -> Vec<f64> {
         let (size, initial) = (self.transition.len(), &kalman.initial_variance);
         let mut predicted = self.ceilings_of_uncertain_states(kalman);
         let mut corrected = predicted.clone();
@@ -107,12 +120,18 @@ impl Influences {
                 let level = (kept * inflow + (inflow * inflow + lost * noise).sqrt()) / lost;
                 most = most.min(level * level);
             }
-            for &at in sure {
+            for &(at, wait) in sure {
                 // The reading alone, solved for this state, is no better than the filter.
                 let slope = self.slopes[at][i].least_magnitude();
                 let others = deviation(&self.slopes[at], &predicted, Some(i));
-                most =
-                    most.min((self.measurement_noise[at].hi + others * others) / (slope * slope));
+                let mut left = (self.measurement_noise[at].hi + others * others) / (slope * slope);
+                if wait > 1.0 {
+                    // Until the next reading it only grows.
+                    let (steps, start) = (wait - 1.0, left.max(initial[i]));
+                    let deviation = (start + steps * noise).sqrt() + steps * inflow;
+                    left = (deviation * libm::pow(kept.max(1.0), steps)).powi(2);
+                }
+                most = most.min(left);
             }
             corrected[i] = corrected[i].min(most.max(initial[i]));
             let next = deviation(row, &corrected, None).powi(2) + noise;

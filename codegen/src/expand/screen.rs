@@ -1,21 +1,30 @@
-//! Readings that a step leaves out: those that are marked missing, and those outside their gates.
+//! Readings that a step leaves out: those that are marked missing, those whose `when` fails, and
+//! those outside their gates.
 
-use super::Step;
-use crate::graph::{Name, Range, Relation, Role, Value};
+use super::branch::Chance;
+use super::{Point, Step};
+use crate::graph::{Loops, Name, Range, Relation, Role, Value};
 use crate::program::Flag;
 use qestim_dsl::model::{Expr, GateWidth, Regression};
 
-/// What a step has found out about one reading. Both are conditions.
+/// What a step has so far found out about one measurement.
 #[derive(Clone, Copy)]
-pub(super) struct Verdict {
+pub(super) struct Reading {
     pub missing: Value,
-    /// Missing or rejected. In a particle filter, by the particle at hand.
-    pub left_out: Value,
+    /// Missing, or passed over by its `when`.
+    pub absent: Value,
+    /// That it is not absent.
+    pub chance: Chance,
+    /// Outside its gate, which still has patience.
+    rejected: Value,
+    /// What `error` gives.
+    pub error: Value,
+    streak: Option<Streak>,
 }
 
 /// A gate's count of outliers in a row.
 #[derive(Clone, Copy)]
-pub(super) struct Streak {
+struct Streak {
     slot: usize,
     count: Value,
     /// Whether it has yet to reach the gate's patience.
@@ -25,35 +34,32 @@ pub(super) struct Streak {
 impl Step<'_> {
     pub(super) fn read_streaks(&mut self) {
         for (index, measurement) in self.model.measurements.iter().enumerate() {
-            let streak = measurement.gate.map(|gate| {
-                let (name, most) = (
-                    self.verdict_name(index, "outliers"),
-                    f64::from(gate.patience),
-                );
-                let (graph, start) = (&mut self.graph, gate.first_outliers().into());
-                let (slot, count) = graph.slot(name, Range::new(0.0, most), start, Role::Counter);
-                let is_short = graph.compare(Relation::Less, count, (most - 0.5).into());
-                graph.name(
-                    is_short,
-                    Name::new(
-                        format!("{}_is_patient", self.model.inputs[measurement.input].name),
-                        "",
-                        gate.span,
-                    ),
-                );
-                Streak {
-                    slot,
-                    count,
-                    is_short,
-                }
+            let Some(gate) = measurement.gate else {
+                continue;
+            };
+            let (name, most) = (
+                self.verdict_name(index, "outliers"),
+                f64::from(gate.patience),
+            );
+            let (graph, start) = (&mut self.graph, gate.first_outliers().into());
+            let role = (Role::Counter, graph.loops_of(measurement.shape.size()));
+            let (slot, count) = graph.slot(name, Range::new(0.0, most), start, role);
+            let is_short = graph.compare(Relation::Less, count, (most - 0.5).into());
+            graph.name(
+                is_short,
+                Name::new(format!("{}_is_patient", measurement.name), "", gate.span),
+            );
+            self.readings[index].streak = Some(Streak {
+                slot,
+                count,
+                is_short,
             });
-            self.streaks.push(streak);
         }
     }
 
-    /// Whether every gate still has patience.
+    /// Whether every gate of the block still has patience.
     pub(super) fn is_on_track(&mut self) -> Value {
-        let each = self.streaks.iter().flatten();
+        let each = (self.block.measurements.iter()).filter_map(|&it| self.readings[it].streak);
         each.fold(1.0.into(), |all, it| self.graph.and(all, it.is_short))
     }
 
@@ -65,22 +71,51 @@ impl Step<'_> {
             });
             self.graph
                 .name(missing, self.verdict_name(index, "is_missing"));
-            self.left_out.push(missing);
-            let at = measurement.input;
-            let is_read = |node: &qestim_dsl::model::Node| node.expr == Expr::Input(at);
-            if missing.is_zero() || !self.model.nodes.iter().any(is_read) {
+            self.readings.push(Reading {
+                missing,
+                absent: missing,
+                chance: Chance::always(),
+                rejected: Value::ZERO,
+                error: Value::ZERO,
+                streak: None,
+            });
+
+            let is_read =
+                |&at: &usize| (self.model.nodes.iter()).any(|it| it.expr == Expr::Input(at));
+            let Some(at) = measurement
+                .input()
+                .filter(|it| !missing.is_zero() && is_read(it))
+            else {
                 continue;
-            }
+            };
             let input = &self.model.inputs[at];
             let (lsb, zero) = (input.counts.lsb, input.counts.zero);
             let range = Range::new(input.min.into(), input.max.into());
             let start = input.counts.nearest(input.middle()).into();
-            let name = self.verdict_name(index, "last");
-            let (slot, last) = self.graph.slot(name, range, start, Role::Counter);
+            let (name, role) = (
+                self.verdict_name(index, "last"),
+                (Role::Counter, self.graph.input_loops[at]),
+            );
+            let (slot, last) = self.graph.slot(name, range, start, role);
             let count = self.graph.input(at, range);
             let count = self.graph.select(missing, last, count);
-            self.graph.store(slot, count);
-            self.inputs[at] = count.times(lsb).plus(zero);
+            self.inputs[at] = self.keep(slot, count).times(lsb).plus(zero);
+        }
+    }
+
+    /// Finds which of these readings are there to be taken.
+    pub(super) fn decide(&mut self, measurements: &[usize], point: &mut Point) {
+        for &index in measurements {
+            let condition = self.model.measurements[index].condition;
+            let own = condition.map_or(Chance::always(), |it| self.chance(it, point));
+            let (graph, reading) = (&mut self.graph, &mut self.readings[index]);
+            let (present, fails) = (graph.not(reading.missing), graph.not(own.holds));
+            reading.absent = graph.or(reading.missing, fails);
+            reading.chance = Chance {
+                holds: graph.and(present, own.holds),
+                on_time: graph.and(present, own.on_time),
+                ..own
+            };
         }
     }
 
@@ -91,14 +126,11 @@ impl Step<'_> {
         name
     }
 
-    /// Holds a reading against its gate, once in a step. `sigmas` is the error in standard
-    /// deviations, where the estimator knows them.
-    pub(super) fn judge(&mut self, index: usize, error: Value, sigmas: Value) -> Verdict {
-        let missing = self.left_out[index];
-        let (Some(gate), Some(streak)) = (self.model.measurements[index].gate, self.streaks[index])
-        else {
-            let left_out = missing;
-            return Verdict { missing, left_out };
+    /// Holds a reading against its gate. `sigmas` is the error in standard deviations, where the
+    /// estimator knows them.
+    pub(super) fn is_outside(&mut self, index: usize, error: Value, sigmas: Value) -> Value {
+        let Some(gate) = self.model.measurements[index].gate else {
+            return Value::ZERO;
         };
         let (judged, width) = match gate.width {
             GateWidth::Distance(width) => (error, width),
@@ -109,70 +141,74 @@ impl Step<'_> {
         let outside = (self.graph).compare(Relation::Greater, distance, width.into());
         self.graph.formula = None;
         self.graph
-            .name(outside, self.verdict_name(index, "outside_gate"));
-        let refused = self.graph.and(outside, streak.is_short);
-        let left_out = self.graph.or(missing, refused);
-        self.graph
-            .name(left_out, self.verdict_name(index, "left_out"));
-        if self.graph.particles.is_some() {
-            let inside = self.graph.not(outside);
-            self.passed_by_any
-                .push((index, self.graph.greatest(inside)));
-        } else {
-            self.count_outlier(index, streak, outside);
-        }
-        Verdict { missing, left_out }
+            .name(outside, self.verdict_name(index, "outside_gate"))
     }
 
-    /// An outlier is one for every particle. Call it once the first pass over them is complete.
-    pub(super) fn count_outliers_of_particles(&mut self) {
-        for (index, passed) in std::mem::take(&mut self.passed_by_any) {
-            let outside = self.graph.compare(Relation::Less, passed, 0.5.into());
-            if let Some(streak) = self.streaks[index] {
-                self.count_outlier(index, streak, outside);
-            }
-        }
+    /// Whether a reading that is `outside` its gate is left out for that.
+    pub(super) fn is_refused(&mut self, index: usize, outside: Value) -> Value {
+        let is_patient = self.readings[index]
+            .streak
+            .map_or(Value::ZERO, |it| it.is_short);
+        self.graph.and(outside, is_patient)
     }
 
-    fn count_outlier(&mut self, index: usize, streak: Streak, outside: Value) {
-        let Streak {
-            slot,
-            count,
-            is_short,
-        } = streak;
-        let (graph, missing) = (&mut self.graph, self.left_out[index]);
-        let (refused, present) = (graph.and(outside, is_short), graph.not(missing));
-        let rejected = graph.and(refused, present);
-        graph.raise(Flag::Rejected, rejected);
-        self.left_out[index] = graph.or(missing, refused);
+    /// Notes the verdict of the whole step on a reading, and returns whether it is left out.
+    pub(super) fn count_outlier(&mut self, index: usize, outside: Value) -> Value {
+        let Reading {
+            absent,
+            chance,
+            streak,
+            ..
+        } = self.readings[index];
+        let Some(Streak { slot, count, .. }) = streak else {
+            return absent;
+        };
+        let (refused, graph) = (self.is_refused(index, outside), &mut self.graph);
+        self.readings[index].rejected = graph.and(refused, chance.holds);
+        graph.raise(Flag::Rejected, self.readings[index].rejected);
         let more = graph.exact(count.plus(1.0));
         let more = graph.at_most(more.into(), graph.range(count).hi);
         let next = graph.select(outside, more, Value::ZERO);
-        let next = graph.select(missing, count, next);
+        let next = graph.select(absent, count, next);
         graph.store(slot, next);
+        let left_out = graph.or(absent, refused);
+        self.graph
+            .name(left_out, self.verdict_name(index, "left_out"))
     }
 
-    /// Whether the step only predicts.
-    pub(super) fn leaves_all_out(&mut self) -> Value {
-        let each = self.left_out.iter().copied();
-        let all = each.reduce(|all, one| self.graph.and(all, one));
-        all.unwrap_or(Value::ZERO)
+    /// Whether the step takes none of these readings, all of which have been judged.
+    pub(super) fn leaves_all_out(&mut self, measurements: &[usize]) -> Value {
+        let left_out = |&it: &usize| {
+            self.graph
+                .or(self.readings[it].absent, self.readings[it].rejected)
+        };
+        let each: Vec<Value> = measurements.iter().map(left_out).collect();
+        self.graph.all(&each)
     }
 
     /// Whether an `rls` block sits this step out, for lack of a reading or of its `prev`.
     pub(super) fn pauses(&mut self, regression: &Regression) -> Value {
-        let reliance = self.model.reliance(regression);
-        let lacking: Vec<Value> = (reliance.measurements.iter())
-            .map(|&it| self.left_out[it])
-            .collect();
-        let graph = &mut self.graph;
+        let (reliance, graph) = (self.model.reliance(regression), &mut self.graph);
+        let is_lacking = |&at: &usize| {
+            let lacking = graph.or(self.readings[at].missing, self.readings[at].rejected);
+            let members = graph
+                .loops_of(self.model.measurements[at].shape.size())
+                .members;
+            members.map_or(lacking, |domain| graph.greatest(domain, lacking))
+        };
+        let lacking: Vec<Value> = reliance.measurements.iter().map(is_lacking).collect();
         let lacks = graph.any(&lacking);
         if reliance.steps == 0 || lacks.is_zero() {
             return lacks;
         }
         let name = Name::new(format!("{}_wait", regression.name), "", regression.span);
         let most = f64::from(reliance.steps);
-        let (slot, wait) = graph.slot(name, Range::new(0.0, most), 0.0, Role::Counter);
+        let (slot, wait) = graph.slot(
+            name,
+            Range::new(0.0, most),
+            0.0,
+            (Role::Counter, Loops::NONE),
+        );
         let less = graph.exact(wait.plus(-1.0));
         let less = graph.at_least(less.into(), 0.0);
         let next = graph.select(lacks, most.into(), less);

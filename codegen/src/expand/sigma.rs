@@ -7,7 +7,7 @@
 
 use super::covariance::{Covariance, LEAST_VARIANCE, Matrix};
 use super::curved::{Curved, Factor, reach_squared};
-use super::kalman::{Evidence, Update, groups};
+use super::kalman::{Evidence, groups};
 use super::room::Room;
 use super::{Point, Step};
 use crate::graph::{Dependence, Limit, Range, Value};
@@ -27,54 +27,43 @@ struct Transformed {
 }
 
 impl<'m> Step<'m> {
-    pub(super) fn sigma_point_filter(&mut self, kalman: &Kalman, points: SigmaPoints) -> Point {
-        let (states, covariance, _) = self.sigma_point_update(kalman, points);
-        self.conclude(&states, covariance)
-    }
-
-    /// The corrected states and their covariance.
-    pub(super) fn sigma_point_update(
+    /// What the measurements say of these predicted states.
+    pub(super) fn compare_by_points(
         &mut self,
-        kalman: &Kalman,
         points: SigmaPoints,
-    ) -> (Vec<Value>, Covariance, Update) {
-        let (mut states, mut covariance) = self.predict_by_points(kalman, points);
-
+        states: &[Value],
+        covariance: &mut Covariance,
+    ) -> Evidence {
         self.graph.begin("Compare");
-        let factor = self.cholesky(&mut covariance);
-        let count = self.model.measurements.len();
-        let reading: Formula =
-            &|step, at, point| step.value(step.model.measurements[at].predicted, point);
-        let read = self.transform(&states, factor, points, count, reading, false);
-        let errors = self.errors(&read.means);
-        let mut predicted = self.point(&states);
-        let evidence = Evidence {
-            names: self.measurement_names(),
-            errors,
-            slopes: read.slopes,
-            noise: self.measurement_noise(kalman, &mut predicted),
-            curved: Some(read.curved),
-        };
-
-        self.graph.begin("Correct");
-        let update = self.correct(&mut states, &mut covariance, &evidence, &Self::judge);
-        (states, covariance, update)
+        let (measurements, mut predicted) = (self.block.measurements, self.point(states));
+        // All particles take the same readings.
+        let mut shared = self.present_point();
+        self.decide(measurements, &mut shared);
+        let factor = self.cholesky(covariance);
+        let reading: Formula = &|step, at, point| step.expected(measurements[at], point);
+        let read = self.transform(states, factor, points, measurements.len(), reading, false);
+        let clues = self.clues(&read.means, &mut shared);
+        let noise = self.measurement_noise(measurements, &mut predicted);
+        Evidence::new(clues, read.slopes, noise, Some(read.curved))
     }
 
-    fn predict_by_points(
+    pub(super) fn predict_by_points(
         &mut self,
         kalman: &Kalman,
         points: SigmaPoints,
     ) -> (Vec<Value>, Covariance) {
         self.graph.begin("Predict");
-        let (mut old, size) = (self.old_point(), self.model.states.len());
-        let noise = self.process_noise(kalman, &mut old);
+        let (own, centre) = (self.block.states, self.own_old_states());
+        let mut old = self.point(&centre);
+        let noise = self.process_noise(own, &mut old);
         let (rooms, groups) = self.rooms_for_points(kalman, &mut old, &noise);
-        let mut covariance = self.covariance(0, rooms, &kalman.initial_variance, &groups);
+        let mut covariance =
+            self.covariance(own.to_vec(), rooms, &kalman.initial_variance, &groups);
         self.reset_if_lost(&mut covariance, &kalman.initial_variance);
-        let (factor, centre) = (self.cholesky(&mut covariance), self.old_states.clone());
-        let moved = self.transform(&centre, factor, points, size, &Step::advance_state, true);
-        let states = self.clamp_states(&moved.means, "predicted");
+        let factor = self.cholesky(&mut covariance);
+        let next: Formula = &|step, at, point| step.advance_state(own[at], point);
+        let moved = self.transform(&centre, factor, points, own.len(), next, true);
+        let states = self.clamp_states(own, &moved.means, "predicted");
 
         self.graph.begin("Predict the covariance");
         self.predict_covariance(&mut covariance, &moved.slopes, &noise, Some(moved.curved));
@@ -88,13 +77,14 @@ impl<'m> Step<'m> {
         old: &mut Point,
         process_noise: &[Value],
     ) -> (Vec<Room>, Vec<usize>) {
-        let (next, readings) = (self.advance(old), self.readings(old));
-        let (size, noise) = (next.len(), self.measurement_noise(kalman, old));
-        let slopes = [self.jacobian(&next), self.jacobian(&readings)];
+        let (own, measurements) = (self.block.states, self.block.measurements);
+        let (next, readings) = (self.advance(own, old), self.all_expected(measurements, old));
+        let (size, noise) = (next.len(), self.measurement_noise(measurements, old));
+        let slopes = [self.jacobian(&next, own), self.jacobian(&readings, own)];
         let mut influences = self.influences([&slopes[0], &slopes[1]], [process_noise, &noise]);
         let mut links = Vec::new();
         for (at, &formula) in next.iter().chain(&readings).enumerate() {
-            let dependence = self.graph.dependence(formula, size);
+            let dependence = self.graph.dependence(formula, own);
             for state in (0..size).filter(|&it| dependence[it] == Dependence::Curved) {
                 match influences.transition.get_mut(at) {
                     Some(row) => row[state] = Range::around_zero(f64::INFINITY),
@@ -128,9 +118,13 @@ impl<'m> Step<'m> {
             );
             let weight = self.graph.power(pivot, -0.5);
             self.graph.mark_pivot_root(weight);
-            self.graph.name(weight, self.inner_name(k, "per_pivot"));
+            self.graph
+                .name(weight, self.inner_name(covariance.slots[k], "per_pivot"));
             for i in k..size {
-                let name = self.inner_name(i, &format!("l_{}", self.model.states[k].name));
+                let name = self.inner_name(
+                    covariance.slots[i],
+                    &format!("l_{}", self.model.states[covariance.slots[k]].name),
+                );
                 let entry = self.graph.mul(left[i][k], weight);
                 let entry = self.graph.bounded(entry, largest[i].sqrt());
                 mantissas[k][i] = self.graph.name(entry, name);
@@ -179,10 +173,10 @@ impl<'m> Step<'m> {
         let (mut slopes, mut odd, mut even) = (zeros.clone(), zeros.clone(), zeros);
         for row in 0..count {
             let middle = formula(self, row, &mut at_centre);
-            let dependence = self.graph.dependence(middle, size);
+            let dependence = self.graph.dependence(middle, self.block.states);
             let curved = |state: usize| dependence[state] == Dependence::Curved;
             for state in (0..size).filter(|&state| !curved(state)) {
-                slopes[row][state] = self.graph.derivative(middle, state);
+                slopes[row][state] = self.graph.derivative(middle, self.block.states[state]);
             }
             let carried = carries_own && curved(row);
             if carried {

@@ -6,6 +6,9 @@ use std::f64::consts::TAU;
 /// A sum of constants that is this small beside its terms is a rounding residue of zero.
 const CANCELLED: f64 = 4.0 * f64::EPSILON;
 
+/// `floor` takes a value for whole that lies this share of its range below that, or that much of 1.
+const NEARLY_WHOLE: [f64; 2] = [1.0 / (1 << 22) as f64, 1.0 / (1 << 10) as f64];
+
 impl From<NodeId> for Value {
     fn from(node: NodeId) -> Self {
         Self {
@@ -341,6 +344,35 @@ impl Graph {
         }
         let (node, scale) = self.factored(x);
         self.insert(Op::Sign, vec![node]).times(scale.signum())
+    }
+
+    /// Rounding must not take a whole number just below itself, so `x` is raised a little first.
+    pub fn floor(&mut self, x: Value) -> Value {
+        let small = (NEARLY_WHOLE[0] * self.range(x).magnitude().max(1.0)).min(NEARLY_WHOLE[1]);
+        let margin = self.grid(x).map_or(small, |step| step / 2.0);
+        self.floored(x.plus(margin), margin)
+    }
+
+    pub(super) fn floored(&mut self, x: Value, margin: f64) -> Value {
+        let range = self.range(x);
+        if range.lo.floor() == range.hi.floor() {
+            return range.lo.floor().into();
+        }
+        let x = self.exact(x);
+        self.insert(Op::Floor(margin), vec![x])
+    }
+
+    /// The step between the values of `x`, if it only scales a count and one of its steps is 1.
+    fn grid(&self, x: Value) -> Option<f64> {
+        let is_count = match self[x.node?].op {
+            Op::Slot(slot) => self.slots[slot].role.is_whole(),
+            ref op => matches!(op, Op::Input(_) | Op::Floor(_)),
+        };
+        let is_whole = |it: f64| (it - it.round()).abs() <= 1e-12 * it.abs();
+        let mut parts = (1..=1 << 20).map(f64::from).take_while(|_| is_count);
+        parts
+            .find(|it| is_whole(x.scale * it) && is_whole(x.offset * it))
+            .map(f64::recip)
     }
 
     /// `x`, as the value of a state that derivatives can be taken by.

@@ -21,21 +21,28 @@ pub enum Dependence {
 }
 
 impl Graph {
-    /// Per state, of which there are `count`.
-    pub fn dependence(&self, value: Value, count: usize) -> Vec<Dependence> {
-        let needed = self.needed_by(value.node, |op| !matches!(op, Op::Marker { .. }));
-        let free = vec![Dependence::None; count];
+    /// Per state in `states`, all of which are arrays or none.
+    pub fn dependence(&self, value: Value, states: &[usize]) -> Vec<Dependence> {
+        let entered: fn(&Op) -> bool = match states.iter().any(|&it| self.is_array(it)) {
+            true => |op| !matches!(op, Op::Marker { .. } | op::across_loops!()),
+            false => |op| !matches!(op, Op::Marker { .. }),
+        };
+        let needed = self.needed_by(value.node, entered);
+        let free = vec![Dependence::None; states.len()];
         let mut known: BTreeMap<NodeId, Vec<Dependence>> = BTreeMap::new();
         for &node in &needed {
             let mut own = free.clone();
             if let Op::Marker { state, .. } = self[node].op {
-                own[state] = Dependence::Linear;
-            } else {
+                states
+                    .iter()
+                    .position(|&it| it == state)
+                    .inspect(|&at| own[at] = Dependence::Linear);
+            } else if entered(&self[node].op) {
                 let args = self[node].args.iter().map(|arg| &known[arg]);
                 let varying: Vec<_> = args.filter(|&it| *it != free).collect();
                 let linear = matches!(
                     (&self[node].op, varying.len()),
-                    (Op::Sum { .. }, _) | (Op::Mul, 1)
+                    (Op::Sum { .. } | Op::Total(_), _) | (Op::Mul, 1)
                 );
                 for (state, own) in own.iter_mut().enumerate() {
                     let most = varying.iter().map(|it| it[state]).max().unwrap_or(*own);
@@ -52,6 +59,10 @@ impl Graph {
             .node
             .and_then(|top| known.remove(&top))
             .unwrap_or(free)
+    }
+
+    fn is_array(&self, slot: usize) -> bool {
+        self.slots[slot].loops.members.is_some()
     }
 
     /// Has `value` differentiated as a whole. The root or logarithm in it has a slope with a pole
@@ -101,14 +112,14 @@ impl Graph {
         }
         let args = &self[node].args;
         match self[node].op {
-            Op::Select => &args[1..],
+            Op::Select | Op::Best(_) => &args[1..],
             Op::Ldexp(_) => &args[..1],
             Op::Sum { .. } | Op::Mul | Op::Clamp(..) | op::extreme!() => args,
-            Op::Apply(_) | Op::Wrap => args,
+            Op::Apply(_) | Op::Wrap | Op::Total(_) | Op::Greatest(_) => args,
             op::leaf!() | op::condition!() | op::whole!() | Op::Pick(_) | op::mark!() => &[],
             // A filter's own algebra and the simplifier make these, after all slopes are taken.
             Op::Smooth(_) | Op::Mantissa(_) | Op::Ratio(_) | Op::Settled => &[],
-            op::across_loops!() => &[],
+            Op::Reloaded(_) => &[],
         }
     }
 
@@ -157,7 +168,11 @@ impl Graph {
                 Value::ZERO
             }
             Op::Smooth(_) | Op::Mantissa(_) | Op::Ratio(_) | Op::Settled => Value::ZERO,
-            op::across_loops!() => Value::ZERO,
+            // To a member, all that is no array is a known value.
+            op::across_loops!() if self.is_array(state) => Value::ZERO,
+            Op::Total(domain) => self.total(domain, slopes[0]),
+            Op::Greatest(domain) | Op::Best(domain) => self.of_best(domain, args[0], slopes[0]),
+            Op::Reloaded(_) => Value::ZERO,
         }
     }
 

@@ -130,7 +130,7 @@ impl Graph {
                 let input = &model.inputs[*at];
                 Term::named(&input.name, input.counts.lsb, input.counts.zero)
             }
-            Op::Slot(slot) | Op::Reloaded { slot, .. } => {
+            Op::Slot(slot) | Op::Reloaded(slot) => {
                 Term::named(&self.slots[*slot].name.text, 1.0, self.slots[*slot].origin)
             }
             Op::Sum { weights, constant } => Term::sum(
@@ -171,7 +171,7 @@ impl Graph {
                     .times(args[0].factor * args[1].factor / args[2].factor)
             }
             Op::Ldexp(_) => args[0].product(&Term::of(format!("2^({})", args[1].whole()))),
-            Op::Settled | op::mark!() => args[0].clone(),
+            Op::Settled | Op::Guard { .. } | op::mark!() => args[0].clone(),
             Op::Min => call("min"),
             Op::Max => call("max"),
             Op::Abs => call("abs"),
@@ -186,8 +186,12 @@ impl Graph {
             Op::Mantissa(_) => call("mantissa"),
             Op::Generator => call("next_random"),
             Op::Draw => call("draw"),
-            Op::Total => call("total"),
-            Op::Greatest => call("greatest"),
+            Op::Total(_) => call("total"),
+            Op::Greatest(_) => call("greatest"),
+            Op::Best(_) => call("of_greatest"),
+            Op::IsMember(_) => call("is_member"),
+            Op::Floor(_) => call("floor"),
+            Op::Countdown(_) => call("count_down"),
         }
     }
 }

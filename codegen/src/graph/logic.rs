@@ -89,6 +89,7 @@ impl Graph {
 
     pub fn not(&mut self, a: Value) -> Value {
         match self.condition(a) {
+            Ok(a) if matches!(self[a].op, Op::Not) => self[a].args[0].into(),
             Ok(a) => self.insert(Op::Not, vec![a]),
             Err(holds) => truth(!holds),
         }
@@ -105,6 +106,15 @@ impl Graph {
     pub fn any(&mut self, conditions: &[Value]) -> Value {
         let join = |any, &condition| self.or(any, condition);
         conditions.iter().fold(truth(false), join)
+    }
+
+    /// It fails for an empty list.
+    pub fn all(&mut self, conditions: &[Value]) -> Value {
+        let all = conditions
+            .iter()
+            .copied()
+            .reduce(|all, one| self.and(all, one));
+        all.unwrap_or(truth(false))
     }
 
     fn connect(&mut self, op: Op, decisive: bool, a: Value, b: Value) -> Value {
@@ -130,6 +140,31 @@ impl Graph {
                 chosen.plus(offset)
             }
         }
+    }
+
+    /// `holds`, as the condition of a branch of its own. See [`Op::Guard`].
+    pub fn guard(&mut self, holds: Value, on_time: Value, share: f64) -> Value {
+        let id = self.nodes.len();
+        let operands = [holds, on_time];
+        self.guarded(
+            Op::Guard { id, share },
+            &operands[..1 + usize::from(share < 1.0)],
+        )
+    }
+
+    pub(super) fn guarded(&mut self, guard: Op, operands: &[Value]) -> Value {
+        let mut args = match self.condition(operands[0]) {
+            Ok(holds) => vec![holds],
+            Err(holds) => return truth(holds),
+        };
+        args.extend(operands[1..].iter().map(|&it| self.exact(it)));
+        self.insert(guard, args)
+    }
+
+    /// What a timer with so many counts `left` holds once `passed` more have gone by.
+    pub fn countdown(&mut self, left: Value, passed: Value, period: u32) -> Value {
+        let args = vec![self.exact(left), self.exact(passed)];
+        self.insert(Op::Countdown(period), args)
     }
 
     /// `x`, or 0 where `condition` holds.

@@ -65,15 +65,26 @@ pub enum Op {
     Generator,
     /// A bell-shaped whole number from a generator's state.
     Draw,
-    /// A particle's slot, read again in a later pass over the particles. The operand is what was
-    /// stored in it.
-    Reloaded {
-        slot: usize,
-        pass: usize,
+    /// A slot that changes in a loop, once it has been stored. The operand is what was stored in it.
+    Reloaded(usize),
+    /// Over all members or particles of a domain.
+    Total(usize),
+    Greatest(usize),
+    /// The second operand, where the first is the greatest or holds.
+    Best(usize),
+    /// Whether the member at hand of this domain has the operand as its number.
+    IsMember(usize),
+    /// The whole part. The operand must be right to far less than this.
+    Floor(f64),
+    /// The first whole number less the second, or this one where that leaves nothing.
+    Countdown(u32),
+    /// A condition whose choices share one branch, so that a step skips all that only they need.
+    /// If it follows a clock, a second operand says whether it would hold in the right step.
+    Guard {
+        id: usize,
+        /// Of the steps, those that the clock picks.
+        share: f64,
     },
-    /// Over all particles.
-    Total,
-    Greatest,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -106,14 +117,27 @@ macro_rules! leaf {
 /// Holds or does not.
 macro_rules! condition {
     () => {
-        Op::Clamped | Op::Compare(..) | Op::And | Op::Or | Op::Not
+        Op::Clamped
+            | Op::Compare(..)
+            | Op::And
+            | Op::Or
+            | Op::Not
+            | Op::IsMember(_)
+            | Op::Guard { .. }
     };
 }
 
 /// A whole number that changes in jumps, and so has no slope.
 macro_rules! whole {
     () => {
-        Op::Sign | Op::Segment(_) | Op::Cell { .. } | Op::Octave(_) | Op::Generator | Op::Draw
+        Op::Sign
+            | Op::Segment(_)
+            | Op::Cell { .. }
+            | Op::Octave(_)
+            | Op::Generator
+            | Op::Draw
+            | Op::Floor(_)
+            | Op::Countdown(_)
     };
 }
 
@@ -141,7 +165,7 @@ macro_rules! rescaling {
 /// Carries a value out of a loop, or into the next one.
 macro_rules! across_loops {
     () => {
-        Op::Reloaded { .. } | Op::Total | Op::Greatest
+        Op::Reloaded(_) | Op::Total(_) | Op::Greatest(_) | Op::Best(_)
     };
 }
 
@@ -157,6 +181,14 @@ pub(crate) use {across_loops, condition, extreme, function, leaf, mark, rescalin
 impl Op {
     pub fn is_condition(&self) -> bool {
         matches!(self, condition!())
+    }
+
+    /// The domain that it makes one number of.
+    pub fn reduced(&self) -> Option<usize> {
+        let (Op::Total(domain) | Op::Greatest(domain) | Op::Best(domain)) = *self else {
+            return None;
+        };
+        Some(domain)
     }
 
     /// Whether an operand comes out as it went in, if it is chosen and within the limits.

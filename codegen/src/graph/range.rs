@@ -1,6 +1,6 @@
 //! The range of each node. Ranges steer the choice of formats; the proof does not rest on them.
 
-use super::{Graph, NodeId, Op, Value};
+use super::{Graph, NodeId, Op, Value, op};
 use std::rc::Rc;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -170,10 +170,11 @@ fn interval(op: &Op, args: &[NodeId], arg: impl Fn(usize) -> Range) -> Range {
         Op::Max => Range::new(arg(0).lo.max(arg(1).lo), arg(0).hi.max(arg(1).hi)),
         Op::Abs => arg(0).absolute(),
         Op::Sign => Range::around_zero(1.0),
-        Op::Compare(..) | Op::Clamped | Op::And | Op::Or | Op::Not | Op::Wrap => {
-            Range::new(0.0, 1.0)
-        }
+        op::condition!() | Op::Wrap => Range::new(0.0, 1.0),
         Op::Select => arg(1).hull(arg(2)),
+        Op::Best(_) => arg(1),
+        Op::Floor(_) => Range::new(arg(0).lo.floor(), arg(0).hi.floor()),
+        Op::Countdown(period) => Range::new(1.0, (*period).into()),
         Op::Apply(function) => function.range(arg(0)),
         Op::Segment(knots) => Range::new(0.0, knots.len() as f64),
         Op::Cell { columns } => Range::new(0.0, arg(0).hi * *columns as f64 + arg(1).hi),
@@ -189,9 +190,9 @@ fn interval(op: &Op, args: &[NodeId], arg: impl Fn(usize) -> Range) -> Range {
         // These are given their ranges.
         Op::Generator
         | Op::Draw
-        | Op::Reloaded { .. }
-        | Op::Total
-        | Op::Greatest
+        | Op::Reloaded(_)
+        | Op::Total(_)
+        | Op::Greatest(_)
         | Op::Input(_)
         | Op::Slot(_)
         | Op::Smooth(_) => Range::around_zero(f64::INFINITY),

@@ -116,7 +116,7 @@ impl Graph {
     pub(super) fn would_float(&self, op: &Op, args: &[NodeId]) -> bool {
         let follows = args.iter().any(|&arg| self[arg].floats);
         match op {
-            Op::Slot(slot) | Op::Reloaded { slot, .. } => self.slots[*slot].role.floats(),
+            Op::Slot(slot) | Op::Reloaded(slot) => self.slots[*slot].role.floats(),
             Op::Mul | Op::Apply(_) => follows || self.floats,
             // A known bound is what lets a floating value return to a fixed format.
             Op::Clamp(_, Limit::Known) => false,
@@ -126,7 +126,8 @@ impl Graph {
             Op::And | Op::Or | Op::Not | Op::Smooth(_) | Op::Wrap => false,
             Op::Segment(_) | Op::Cell { .. } | Op::Pick(_) => false,
             Op::Ldexp(_) | Op::Octave(_) | Op::Mantissa(_) | Op::Ratio(_) => false,
-            Op::Generator | Op::Draw | Op::Total | Op::Greatest => false,
+            Op::Generator | Op::Draw | Op::Total(_) | Op::Greatest(_) | Op::Best(_) => false,
+            Op::IsMember(_) | Op::Floor(_) | Op::Countdown(_) | Op::Guard { .. } => false,
         }
     }
 

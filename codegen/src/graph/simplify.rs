@@ -122,7 +122,8 @@ impl Graph {
         let uses = self.use_counts();
         let mut new = Self {
             slots: self.slots.clone(),
-            particles: self.particles,
+            domains: self.domains.clone(),
+            input_loops: self.input_loops.clone(),
             warnings: self.warnings.clone(),
             ..Self::default()
         };
@@ -185,11 +186,16 @@ impl Graph {
             Op::Select => self.select(args[0], args[1], args[2]),
             Op::Apply(function) => self.apply(function.clone(), args[0]),
             Op::Smooth(curve) if args[0].node.is_none() => curve.at(args[0].offset).into(),
-            Op::Smooth(_) | Op::Wrap | Op::Generator | Op::Draw | Op::Reloaded { .. } => {
+            Op::Smooth(_) | Op::Wrap | Op::Generator | Op::Draw | Op::Reloaded(_) => {
                 self.applied(node.op.clone(), args[0], node.range)
             }
-            Op::Total => self.total(args[0]),
-            Op::Greatest => self.greatest(args[0]),
+            Op::Total(domain) => self.total(*domain, args[0]),
+            Op::Greatest(domain) => self.greatest(*domain, args[0]),
+            Op::Best(domain) => self.of_best(*domain, args[0], args[1]),
+            Op::IsMember(domain) => self.is_member(*domain, args[0]),
+            Op::Floor(margin) => self.floored(args[0], *margin),
+            Op::Countdown(period) => self.countdown(args[0], args[1], *period),
+            Op::Guard { .. } => self.guarded(node.op.clone(), args),
             Op::Segment(knots) => self.segment(args[0], knots),
             Op::Cell { columns } => self.cell(args[0], args[1], *columns),
             Op::Pick(entries) => self.pick(args[0], entries),

@@ -103,9 +103,14 @@ impl<'a> Tape<'a> {
                     .iter()
                     .map(|at| f64::from(a as i32 >> at & 31))
                     .sum(),
-                // As if all particles were this one.
-                Op::Total => a * self.graph.particle_count(),
-                Op::Reloaded { .. } | Op::Greatest => a,
+                Op::Floor(_) => a.floor(),
+                Op::Countdown(_) if a > b => a - b,
+                Op::Countdown(period) => (*period).into(),
+                // This is the first member or particle, and all others are like it.
+                Op::IsMember(_) => truth(a == 0.0),
+                Op::Total(domain) => a * self.graph.domains[*domain].count as f64,
+                Op::Best(_) => b,
+                Op::Reloaded(_) | Op::Greatest(_) | Op::Guard { .. } => a,
             };
             id += 1;
         }
@@ -133,6 +138,20 @@ impl<'a> Tape<'a> {
             }
         }
         adjoint
+    }
+
+    /// The `slopes` of a step with these `values`, for one that stands for many: a branch that
+    /// follows a clock is taken in its share of them.
+    pub fn on_average(&self, slopes: &[f64], values: &[f64]) -> Vec<f64> {
+        let (graph, mut slopes) = (self.graph, slopes.to_vec());
+        for id in graph.ids().filter(|&it| matches!(graph[it].op, Op::Select)) {
+            let guard = &graph[graph[id].args[0]];
+            if let (Op::Guard { share, .. }, [_, on_time]) = (&guard.op, &guard.args[..]) {
+                let (first, taken) = (self.first_edge[id.0], share * values[on_time.0]);
+                (slopes[first + 1], slopes[first + 2]) = (taken, 1.0 - taken);
+            }
+        }
+        slopes
     }
 
     /// Per edge, the slope of the node by that operand in the last step.
@@ -178,8 +197,9 @@ impl<'a> Tape<'a> {
                     slopes[first + 1] = a * gain;
                     slopes[first + 2] = -value / values[operands[first + 2]];
                 }
-                Op::Total => slopes[first] = self.graph.particle_count(),
-                Op::Reloaded { .. } | Op::Greatest => slopes[first] = 1.0,
+                Op::Total(domain) => slopes[first] = self.graph.domains[*domain].count as f64,
+                Op::Best(_) => slopes[first + 1] = 1.0,
+                Op::Reloaded(_) | Op::Greatest(_) => slopes[first] = 1.0,
                 Op::Wrap | Op::Marker { .. } | Op::Frozen | Op::Settled => slopes[first] = 1.0,
                 op::leaf!() | op::condition!() | op::whole!() | Op::Pick(_) => {}
             }

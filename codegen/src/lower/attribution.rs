@@ -1,9 +1,10 @@
 //! Charges the estimated cycles of a step to the lines of the spec that cause them.
 
 use super::Lowering;
-use crate::graph::{NodeId, Op};
+use crate::graph::{NodeId, Op, Role};
+use crate::members::{entries, shapes};
 use crate::program::Place;
-use crate::ssa::{Instruction, Reg};
+use crate::ssa::{Instruction, Live, Reg, Store};
 use crate::{LineReport, Mcu};
 use qestim_dsl::Span;
 use std::collections::BTreeMap;
@@ -53,18 +54,13 @@ impl Registers {
 
 impl Lowering<'_> {
     /// The dearest line comes first.
-    pub(super) fn line_reports(
-        &self,
-        live: &[Reg],
-        choices: &[usize],
-        mcu: Mcu,
-    ) -> Vec<LineReport> {
+    pub(super) fn line_reports(&self, live: &[Live], mcu: Mcu) -> Vec<LineReport> {
         let spans = self.spans();
         let mut registers = Registers::of(mcu);
-        let operations = live.iter().zip(choices).map(|(&reg, &choices)| {
+        let operations = live.iter().map(|&Live { reg, turns, share }| {
             let item = &self.ssa[reg];
             if item.seldom {
-                return self.operation_charge(reg, &spans, 0, 1.0);
+                return self.operation_charge(reg, &spans, 0, turns as f64);
             }
             let operands = item.instruction.operands().into_iter();
             let held =
@@ -73,7 +69,7 @@ impl Lowering<'_> {
             if !matches!(item.instruction, Instruction::Int(_)) {
                 registers.touch(reg);
             }
-            self.operation_charge(reg, &spans, reloads, 0.5_f64.powi(choices as i32))
+            self.operation_charge(reg, &spans, reloads, turns as f64 * share)
         });
         let charges = operations.chain(self.store_charges(&spans));
         let (mut lines, mut located) = (BTreeMap::new(), BTreeMap::new());
@@ -127,26 +123,29 @@ impl Lowering<'_> {
         spans
     }
 
-    /// `share` is that of the steps in which it runs.
-    fn operation_charge(&self, reg: Reg, spans: &[Span], reloads: usize, share: f64) -> Charge {
+    /// It runs so many `times` in a step, on average.
+    fn operation_charge(&self, reg: Reg, spans: &[Span], reloads: usize, times: f64) -> Charge {
         let item = &self.ssa[reg];
         let read = match item.instruction {
             Instruction::Clamp(raw, ..) => &self.ssa[raw].instruction,
             ref other => other,
         };
         let (span, stage) = match *read {
-            Instruction::Input(input) => (self.model.inputs[input].span, "Inputs"),
+            Instruction::Input(port) => (
+                self.model.inputs[entries(shapes!(self.model.inputs))[port]].span,
+                "Inputs",
+            ),
             _ => (spans[item.origin.0], self.stage(item.origin)),
         };
         let turns = match *read {
-            Instruction::Reduce(_, value) => self.ssa.turns_of(value),
-            _ => item.pass.map_or(1, |pass| self.ssa.loops[pass].turns),
+            Instruction::Reduce(_, domain, _) => self.graph.domains[domain].count,
+            _ => 1,
         };
         let traffic = RELOAD_LOADS * self.profile.load * reloads as f64;
         Charge {
             span,
             stage,
-            cycles: (self.profile.cycles(&item.instruction) + traffic) * share * turns as f64,
+            cycles: (self.profile.cycles(&item.instruction) + traffic) * times * turns as f64,
             seldom: item.seldom,
         }
     }
@@ -159,19 +158,26 @@ impl Lowering<'_> {
     }
 
     fn store_charges(&self, spans: &[Span]) -> impl Iterator<Item = Charge> {
-        let once = self.ssa.stores.iter().map(|(place, reg)| match *place {
-            Place::Output(port) => (self.model.outputs[port].span, "Outputs", 1),
-            _ => (spans[self.ssa[*reg].origin.0], "Keep", 1),
-        });
-        let looped = self.ssa.loop_stores.iter();
-        let span = |slot: usize| self.graph.slots[slot].name.span;
-        let looped = looped.map(move |it| (span(it.slot), "Keep", self.ssa.turns_of(it.value)));
-        once.chain(looped).map(|(span, stage, turns)| Charge {
-            span,
-            stage,
-            cycles: self.profile.load * turns as f64,
-            seldom: false,
-        })
+        let outputs = entries(shapes!(self.model.outputs));
+        self.ssa.stores.iter().map(
+            move |Store {
+                      place,
+                      loops,
+                      value,
+                      ..
+                  }| {
+                let (span, stage) = match *place {
+                    Place::Output(port) => (self.model.outputs[outputs[port]].span, "Outputs"),
+                    _ => (spans[self.ssa[*value].origin.0], "Keep"),
+                };
+                Charge {
+                    span,
+                    stage,
+                    cycles: self.profile.load * self.ssa.turns(*loops) as f64,
+                    seldom: false,
+                }
+            },
+        )
     }
 
     /// What belongs to no formula.
@@ -182,13 +188,22 @@ impl Lowering<'_> {
             cycles,
             seldom,
         };
-        let resampling = self.graph.particles.map(|particles| {
-            let arrays = self.slots.iter().filter(|it| it.length.is_some()).count();
-            let copies = 2.0 * self.profile.load * arrays as f64;
-            let each = copies + RESAMPLING_BRANCHES * self.profile.branch;
-            of_step("Resample", each * particles.count as f64, true)
-        });
+        let resampling = self
+            .graph
+            .slots
+            .iter()
+            .filter(|it| it.loops.particles.is_some() && !it.is_passed_on)
+            .map(move |it| {
+                let walk = f64::from(matches!(it.role, Role::Weight(_)))
+                    * RESAMPLING_BRANCHES
+                    * self.profile.branch;
+                of_step(
+                    "Resample",
+                    (2.0 * self.profile.load + walk) * self.ssa.turns(it.loops) as f64,
+                    true,
+                )
+            });
         let frame = of_step("Call", FRAME_LOADS * self.profile.load, false);
-        resampling.into_iter().chain([frame])
+        resampling.chain([frame])
     }
 }

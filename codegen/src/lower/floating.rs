@@ -3,7 +3,7 @@
 
 use super::fixed::{Fixed, Known, Number, finest_lsb, nearest_count};
 use super::{Lowered, Lowering};
-use crate::graph::{Function, Limit, NodeId, Op, Range};
+use crate::graph::{Function, Limit, NodeId, Op, Range, op};
 use crate::program::Binary;
 use crate::program::{LARGEST, encode};
 use crate::soft_float::Operation;
@@ -22,7 +22,7 @@ impl Lowering<'_> {
         }
         let reg = match &graph[id].op {
             Op::Slot(slot) => self.load(*slot).reg,
-            Op::Reloaded { slot, pass } if graph[id].floats => self.load_in_pass(*slot, *pass).reg,
+            Op::Reloaded(slot) if graph[id].floats => self.reload(*slot).reg,
             Op::Sum { weights, constant } => {
                 // Products are mostly small changes, so they are added up before they meet the rest.
                 let mut terms: Vec<(&NodeId, &f64)> = args.iter().zip(weights).collect();
@@ -87,9 +87,8 @@ impl Lowering<'_> {
             Op::Input(_) | Op::And | Op::Or | Op::Not | Op::Smooth(_) | Op::Wrap => return None,
             Op::Segment(_) | Op::Cell { .. } | Op::Pick(_) => return None,
             Op::Ldexp(_) | Op::Octave(_) | Op::Mantissa(_) | Op::Ratio(_) => return None,
-            Op::Generator | Op::Draw | Op::Reloaded { .. } | Op::Total | Op::Greatest => {
-                return None;
-            }
+            Op::Generator | Op::Draw | op::across_loops!() => return None,
+            Op::Floor(_) | Op::Countdown(_) | Op::IsMember(_) | Op::Guard { .. } => return None,
         };
         Some(Lowered::Floating(reg))
     }

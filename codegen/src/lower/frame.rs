@@ -1,34 +1,30 @@
-//! What a step has in either arithmetic: its ports, its slots, its loops and its random draws.
+//! What a step has in either arithmetic: its ports, its slots, its timers and its random draws.
 
 use super::resample;
-use crate::graph::{self, Graph, Op, Role, Sharing};
+use crate::graph::{self, Graph, Role};
+use crate::members::{first, shapes};
 use crate::program::{Binary, Flag, Place, Port, Program, Slot, Storage};
 use crate::refusal::quantity;
-use crate::ssa::{Bounds, Emitted, Instruction, Label, Loop, LoopStore, Reg, Ssa};
+use crate::ssa::{Bounds, Emitted, Instruction, Label, Reg, Ssa};
 use crate::{Options, soft_float};
 use qestim_dsl::Model;
-use qestim_dsl::model::{Input, Output, Particles, Period};
-
-/// Each pass over the particles.
-pub fn loops(graph: &Graph) -> Vec<Loop> {
-    let passes = graph.nodes.iter().filter_map(|node| {
-        let Op::Reloaded { pass, .. } = node.op else {
-            return None;
-        };
-        Some(pass)
-    });
-    let (counter, turns) = ("particle", graph.particle_count() as usize);
-    vec![Loop { counter, turns }; 1 + passes.max().unwrap_or(0)]
-}
+use qestim_dsl::model::{Input, Particles, Period, Shape};
 
 /// The count of each input, clamped to its range.
-pub fn read_inputs(ssa: &mut Ssa, model: &Model) -> Vec<Reg> {
+pub fn read_inputs(ssa: &mut Ssa, model: &Model, graph: &Graph) -> Vec<Reg> {
     let read = |(index, input): (usize, &Input)| {
         let any = Bounds::new(i32::MIN.into(), i32::MAX.into());
-        let mut raw = ssa.push(Instruction::Input(index), any);
+        let field = |ssa: &mut Ssa, index: usize| {
+            ssa.input(
+                first(shapes!(model.inputs), index),
+                graph.input_loops[index],
+                any,
+            )
+        };
+        let mut raw = field(ssa, index);
         // A missing reading is not out of range, whatever its field holds.
         if let Some(mark) = model.mark_of(index) {
-            let mark = ssa.push(Instruction::Input(mark), any);
+            let mark = field(ssa, mark);
             let missing = ssa.compare_with(Binary::Greater, mark, 0);
             let harmless = ssa.int(input.min.midpoint(input.max).into());
             raw = ssa.select(missing, harmless, raw);
@@ -40,40 +36,53 @@ pub fn read_inputs(ssa: &mut Ssa, model: &Model) -> Vec<Reg> {
         ssa.label(reg, Label::named(&input.name, Some(note)))
     };
     let counts = model.inputs.iter().enumerate().map(read).collect();
-    ssa.end_of_inputs = Reg(ssa.items.len());
+    ssa.items.iter_mut().for_each(|it| it.reads_input = true);
     counts
 }
 
 /// An `i32` for one of the graph's slots.
-pub fn slot(graph: &Graph, slot: &graph::Slot, range: [i32; 2], initial: i32) -> Slot {
-    let particles = (graph.particles).filter(|_| slot.sharing == Sharing::PerParticle);
+pub fn slot(
+    (model, graph): (&Model, &Graph),
+    slot: &graph::Slot,
+    range: [i32; 2],
+    initial: i32,
+) -> Slot {
+    let members = graph.count(slot.loops.members);
+    let particles = graph
+        .count(slot.loops.particles)
+        .filter(|_| !slot.is_passed_on);
     Slot {
         doc: slot.name.doc.clone(),
-        length: particles.map(|it| it.count),
+        length: members.into_iter().chain(particles).reduce(|a, b| a * b),
+        members,
         origin: slot.origin,
         unit: slot.name.unit.clone(),
         state: match slot.role {
-            Role::State(state) => Some(state),
+            Role::State(at) | Role::Estimate(at) => Some(first(shapes!(model.states), at)),
+            _ => None,
+        },
+        calibration: match slot.role {
+            Role::Calibration(at) => Some(first(shapes!(model.calibrations), at)),
             _ => None,
         },
         ..Slot::whole(&slot.name.text, range, initial)
     }
 }
 
-pub fn is_in_loop(graph: &Graph, slot: usize) -> bool {
-    (graph.slots.get(slot)).is_some_and(|it| it.sharing != Sharing::Single)
+/// What a slot holds once it has been stored.
+pub fn reload(ssa: &mut Ssa, slots: &[Slot], slot: usize) -> Reg {
+    let stored = ssa.stores.iter().find(|it| it.place == Place::Slot(slot));
+    let load = stored.map_or(Instruction::Slot(slot), |it| {
+        Instruction::Reloaded(slot, it.value)
+    });
+    read(ssa, &slots[slot], load)
 }
 
-pub fn load(ssa: &mut Ssa, graph: &Graph, slots: &[Slot], slot: usize, pass: usize) -> Reg {
-    let (own, indexed) = (&slots[slot], slots[slot].length.is_some());
-    let load = match is_in_loop(graph, slot) {
-        true => Instruction::Element {
-            slot,
-            pass,
-            indexed,
-        },
-        false => Instruction::Slot(slot),
-    };
+pub fn load(ssa: &mut Ssa, slots: &[Slot], slot: usize) -> Reg {
+    read(ssa, &slots[slot], Instruction::Slot(slot))
+}
+
+fn read(ssa: &mut Ssa, own: &Slot, load: Instruction) -> Reg {
     let (bounds, note) = match own.storage {
         Storage::F32 => (
             Bounds::ANY,
@@ -88,25 +97,60 @@ pub fn load(ssa: &mut Ssa, graph: &Graph, slots: &[Slot], slot: usize, pass: usi
     ssa.label(reg, Label::named(&own.name, note))
 }
 
-pub fn store(ssa: &mut Ssa, graph: &Graph, slots: &[Slot], slot: usize, value: Reg) {
-    if is_in_loop(graph, slot) {
-        ssa.loop_stores.push(LoopStore {
-            slot,
-            indexed: slots[slot].length.is_some(),
-            value,
-        });
-    } else if ssa[value].instruction != Instruction::Slot(slot) {
-        ssa.stores.push((Place::Slot(slot), value));
+pub fn store(ssa: &mut Ssa, slot: usize, value: Reg) {
+    if ssa[value].instruction != Instruction::Slot(slot) {
+        ssa.store(Place::Slot(slot), ssa.layouts[slot].loops, value);
     }
 }
 
-pub fn write_output(ssa: &mut Ssa, index: usize, output: &Output, count: Reg) -> Port {
-    ssa.stores.push((Place::Output(index), count));
+/// Gives the output's port, which stands for all its members.
+pub fn write_output(
+    ssa: &mut Ssa,
+    (model, graph): (&Model, &Graph),
+    index: usize,
+    count: Reg,
+) -> Port {
+    let (output, port) = (&model.outputs[index], first(shapes!(model.outputs), index));
+    ssa.store(
+        Place::Output(port),
+        graph.known_loops(output.shape.size()),
+        count,
+    );
     let range = [ssa[count].bounds.lo, ssa[count].bounds.hi].map(|end| end as i32);
     Port {
         doc: output.doc.clone(),
+        shape: output.shape,
         ..Port::new(&output.name, &output.unit, &output.counts, range)
     }
+}
+
+/// One for each member.
+fn listed(ports: impl IntoIterator<Item = Port>) -> Vec<Port> {
+    let members = |port: Port| {
+        let all = port.shape.members(&port.name).into_iter();
+        all.map(move |(name, shape): (String, Shape)| Port {
+            name,
+            shape,
+            ..port.clone()
+        })
+    };
+    ports.into_iter().flat_map(members).collect()
+}
+
+/// What a timer with so many counts `left` holds once `passed` more have gone by.
+pub fn countdown(ssa: &mut Ssa, [left, passed]: [Reg; 2], period: u32) -> Reg {
+    let rest = ssa.binary(Binary::Sub, left, passed);
+    let goes_on = ssa.compare_with(Binary::Greater, rest, 0);
+    // This changes nothing where it counts, and shows the intervals so.
+    let rest = ssa.with(Binary::Max, rest, 1);
+    let afresh = ssa.int(period.into());
+    ssa.select(goes_on, rest, afresh)
+}
+
+pub fn is_member(ssa: &mut Ssa, domain: usize, number: Reg) -> Reg {
+    let last = ssa.domains[domain].count as i64 - 1;
+    let member = ssa.push(Instruction::Member(domain), Bounds::new(0, last));
+    ssa.compare(Binary::Equal, member, number)
 }
 
 /// The next state of the particles' generator.
@@ -135,9 +179,10 @@ pub fn program(
 ) -> Program {
     let port = |it: &Input| Port {
         doc: it.doc.clone(),
+        shape: it.shape,
         ..Port::new(&it.name, &it.unit, &it.counts, [it.min, it.max])
     };
-    let inputs = model.inputs.iter().map(port).collect();
+    let inputs = listed(model.inputs.iter().map(port));
     let mut program = Program {
         doc: model.doc.clone(),
         mcu: options.mcu,
@@ -151,10 +196,11 @@ pub fn program(
             true => soft_float::helpers(),
             false => Vec::new(),
         },
-        ..Program::new(&model.name, inputs, outputs, step.body)
+        ..Program::new(&model.name, inputs, listed(outputs), step.body)
     };
-    if let Some(particles) = graph.particles {
-        resample::append(&mut program, graph, particles);
+    for (domain, own) in graph.domains.iter().enumerate() {
+        own.particles
+            .inspect(|&it| resample::append(&mut program, graph, domain, it));
     }
     program
 }

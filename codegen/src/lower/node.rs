@@ -6,6 +6,7 @@ use super::sum::{Goal, Term};
 use super::{Lowered, Lowering, frame};
 use crate::graph::{Limit, NodeId, Op};
 use crate::program::Binary;
+use crate::ssa::Reduction;
 
 impl Lowering<'_> {
     pub(super) fn lower_node(&mut self, id: NodeId) -> Lowered {
@@ -134,18 +135,47 @@ impl Lowering<'_> {
                 };
                 Fixed { reg, ..state }.into()
             }
-            Op::Reloaded { slot, pass } => self.load_in_pass(*slot, *pass).into(),
-            Op::Total => {
-                let (x, count) = (self.fixed(args[0]), self.graph.particle_count());
-                let lsb = finest_lsb(x.lsb, self.range(x).magnitude() * count, count as i64);
+            Op::Reloaded(slot) => self.reload(*slot).into(),
+            &Op::Total(domain) => {
+                let (x, count) = (self.fixed(args[0]), self.graph.domains[domain].count);
+                let lsb = finest_lsb(
+                    x.lsb,
+                    self.range(x).magnitude() * count as f64,
+                    count as i64,
+                );
                 let x = self.shifted(x, lsb.max(x.lsb), true);
-                let reg = self.ssa.reduce(Binary::Add, x.reg);
+                let reg = self.ssa.reduce(Reduction::Sum, domain, &[x.reg]);
                 Fixed { reg, ..x }.into()
             }
-            Op::Greatest => {
+            &Op::Greatest(domain) => {
                 let x = self.fixed(args[0]);
-                let reg = self.ssa.reduce(Binary::Max, x.reg);
+                let reg = self.ssa.reduce(Reduction::Greatest, domain, &[x.reg]);
                 Fixed { reg, ..x }.into()
+            }
+            &Op::Best(domain) => {
+                let key = match self.lowered[args[0].0] {
+                    Lowered::Condition(holds) => holds,
+                    _ => self.fixed(args[0]).reg,
+                };
+                let x = self.fixed(args[1]);
+                let reg = self.ssa.reduce(Reduction::Best, domain, &[key, x.reg]);
+                Fixed { reg, ..x }.into()
+            }
+            &Op::IsMember(domain) => {
+                let number = self.whole(args[0]);
+                return Lowered::Condition(frame::is_member(&mut self.ssa, domain, number));
+            }
+            &Op::Guard { id, share } => {
+                return Lowered::Condition(self.ssa.guard(id, share, self.reg(args[0])));
+            }
+            &Op::Countdown(period) => {
+                let counts = [args[0], args[1]].map(|it| self.whole(it));
+                return Lowered::Index(frame::countdown(&mut self.ssa, counts, period));
+            }
+            Op::Floor(_) => {
+                let x = self.number(args[0]);
+                let x = self.single(x, Goal::new(1.0, self.weights.nodes[args[0].0]));
+                self.shifted(x, x.lsb.max(1.0), false).into()
             }
             Op::Ratio(reach) => self.ratio(args, *reach).into(),
             Op::Ldexp(reach) => self.ldexp(id, *reach),

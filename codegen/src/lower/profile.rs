@@ -86,7 +86,11 @@ impl Profile {
             Instruction::Bool(_) | Instruction::Steps(_) | Instruction::Int(0..256) => 0.0,
             Instruction::Unary(Unary::Narrow(_), _) => 0.0,
             Instruction::Int(_) => self.constant,
-            Instruction::Input(_) | Instruction::Slot(_) => self.load,
+            Instruction::Member(_) | Instruction::Guard { .. } | Instruction::Loop(_) => 0.0,
+            Instruction::Input(_)
+            | Instruction::Slot(_)
+            | Instruction::Reloaded(..)
+            | Instruction::Keep(..) => self.load,
             Instruction::Reduce(..) => self.add,
             Instruction::Call(crate::soft_float::quotient::SHIFTED, _) => {
                 10.0 * self.add + 7.0 * self.branch
@@ -94,7 +98,7 @@ impl Profile {
             Instruction::Call(..) | Instruction::Float(..) => {
                 50.0 * self.add + 25.0 * self.shift + 5.0 * self.multiply + 10.0 * self.branch
             }
-            Instruction::Lookup { .. } | Instruction::Element { .. } => self.load + self.add,
+            Instruction::Lookup { .. } => self.load + self.add,
             Instruction::Binary(Binary::Mul, ..) => self.multiply,
             Instruction::Binary(Binary::Shl | Binary::Shr, ..) => self.shift,
             Instruction::Binary(Binary::Add | Binary::Sub | Binary::Mask, ..) => self.add,

@@ -4,8 +4,8 @@ use super::Lowering;
 use super::fixed::{Fixed, Known, finest_lsb, is_power_of_two, octaves};
 use super::sum::{Addends, Goal};
 use crate::graph::{Limit, NodeId, Op};
-use crate::program::{Place, Slot, Storage};
-use crate::ssa::Label;
+use crate::program::{Slot, Storage};
+use crate::ssa::{Instruction, Label, Layout};
 
 /// How a sum keeps what lies below its last bit.
 #[derive(Clone, Copy)]
@@ -119,15 +119,23 @@ impl Lowering<'_> {
         let total = self.add(fine, Goal::at(plan.lsb, goal.weight));
         self.ssa.label(total.reg, Label::StepTo("fine"));
         let kept = self.ssa.low_bits(total.reg, bits);
-        self.ssa.stores.push((slot, kept));
+        self.ssa.effect(Instruction::Keep(slot, kept), &[total.reg]);
         addends.parts.insert(0, self.shifted(total, lsb, false));
     }
 
     /// A new slot for the low `bits` that the sum at hand drops, and what it holds.
-    fn remainder_slot(&mut self, bits: u32, lsb: f64) -> (Place, Fixed) {
+    fn remainder_slot(&mut self, bits: u32, lsb: f64) -> (usize, Fixed) {
         let (owner, max) = (self.owner(), ((1i64 << bits) - 1) as i32);
         let carries = self.carried_state(libm::ldexp(lsb, bits as i32));
+        let loops = self.usage.loops[self.ssa.origin.0];
+        let members = self.graph.count(loops.members);
+        self.ssa.layouts.push(Layout {
+            loops,
+            is_passed_on: false,
+        });
         self.slots.push(Slot {
+            members,
+            length: members,
             doc: vec![format!(
                 "What lay below the last bit of {owner}, carried to the next step."
             )],
@@ -139,7 +147,7 @@ impl Lowering<'_> {
         });
         let slot = self.slots.len() - 1;
         self.remainders.push((self.ssa.origin, slot));
-        (Place::Slot(slot), self.load(slot))
+        (slot, self.load(slot))
     }
 
     /// The state of which the sum at hand, made at `lsb`, is the first to carry a fraction.
@@ -148,6 +156,7 @@ impl Lowering<'_> {
             let ratio = lsb / self.slots[state].lsb;
             is_power_of_two(ratio)
                 && octaves(ratio) == 0
+                && self.graph.slots[state].loops == self.usage.loops[self.ssa.origin.0]
                 && self.slots.iter().all(|it| it.carries != Some(state))
         })
     }

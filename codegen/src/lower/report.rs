@@ -8,7 +8,7 @@ use crate::program::Binary;
 use crate::program::Place;
 use crate::program::decode;
 use crate::refusal::quantity;
-use crate::ssa::{Emitted, Instruction, Label, Reg, bits};
+use crate::ssa::{Emitted, Instruction, Label, Live, Reg, bits};
 use crate::watch::Holder;
 use std::collections::BTreeMap;
 
@@ -79,7 +79,7 @@ impl Lowering<'_> {
             reports.push(report);
         }
         let mut uncounted: BTreeMap<&str, Vec<Reg>> = BTreeMap::new();
-        for &reg in &emitted.live {
+        for &Live { reg, .. } in &emitted.live {
             let owner = &self.usage.purposes[self.ssa[reg].origin.0].name;
             uncounted.entry(owner).or_default().push(reg);
         }

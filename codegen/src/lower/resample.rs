@@ -1,7 +1,7 @@
 //! Systematic resampling, in place. It only moves slots about, so it needs no formats, and is
 //! written straight into the program.
 
-use crate::graph::{GENERATOR_RANGE, Graph, Role, Sharing};
+use crate::graph::{GENERATOR_RANGE, Graph, Role};
 use crate::program::Binary::{Add, Greater, GreaterOrEqual, Less, Mask, Min, Mul, Or, Shr, Sub};
 use crate::program::build::{BodyBuilder, define, float, of, op, read, repeat, set, when, with};
 use crate::program::{
@@ -10,15 +10,14 @@ use crate::program::{
 use crate::ssa::bits;
 use qestim_dsl::model::Particles;
 
-fn element(slot: usize, index: Expr) -> Place {
-    Place::SlotElement(slot, Box::new(index))
-}
-
 struct Resampler<'a> {
     body: BodyBuilder,
     slots: &'a [Slot],
     graph: &'a Graph,
     count: i32,
+    domain: usize,
+    /// Where each member of an array has its own particles.
+    member: Option<LocalId>,
 }
 
 /// The arithmetic of a walk along evenly spaced marks and the running sum of the weights.
@@ -34,18 +33,31 @@ struct Walk {
     is_reached: Expr,
 }
 
-pub fn append(program: &mut Program, graph: &Graph, particles: Particles) {
+pub fn append(program: &mut Program, graph: &Graph, domain: usize, particles: Particles) {
+    let Some(depleted) = graph
+        .slots
+        .iter()
+        .position(|it| it.role == Role::Depleted(domain))
+    else {
+        return;
+    };
     let generator = Place::Slot(program.slots.len());
     let (range, start) = ([0, GENERATOR_RANGE.hi as i32], particles.generators()[1]);
     (program.slots).push(Slot::whole("resampling_generator", range, start));
     let offset = with(Mask, Expr::Read(generator.clone()), 0x7fff);
     let carry = with(Shr, Expr::Read(generator.clone()), 15);
     let next = op(Add, with(Mul, offset.clone(), Particles::MULTIPLIER), carry);
+
+    let mut body = BodyBuilder(std::mem::take(&mut program.step));
+    let members = program.slots[depleted].members;
+    let member = members.map(|_| body.local("member"));
     let mut it = Resampler {
-        body: BodyBuilder(std::mem::take(&mut program.step)),
+        body,
         slots: &program.slots,
         graph,
         count: particles.count as i32,
+        domain,
+        member,
     };
     let mut step = it.body.replace_statements(Vec::new());
     let parents = it.body.local_as("parents", Type::Array(particles.count));
@@ -55,18 +67,41 @@ pub fn append(program: &mut Program, graph: &Graph, particles: Particles) {
     it.copy(parents, Greater);
     it.copy(parents, Less);
     it.level_weights();
-    let due = Expr::Read(Place::Slot(it.slots_with(|role| role == Role::Depleted)[0]));
+
+    let is_due = with(Binary::NotEqual, Expr::Read(it.shared(depleted)), 0);
     program.step = it.body.into_body();
-    let resampling = std::mem::take(&mut program.step.statements);
+    let mut resampling = when(
+        is_due,
+        std::mem::take(&mut program.step.statements),
+        Vec::new(),
+    );
+    if let Some((member, count)) = member.zip(members) {
+        resampling = repeat(member, count, vec![resampling]);
+    }
     step.extend([
         Statement::Comment("---- Resample ----".to_owned()),
         Statement::Assign(generator, next),
-        when(with(Binary::NotEqual, due, 0), resampling, Vec::new()),
+        resampling,
     ]);
     program.step.statements = step;
 }
 
 impl Resampler<'_> {
+    fn element(&self, slot: usize, particle: Expr) -> Place {
+        let index = match self.member {
+            Some(member) => op(Add, of(Mul, member, self.count.into()), particle),
+            None => particle,
+        };
+        Place::SlotElement(slot, Box::new(index))
+    }
+
+    /// A slot that all particles share.
+    fn shared(&self, slot: usize) -> Place {
+        self.member.map_or(Place::Slot(slot), |it| {
+            Place::SlotElement(slot, Box::new(read(it)))
+        })
+    }
+
     fn slots_with(&self, wanted: impl Fn(Role) -> bool) -> Vec<usize> {
         let all = &self.graph.slots;
         (0..all.len()).filter(|&it| wanted(all[it].role)).collect()
@@ -78,14 +113,14 @@ impl Resampler<'_> {
 
     /// Each turn moves either the mark or the running sum on. `offset` has 15 bits.
     fn choose(&mut self, parents: LocalId, offset: Expr) {
-        let slot = self.slots_with(|role| role == Role::Weight)[0];
+        let slot = self.slots_with(|role| role == Role::Weight(self.domain))[0];
         let (storage, count) = (self.slots[slot].storage, self.count);
         let [total, mark, reached] =
             ["total", "mark", "reached"].map(|name| self.body.local_as(name, storage.ty()));
         let [particle, parent, child, turn] =
             ["particle", "parent", "child", "turn"].map(|name| self.body.local(name));
         let weights = [read(particle), Expr::Int(0), read(parent)];
-        let weights = weights.map(|index| Expr::Read(element(slot, index)));
+        let weights = weights.map(|index| Expr::Read(self.element(slot, index)));
         let sums = [total, mark, reached].map(read);
         let walk = match storage {
             Storage::F32 => self.walk_in_floats(weights, sums, offset),
@@ -165,10 +200,13 @@ impl Resampler<'_> {
             Greater => read(turn),
             _ => op(Sub, Expr::Int(self.count - 1), read(turn)),
         };
-        let mut inherited = self.slots_with(|role| !matches!(role, Role::Weight | Role::LogWeight));
-        inherited.retain(|&slot| self.graph.slots[slot].sharing == Sharing::PerParticle);
+        let mut inherited =
+            self.slots_with(|role| !matches!(role, Role::Weight(_) | Role::LogWeight(_)));
+        inherited.retain(|&it| {
+            self.graph.slots[it].loops.has(self.domain) && !self.graph.slots[it].is_passed_on
+        });
         let copy = |&slot: &usize| {
-            let [to, from] = [child, parent].map(|it| element(slot, read(it)));
+            let [to, from] = [child, parent].map(|it| self.element(slot, read(it)));
             Statement::Assign(to, Expr::Read(from))
         };
         let chosen = Place::LocalElement(parents, Box::new(read(child)));
@@ -182,14 +220,14 @@ impl Resampler<'_> {
     }
 
     fn level_weights(&mut self) {
-        for slot in self.slots_with(|role| role == Role::LogWeight) {
+        for slot in self.slots_with(|role| role == Role::LogWeight(self.domain)) {
             let zero = Expr::constant(self.slots[slot].storage.ty(), 0);
-            if self.slots[slot].length.is_none() {
-                self.body.push(Statement::Assign(Place::Slot(slot), zero));
+            if !self.graph.slots[slot].loops.has(self.domain) {
+                self.body.push(Statement::Assign(self.shared(slot), zero));
                 continue;
             }
             let counter = self.body.local("particle");
-            let level = Statement::Assign(element(slot, read(counter)), zero);
+            let level = Statement::Assign(self.element(slot, read(counter)), zero);
             self.repeat(counter, self.count, vec![level]);
         }
     }

@@ -159,7 +159,9 @@ fn given(graph: &Graph, id: NodeId) -> Option<Linear> {
             0.0,
         )),
         Op::Clamp(..) | Op::Abs | Op::Ldexp(_) | Op::Mantissa(_) => follows_operand(),
-        Op::Settled | op::across_loops!() | op::mark!() => follows_operand(),
+        Op::Settled | op::across_loops!() | op::mark!() => {
+            Some(Linear::follows(id, args[args.len() - 1], 1.0))
+        }
         Op::Slot(slot) if !graph.slots[slot].role.is_whole() => None,
         Op::Sum { .. } | Op::Min | Op::Max | Op::Select | op::function!() => None,
         Op::Wrap | op::leaf!() | op::condition!() | op::whole!() => Some(Linear::is(id, 1.0)),
@@ -173,6 +175,10 @@ fn wished(graph: &Graph, weights: &Weights, id: NodeId) -> Vec<(f64, Linear)> {
     match &node.op {
         Op::Slot(slot) => graph.slots[*slot].next.iter().map(same).collect(),
         Op::Min | Op::Max | Op::Wrap => node.args.iter().map(same).collect(),
+        op if matches!(op, Op::Floor(_) | Op::Countdown(_) | Op::IsMember(_)) => {
+            node.args.iter().map(same).collect()
+        }
+
         Op::Select => node.args[1..].iter().map(same).collect(),
         Op::Ratio(_) => node.args[3..]
             .iter()

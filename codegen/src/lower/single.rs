@@ -17,7 +17,7 @@ use crate::{Mcu, Options};
 use arithmetic::Lazy;
 use builder::{Builder, single};
 use qestim_dsl::Model;
-use qestim_dsl::model::Output;
+
 use std::collections::HashMap;
 
 struct Lowering<'a> {
@@ -36,38 +36,38 @@ struct Lowering<'a> {
 
 pub fn lower(model: &Model, options: &Options, graph: &Graph) -> Program {
     let usage = &Usage::of(graph, model);
-    let mut ssa = Ssa::new(frame::loops(graph), options.mcu == Mcu::Avr);
+    let mut ssa = Ssa::new(graph, options.mcu == Mcu::Avr);
     let mut it = Lowering {
         graph,
         usage,
-        inputs: frame::read_inputs(&mut ssa, model),
+        inputs: frame::read_inputs(&mut ssa, model, graph),
         build: Builder { ssa },
         values: vec![None; graph.nodes.len()],
-        slots: graph.slots.iter().map(|it| slot(graph, it)).collect(),
+        slots: graph
+            .slots
+            .iter()
+            .map(|it| slot((model, graph), it))
+            .collect(),
         uses: graph.use_counts(),
         needless: integer_only::needless_clamps(graph),
         outside: HashMap::new(),
     };
     graph.ids().for_each(|id| it.lower(id));
-    let outputs = model.outputs.iter().enumerate();
-    let outputs = outputs.map(|(at, output)| it.output(at, output)).collect();
+    let outputs = (0..model.outputs.len())
+        .map(|at| it.output(model, at))
+        .collect();
     let step = ssa::emit(&it.build.ssa, &usage.purposes);
     frame::program((model, options, graph), outputs, it.slots, step)
 }
 
-fn slot(graph: &Graph, slot: &graph::Slot) -> Slot {
+fn slot(of: (&Model, &Graph), slot: &graph::Slot) -> Slot {
     if slot.role.is_whole() {
         let range = [slot.range.lo, slot.range.hi].map(|end| end.round() as i32);
-        return frame::slot(graph, slot, range, slot.start as i32);
+        return frame::slot(of, slot, range, slot.start as i32);
     }
     Slot {
         storage: Storage::F32,
-        ..frame::slot(
-            graph,
-            slot,
-            [-LARGEST, LARGEST],
-            code_of(single(slot.start)),
-        )
+        ..frame::slot(of, slot, [-LARGEST, LARGEST], code_of(single(slot.start)))
     }
 }
 
@@ -90,7 +90,7 @@ impl Lowering<'_> {
                     Storage::F32 => self.build.as_float(value),
                     _ => self.build.as_int(value, slot.range),
                 };
-                frame::store(&mut self.build.ssa, graph, &self.slots, index, value);
+                frame::store(&mut self.build.ssa, index, value);
             }
         }
         for &(_, flag) in graph.alarms.iter().filter(|alarm| alarm.0 == id) {
@@ -99,7 +99,7 @@ impl Lowering<'_> {
         }
     }
 
-    fn output(&mut self, index: usize, output: &Output) -> Port {
+    fn output(&mut self, model: &Model, index: usize) -> Port {
         let id = self.graph.outputs[index];
         self.build.ssa.origin = id;
         let (counts, range) = (self.typed(id), self.graph[id].range);
@@ -107,7 +107,7 @@ impl Lowering<'_> {
         Port {
             min: range.lo.round() as i32,
             max: range.hi.round() as i32,
-            ..frame::write_output(&mut self.build.ssa, index, output, count)
+            ..frame::write_output(&mut self.build.ssa, (model, self.graph), index, count)
         }
     }
 

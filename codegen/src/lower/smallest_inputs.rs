@@ -3,6 +3,7 @@
 use super::fixed::{Fixed, Number};
 use super::{Design, Lowering};
 use crate::graph::NodeId;
+use crate::members::{entries, first, shapes};
 use crate::program::Port;
 use crate::ssa::Instruction;
 use crate::{Machine, SmallestInput};
@@ -14,8 +15,9 @@ impl Lowering<'_> {
         let mut number = self.number(self.graph[id].args[at]);
         let muted = self.is_uncorrected && self.integrals.graph.is_muted(id, at);
         if let (Number::Parts(parts), true) = (&mut number, muted) {
+            let ports = first(shapes!(self.model.inputs), self.model.inputs.len());
             for part in parts {
-                let input = Instruction::Input(self.inputs.len());
+                let input = Instruction::Input(ports + self.inputs.len() - self.model.inputs.len());
                 part.reg = self.ssa.push(input, self.bounds(*part));
                 self.inputs.push(*part);
             }
@@ -39,12 +41,13 @@ impl Design<'_> {
         let remainders = copy.remainders.clone();
         let (outputs, emitted) = copy.emit();
         let mut program = copy.program(outputs, emitted, self.options);
-        let ports: Vec<Port> = vec![program.inputs[0].clone(); corrections.len()];
+        let ports: Vec<Port> =
+            vec![Port::whole("correction", [i32::MIN, i32::MAX]); corrections.len()];
         program.inputs.extend(ports);
 
         let mut machine = Machine::new(&program);
         let (slots, mut outputs) = (integrals.slots(), vec![0; program.outputs.len()]);
-        let mut smallest = Vec::new();
+        let (mut smallest, fields) = (Vec::new(), entries(shapes!(self.model.inputs)));
         for &integral in &integrals.all {
             let owned = |it: &&(NodeId, usize)| self.usage.states[it.0.0] == Some(integral.state);
             let fractions = remainders.iter().filter(owned).map(|it| it.1);
@@ -55,7 +58,11 @@ impl Design<'_> {
                     machine.set_slot(slot, (value / lsbs[slot]).round() as i32);
                 }
                 let before: Vec<i32> = pieces.iter().map(|&it| machine.slot(it)[0]).collect();
-                machine.step(&[inputs, &corrections].concat(), &mut outputs);
+                let row = fields
+                    .iter()
+                    .map(|&it| inputs[it])
+                    .chain(corrections.iter().copied());
+                machine.step(&row.collect::<Vec<i32>>(), &mut outputs);
                 let change = |(&slot, before): (&usize, i32)| {
                     (f64::from(machine.slot(slot)[0]) - f64::from(before)) * program.slots[slot].lsb
                 };

@@ -3,7 +3,7 @@
 use super::fixed::{Fixed, Known, Number, finest_lsb, is_power_of_two, nearest_count, octaves};
 use super::sum::Goal;
 use super::{Lowering, frame};
-use crate::graph::{NodeId, Op, Range, Role};
+use crate::graph::{Loops, NodeId, Op, Range, Role};
 use crate::program::{Port, Slot, Storage};
 use crate::ssa::Bounds;
 
@@ -12,7 +12,7 @@ const SETTING_SHARE: f64 = 0.02;
 
 impl Lowering<'_> {
     pub(super) fn read_inputs(&mut self) {
-        let counts = frame::read_inputs(&mut self.ssa, self.model).into_iter();
+        let counts = frame::read_inputs(&mut self.ssa, self.model, self.graph).into_iter();
         self.inputs = counts.map(|reg| Fixed { reg, lsb: 1.0 }).collect();
     }
 
@@ -32,7 +32,7 @@ impl Lowering<'_> {
         let peak = node.map_or(0.0, |node| self.weights.nodes[node.0].peak);
         let start = Number::Known(Known::constant(slot.start));
         let mut coarsest = self.coarsest_lsb(&start, class, peak);
-        if matches!(slot.role, Role::State(_)) {
+        if matches!(slot.role, Role::State(_) | Role::Memory(_)) {
             let settable = (SETTING_SHARE / peak).min(slot.range.width() / 65_536.0);
             coarsest = coarsest.min(libm::ldexp(
                 class,
@@ -54,7 +54,12 @@ impl Lowering<'_> {
             self.slots.push(Slot {
                 storage: Storage::holding(min, max),
                 lsb,
-                ..frame::slot(self.graph, slot, [min, max], initial.clamp(min, max))
+                ..frame::slot(
+                    (self.model, self.graph),
+                    slot,
+                    [min, max],
+                    initial.clamp(min, max),
+                )
             });
         }
     }
@@ -63,7 +68,12 @@ impl Lowering<'_> {
     /// They are the compiler's own, so they may be the ones that are cheapest to test.
     pub(super) fn covariance_bounds(&self, lsb: f64) -> Option<Bounds> {
         let stored = |slot: &crate::graph::Slot| {
-            slot.next == Some(self.ssa.origin) && matches!(slot.role, Role::Covariance(..))
+            let is_it = |next: NodeId| {
+                let is_arm = matches!(self.graph[next].op, Op::Select)
+                    && self.graph[next].args.contains(&self.ssa.origin);
+                next == self.ssa.origin || is_arm
+            };
+            slot.next.is_some_and(is_it) && matches!(slot.role, Role::Covariance(..))
         };
         let slot = &self.slots[self.graph.slots.iter().position(stored)?];
         (octaves(slot.lsb / lsb) == 0).then(|| Bounds::new(slot.min.into(), slot.max.into()))
@@ -80,11 +90,13 @@ impl Lowering<'_> {
     }
 
     pub(super) fn load(&mut self, index: usize) -> Fixed {
-        self.load_in_pass(index, 0)
+        let reg = frame::load(&mut self.ssa, &self.slots, index);
+        let lsb = self.slots[index].lsb;
+        Fixed { reg, lsb }
     }
 
-    pub(super) fn load_in_pass(&mut self, index: usize, pass: usize) -> Fixed {
-        let reg = frame::load(&mut self.ssa, self.graph, &self.slots, index, pass);
+    pub(super) fn reload(&mut self, index: usize) -> Fixed {
+        let reg = frame::reload(&mut self.ssa, &self.slots, index);
         let lsb = self.slots[index].lsb;
         Fixed { reg, lsb }
     }
@@ -108,13 +120,14 @@ impl Lowering<'_> {
                 && !self.graph[id].floats
                 && self.graph.slots[index].range.contains(self.graph[id].range)
                 && self.slots[index].storage == Storage::I32;
-            let reg = if decays && self.trust_decay && !frame::is_in_loop(self.graph, index) {
+            let reg = if decays && self.trust_decay && self.graph.slots[index].loops == Loops::NONE
+            {
                 x.reg
             } else {
                 self.ssa
                     .clamp(x.reg, Bounds::new(min.into(), max.into()), None)
             };
-            frame::store(&mut self.ssa, self.graph, &self.slots, index, reg);
+            frame::store(&mut self.ssa, index, reg);
         }
     }
 
@@ -130,7 +143,7 @@ impl Lowering<'_> {
             let reg = self.ssa.clamp(counts.reg, range, None);
             Port {
                 within: Some(output.within),
-                ..frame::write_output(&mut self.ssa, index, output, reg)
+                ..frame::write_output(&mut self.ssa, (self.model, self.graph), index, reg)
             }
         };
         outputs.enumerate().map(write).collect()

@@ -1,6 +1,6 @@
 //! What each node is used for, which its lowering looks ahead to.
 
-use crate::graph::{Graph, Limit, NodeId, Op, op};
+use crate::graph::{Graph, Limit, Loops, NodeId, Op, Role, op};
 use crate::ssa::Purpose;
 use qestim_dsl::Model;
 
@@ -20,8 +20,9 @@ pub struct Usage {
     pub limits: Vec<Option<f64>>,
     /// Whether it is a sum that hands a slot's value on from step to step.
     pub accumulates: Vec<bool>,
-    /// The state whose value it is, on its way to the next step.
+    /// The slot of the state or memory whose value it is, on its way to the next step.
     pub states: Vec<Option<usize>>,
+    pub loops: Vec<Loops>,
 }
 
 impl Usage {
@@ -34,8 +35,11 @@ impl Usage {
             limits: vec![None; count],
             accumulates: vec![false; count],
             states: vec![None; count],
+            loops: graph.loops(),
         };
-        for state in 0..model.states.len() {
+        for state in (0..graph.slots.len())
+            .filter(|&it| matches!(graph.slots[it].role, Role::State(_) | Role::Memory(_)))
+        {
             let path = usage.states.iter_mut().zip(graph.path_of(state));
             path.filter(|it| it.1).for_each(|it| *it.0 = Some(state));
         }
@@ -83,7 +87,8 @@ impl Usage {
             let holds = matches!(node.op, Op::Slot(_)) || node.args.iter().enumerate().any(held);
             holds_slot[id.0] = holds;
             // One remainder cannot serve many particles.
-            usage.accumulates[id.0] = holds && !node.part.rare && graph.particles.is_none();
+            usage.accumulates[id.0] =
+                holds && !node.part.rare && usage.loops[id.0].particles.is_none();
         }
         usage
     }

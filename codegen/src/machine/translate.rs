@@ -201,7 +201,9 @@ impl Translator<'_> {
             Place::LocalElement(local, index) => (frame[local.0].start, Some(index)),
             Place::Slot(slot) => (self.code.slots[*slot].start, None),
             Place::SlotElement(slot, index) => (self.code.slots[*slot].start, Some(index)),
-            Place::Output(output) => (self.code.outputs.start + output, None),
+            Place::Output(port) | Place::OutputElement(port, _) => {
+                (self.code.outputs.start + port, place.index())
+            }
         }
     }
 
@@ -311,6 +313,12 @@ impl Translator<'_> {
                 let (start, index) = (self.address(place, frame).0, self.operand(index, frame));
                 self.emit(Op::Load, to, start, index);
             }
+            Expr::InputElement(first, index) => {
+                let index = self.operand(index, frame);
+                self.emit(Op::Load, to, self.code.inputs.start + first, index);
+            }
+            // A machine is given no record.
+            Expr::Saved { .. } => self.compute(&Expr::Int(-1), to, frame),
             // These are terms.
             Expr::Int(_) | Expr::Bool(_) | Expr::Input(_) | Expr::Read(_) => {}
             Expr::Unary(Unary::Neg, _) | Expr::WideProduct { .. } => {}

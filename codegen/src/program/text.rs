@@ -78,9 +78,13 @@ impl Text<'_> {
     fn place(&self, place: &Place) -> String {
         let index = place.index().map(|it| format!("[{}]", self.expr(it)));
         let (owner, name) = match place {
-            Place::Local(it) | Place::LocalElement(it, _) => ("", &self.body.locals[it.0].name),
-            Place::Slot(it) | Place::SlotElement(it, _) => ("self.", &self.program.slots[*it].name),
-            Place::Output(it) => ("out.", &self.program.outputs[*it].name),
+            Place::Local(it) | Place::LocalElement(it, _) => ("", &self.body.locals[it.0].name[..]),
+            Place::Slot(it) | Place::SlotElement(it, _) => {
+                ("self.", &self.program.slots[*it].name[..])
+            }
+            Place::Output(it) | Place::OutputElement(it, _) => {
+                ("out.", self.program.outputs[*it].field())
+            }
         };
         format!("{owner}{name}{}", index.unwrap_or_default())
     }
@@ -94,6 +98,8 @@ impl Text<'_> {
                 return format!("{:?}", decode(*code) as f32);
             }
             Expr::Input(port) => return format!("in.{}", self.program.inputs[*port].name),
+            Expr::InputElement(port, _) => format!("in.{}", self.program.inputs[*port].field()),
+            Expr::Saved { key, old_word, .. } => format!("Saved<{key}, {old_word}>"),
             Expr::Read(place) => return self.place(place),
             Expr::Binary(op, ..) => {
                 return format!("({})", operands.join(&format!(" {} ", op.symbol())));

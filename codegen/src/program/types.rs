@@ -67,7 +67,10 @@ impl Scope<'_> {
                 let slot = self.program.slots.get(*slot)?;
                 (slot.storage.ty(), slot.length.is_some())
             }
-            Place::Output(port) => (self.program.outputs.get(*port).map(|_| Type::Int)?, false),
+            Place::Output(port) | Place::OutputElement(port, _) => (
+                Type::Int,
+                self.program.outputs.get(*port)?.shape.size().is_some(),
+            ),
         };
         let index = place.index().map(|it| self.expr(it));
         (index == is_array.then_some(Some(Type::Int))).then_some(ty)
@@ -79,6 +82,11 @@ impl Scope<'_> {
             Expr::Int(_) => (vec![], Int),
             Expr::Bool(_) => (vec![], Bool),
             Expr::Input(port) => (vec![], self.program.inputs.get(*port).map(|_| Int)?),
+            Expr::InputElement(port, _) => (
+                vec![Int],
+                self.program.inputs.get(*port)?.shape.size().map(|_| Int)?,
+            ),
+            Expr::Saved { .. } => (vec![Int], Int),
             Expr::Read(place) => return self.place(place),
             Expr::Lookup { table, column, .. } => {
                 let column = self.program.tables.get(*table)?.columns.get(*column)?;

@@ -24,27 +24,38 @@ pub struct Routine {
     pub body: Body,
 }
 
-/// The saved state, as little-endian words: the header, the portable values, a CRC-32 of all
-/// that, the slots as they are, and a CRC-32 of those.
+/// The saved state, as little-endian words: the header, the portable values with their keys, a
+/// CRC-32 of all that, the slots as they are, and a CRC-32 of those.
 ///
-/// In each body, local 0 is an array that stands for the whole record.
+/// In each body, local 0 is an array that stands for the record.
 #[derive(Clone, Debug)]
 pub struct Record {
-    /// The format, a hash of what the portable values mean, and a hash of the slots' formats.
-    pub header: [u32; 3],
-    pub portable_words: usize,
+    /// The format, a hash of the estimator's name, a hash of the keys and of the slots' formats, and
+    /// the place of the first checksum.
+    pub header: [u32; 4],
+    /// That of the same spec in version 1, which had no arrays.
+    pub old_header: Option<OldHeader>,
     pub exact_words: usize,
     /// Writes every word but the header and the checksums.
     pub save: Body,
-    /// Runs on the start state.
+    /// Runs on the start state, and reads only through [`Expr::Saved`](super::Expr::Saved).
     pub load_portable: Body,
+    /// Its array starts at the first exact word.
     pub load_exact: Body,
+}
+
+#[derive(Clone, Debug)]
+pub struct OldHeader {
+    /// The format, a hash of what the portable values mean, and a hash of the slots' formats.
+    pub words: [u32; 3],
+    /// Where the first checksum is.
+    pub portable_end: usize,
 }
 
 impl Record {
     /// Where the first checksum is.
     pub fn portable_end(&self) -> usize {
-        self.header.len() + self.portable_words
+        self.header[3] as usize
     }
 
     /// Where the second checksum is.
@@ -57,7 +68,8 @@ impl Record {
 #[derive(Clone, Debug)]
 pub struct SelfTest {
     pub steps: usize,
-    /// Has a row per step and a column per input, if there are any.
+    /// Has a row per step and a column per field of the inputs, if there are any. Member `m` of an
+    /// array reads row `step ^ (m & 15)`.
     pub table: Option<usize>,
     /// The CRC-32 of each step's status and outputs, and then of every slot.
     pub checksum: u32,

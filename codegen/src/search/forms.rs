@@ -4,7 +4,7 @@ use crate::design::{Scenario, depths};
 use crate::expand::{CovariancePlan, Form, expand};
 use crate::graph::Graph;
 use qestim_dsl::Model;
-use qestim_dsl::model::Estimator;
+
 use std::rc::Rc;
 
 /// One format serves a variance that goes no more than so many bits below its top. Some nine are
@@ -59,7 +59,7 @@ impl Forms {
             form: Form::Plain,
             graph: Rc::clone(&self.plain),
         });
-        let is_kalman = matches!(model.estimator, Estimator::Kalman(_));
+        let is_kalman = model.filters().next().is_some();
         let factored = (is_kalman || !model.regressions.is_empty()).then_some(Form::Factored);
         let floating = factored.into_iter().chain([Form::Floating]);
         let fixed = std::iter::once(plain.into_iter().chain(scaled).collect());

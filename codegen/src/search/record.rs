@@ -4,7 +4,7 @@ use super::candidates::Candidate;
 use super::forms::Forms;
 use crate::design::Gap;
 use crate::expand::Form;
-use qestim_dsl::model::Estimator;
+
 use qestim_dsl::{Model, Scale};
 
 #[derive(Clone, Debug, Default)]
@@ -82,7 +82,7 @@ impl Record {
                 ),
             }
         });
-        let is_kalman = matches!(model.estimator, Estimator::Kalman(_));
+        let is_kalman = model.filters().next().is_some();
         Self {
             most_budget,
             reason: reason.unwrap_or_default(),

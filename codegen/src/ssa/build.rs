@@ -1,6 +1,6 @@
 //! Builds operations, folding constants and working out each result's interval.
 
-use super::{Bounds, Instruction, Label, MOST, Normalising, Reg, Ssa};
+use super::{Bounds, Instruction, Label, MOST, Normalising, Reduction, Reg, Ssa};
 use crate::program::{Binary, Flag, Storage, Type, Unary};
 use std::rc::Rc;
 
@@ -270,14 +270,23 @@ impl Ssa {
         (mantissa, self.label(steps, Label::StepTo("exponent")))
     }
 
-    pub fn reduce(&mut self, operator: Binary, a: Reg) -> Reg {
-        let Bounds { lo, hi } = self[a].bounds;
-        let turns = self.turns_of(a) as i64;
-        let bounds = match operator {
-            _ if self[a].ty == Type::Float => Bounds::ANY,
-            Binary::Add => Bounds::new(lo.min(0) * turns, hi.max(0) * turns),
-            _ => Bounds::new(lo, hi),
+    pub fn reduce(&mut self, how: Reduction, domain: usize, operands: &[Reg]) -> Reg {
+        let value = &self[operands[operands.len() - 1]];
+        let (Bounds { lo, hi }, turns) = (value.bounds, self.domains[domain].count as i64);
+        let bounds = match how {
+            _ if value.ty == Type::Float => Bounds::ANY,
+            Reduction::Sum => Bounds::new(lo * turns, hi * turns),
+            Reduction::Greatest | Reduction::Best => Bounds::new(lo, hi),
         };
-        self.push(Instruction::Reduce(operator, a), bounds)
+        self.push(Instruction::Reduce(how, domain, operands.to_vec()), bounds)
+    }
+
+    /// `holds` as the condition of a branch of its own, that this share of the steps takes.
+    pub fn guard(&mut self, id: usize, share: f64, holds: Reg) -> Reg {
+        let one_in = share.recip().round() as u32;
+        match self.constant(holds) {
+            Some(_) => holds,
+            None => self.condition(Instruction::Guard { id, one_in, holds }),
+        }
     }
 }

@@ -1,7 +1,7 @@
 //! Writes scheduled operations as the statements of a program.
 
 use super::schedule::Schedule;
-use super::{Instruction, Label, Purpose, Reg, Ssa, folding, guard, tables};
+use super::{Instruction, Label, Purpose, Reg, Ssa, Store, arrange, folding, guard, tables};
 use crate::graph::NodeId;
 use crate::program::build::{choice, op, read, set, when};
 use crate::program::{Body, Expr, Local, LocalId, Place, Statement, Table};
@@ -11,16 +11,25 @@ pub struct Emitted {
     pub body: Body,
     pub tables: Vec<Table>,
     pub calls_helpers: bool,
-    /// The registers that the program computes.
-    pub live: Vec<Reg>,
-    /// Per live register, how many choices must go its way.
-    pub choices: Vec<usize>,
+    /// What the program computes, in order. Several loops may compute one register.
+    pub live: Vec<Live>,
     /// Per register, the local that holds it.
     pub local_of: Vec<Option<LocalId>>,
 }
 
+pub struct Live {
+    pub reg: Reg,
+    /// Of the loops around it.
+    pub turns: usize,
+    /// Of those, the share that computes it.
+    pub share: f64,
+}
+
 /// `purposes` has one for each node.
-pub fn emit(ssa: &Ssa, purposes: &[Purpose]) -> Emitted {
+pub fn emit(original: &Ssa, purposes: &[Purpose]) -> Emitted {
+    let arranged = arrange::arranged(original);
+    let ssa = arranged.as_ref().map_or(original, |it| &it.0);
+    let source = |reg: Reg| arranged.as_ref().map_or(Some(reg), |it| it.1[reg.0]);
     let schedule = Schedule::of(ssa);
     let all = (0..ssa.items.len()).map(Reg);
     let live: Vec<Reg> = all
@@ -38,9 +47,15 @@ pub fn emit(ssa: &Ssa, purposes: &[Purpose]) -> Emitted {
         inlined: folding::inlined(ssa, &schedule),
         columns,
         title: "",
-        counter: LocalId(0),
+        counters: vec![LocalId(0); ssa.domains.len()],
     };
     let statements = writer.block(0);
+    let (mut local_of, mut computed) = (vec![None; original.items.len()], Vec::new());
+    for (copy, reg) in live.iter().filter_map(|&it| Some((it, source(it)?))) {
+        let (turns, share) = schedule.frequency(ssa, copy);
+        computed.push(Live { reg, turns, share });
+        local_of[reg.0] = writer.local_of[copy.0];
+    }
     Emitted {
         body: Body {
             locals: writer.locals,
@@ -49,12 +64,8 @@ pub fn emit(ssa: &Ssa, purposes: &[Purpose]) -> Emitted {
         tables,
         calls_helpers: (live.iter())
             .any(|&it| matches!(ssa[it].instruction, Instruction::Call(..))),
-        choices: live
-            .iter()
-            .map(|&reg| schedule.choices_around(reg))
-            .collect(),
-        live,
-        local_of: writer.local_of,
+        live: computed,
+        local_of,
     }
 }
 
@@ -71,8 +82,8 @@ pub(super) struct Writer<'a, 'b> {
     /// Per look-up, its table and column.
     columns: BTreeMap<Reg, (usize, usize)>,
     title: &'a str,
-    /// Of the loop that is being written.
-    pub counter: LocalId,
+    /// Per domain, that of the loop that is being written.
+    pub counters: Vec<LocalId>,
 }
 
 impl Writer<'_, '_> {
@@ -103,8 +114,14 @@ impl Writer<'_, '_> {
 
     /// Adds the title of a stage that begins with `reg`, and the comments of a value that does.
     fn explain(&mut self, reg: Reg, statements: &mut Vec<Statement>) {
+        if matches!(
+            self.ssa[reg].instruction,
+            Instruction::Loop(_) | Instruction::Reduce(..)
+        ) {
+            return;
+        }
         let purpose = self.purposes.get(self.ssa[reg].origin.0);
-        let purpose = purpose.filter(|_| reg >= self.ssa.end_of_inputs);
+        let purpose = purpose.filter(|_| !self.ssa[reg].reads_input);
         let title = purpose.map_or("Inputs", |it| it.title);
         // A choice stands in the stage around it, whatever stage its arms belong to.
         let is_choice = self.schedule.branch_of[reg.0].is_some() && self.ssa[reg].seldom;
@@ -125,7 +142,7 @@ impl Writer<'_, '_> {
     /// Each store, at the first place where its value is ready and its slot has been read.
     fn stores(&self) -> BTreeMap<Reg, Vec<(Place, Reg)>> {
         let mut stores: BTreeMap<Reg, Vec<(Place, Reg)>> = BTreeMap::new();
-        for (place, value) in &self.ssa.stores {
+        for Store { place, value, .. } in self.ssa.stores.iter().filter(|it| it.pass.is_none()) {
             let load = match place {
                 Place::Slot(slot) => self.ssa.shared.get(&Instruction::Slot(*slot)),
                 _ => None,
@@ -140,8 +157,11 @@ impl Writer<'_, '_> {
 
     fn statements(&mut self, reg: Reg) -> Vec<Statement> {
         match self.ssa[reg].instruction {
-            Instruction::Select(..) | Instruction::Reduce(..) => self.branch(reg),
-            Instruction::Steps(_) => Vec::new(),
+            Instruction::Select(..) | Instruction::Loop(_) => self.branch(reg),
+            Instruction::Steps(_) | Instruction::Reduce(..) => Vec::new(),
+            Instruction::Keep(slot, value) => {
+                vec![Statement::Assign(self.slot(slot), self.expr(value))]
+            }
             Instruction::Raise(condition, flag) => {
                 vec![when(
                     self.expr(condition),
@@ -179,7 +199,7 @@ impl Writer<'_, '_> {
         let at = schedule.branch_of[select.0].unwrap_or_default();
         let branch = &schedule.branches[at];
         let Some(condition) = branch.condition else {
-            return self.repeat(at, branch.arms[0], &branch.selects);
+            return self.repeat(select, branch.arms[0]);
         };
         let title = self.title;
         let mut arms = branch.arms.map(|arm| self.block(arm));
@@ -235,9 +255,13 @@ impl Writer<'_, '_> {
         match self.ssa[reg].instruction {
             Instruction::Int(value) => Expr::Int(value as i32),
             Instruction::Bool(value) => Expr::Bool(value),
-            Instruction::Input(input) => Expr::Input(input),
-            Instruction::Slot(slot) => Expr::Read(Place::Slot(slot)),
-            Instruction::Element { slot, indexed, .. } => Expr::Read(self.element(slot, indexed)),
+            Instruction::Input(port) => match self.ssa[reg].loops.members {
+                Some(domain) => Expr::InputElement(port, Box::new(read(self.counters[domain]))),
+                None => Expr::Input(port),
+            },
+            Instruction::Slot(slot) => Expr::Read(self.slot(slot)),
+            Instruction::Member(domain) => read(self.counters[domain]),
+            Instruction::Guard { holds, .. } => self.expr(holds),
             Instruction::Unary(operator, a) => Expr::Unary(operator, operand(a)),
             Instruction::Binary(operator, a, b) => op(operator, self.expr(a), self.expr(b)),
             Instruction::Lookup { row, .. } => Expr::Lookup {
@@ -267,6 +291,9 @@ impl Writer<'_, '_> {
             // These have locals. One read before its declaration fails the proof.
             Instruction::Select(..)
             | Instruction::Reduce(..)
+            | Instruction::Loop(_)
+            | Instruction::Keep(..)
+            | Instruction::Reloaded(..)
             | Instruction::Clamp(..)
             | Instruction::Raise(..)
             | Instruction::Normalise(..)

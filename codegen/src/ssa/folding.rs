@@ -21,7 +21,8 @@ pub(super) fn inlined(ssa: &Ssa, schedule: &Schedule) -> Vec<bool> {
         let mut operands = item.instruction.operands();
         inlined[at] = match item.instruction {
             Instruction::Int(_) | Instruction::Bool(_) | Instruction::Input(_) => true,
-            Instruction::Float(FloatOp::Constant(_), _) => true,
+            Instruction::Float(FloatOp::Constant(_), _) | Instruction::Member(_) => true,
+            Instruction::Guard { .. } => single,
             Instruction::Unary(..) | Instruction::Binary(..) | Instruction::Float(..) => single,
             Instruction::Lookup { .. } | Instruction::Wide { .. } | Instruction::Call(..) => single,
             _ => false,
@@ -29,12 +30,15 @@ pub(super) fn inlined(ssa: &Ssa, schedule: &Schedule) -> Vec<bool> {
         operands.sort_by_key(|operand| sizes[operand.0]);
         sizes[at] = usize::from(!operands.is_empty());
         for operand in operands {
-            let is_distant = operand < last_branch || ssa[operand].pass != item.pass;
+            let is_distant = operand < last_branch;
+            let enters_a_loop = ssa[operand].pass != item.pass
+                && !matches!(item.instruction, Instruction::Reduce(..));
             let most = match is_distant || ssa.bytewise {
                 true => DISTANT_OPERATIONS,
                 false => STATEMENT_OPERATIONS,
             };
-            if sizes[at] + sizes[operand.0] > most && sizes[operand.0] > 1 {
+            let is_too_long = sizes[at] + sizes[operand.0] > most && sizes[operand.0] > 1;
+            if is_too_long || (enters_a_loop && sizes[operand.0] > 0) {
                 inlined[operand.0] = false;
             } else if inlined[operand.0] {
                 sizes[at] += sizes[operand.0];

@@ -11,12 +11,12 @@ pub(super) struct Block {
     pub members: Vec<Reg>,
 }
 
-/// Selects on one condition that share an `if`, or the reductions that share a loop.
+/// Selects on one condition that share an `if`, or a loop.
 pub(super) struct Branch {
     block: usize,
     /// None for a loop, both of whose arms are its body.
     pub condition: Option<Reg>,
-    /// The last comes first, and the branch stands in its place.
+    /// The last comes first, and the branch stands in its place. A loop has only its end.
     pub selects: Vec<Reg>,
     pub arms: [usize; 2],
 }
@@ -44,49 +44,26 @@ impl Schedule {
             first_user: vec![usize::MAX; count],
         };
         let body = schedule.new_block(None, 0);
-        let (kept_in_loop, kept): (Vec<&Reg>, Vec<&Reg>) =
-            ssa.kept.iter().partition(|&&reg| ssa[reg].pass.is_some());
-        for &root in ssa.stores.iter().map(|store| &store.1).chain(kept) {
-            schedule.note_use(root, body, usize::MAX);
-        }
-        // Loop `n` is branch `n`.
-        let passes = ssa.items.iter().filter_map(|item| item.pass).max();
-        for pass in 0..passes.map_or(0, |last| last + 1) {
-            let arms = [schedule.new_block(Some(pass), 1); 2];
-            schedule.branches.push(Branch {
-                block: body,
-                condition: None,
-                selects: Vec::new(),
-                arms,
-            });
-        }
-        let loop_of =
-            |schedule: &Self, reg: Reg| schedule.branches[ssa[reg].pass.unwrap_or(0)].arms[0];
-        for &root in (ssa.loop_stores.iter().map(|store| &store.value)).chain(kept_in_loop) {
-            schedule.note_use(root, loop_of(&schedule, root), usize::MAX);
-        }
+        schedule.note_roots(ssa, None, body);
         for reg in (0..count).rev().map(Reg) {
-            let Some(mut block) = schedule.block_of[reg.0] else {
+            let Some(block) = schedule.block_for(ssa, reg) else {
                 continue;
             };
-            let reduces = matches!(ssa[reg].instruction, Instruction::Reduce(..));
-            if reduces || (ssa[reg].pass.is_none() && schedule.is_in_loop(block)) {
-                (block, schedule.block_of[reg.0]) = (body, Some(body));
-            }
+            schedule.block_of[reg.0] = Some(block);
             schedule.blocks[block].members.push(reg);
-            if let Instruction::Select(condition, then, otherwise) = ssa[reg].instruction {
-                let arms = schedule.join_branch(reg, block, condition);
-                schedule.note_use(then, arms[0], reg.0);
-                schedule.note_use(otherwise, arms[1], reg.0);
-            } else if let Instruction::Reduce(_, value) = ssa[reg].instruction {
-                let pass = ssa[value].pass.unwrap_or(0);
-                schedule.branches[pass].selects.push(reg);
-                schedule.branch_of[reg.0] = Some(pass);
-                schedule.note_use(value, loop_of(&schedule, value), reg.0);
-            } else {
-                for operand in ssa[reg].instruction.operands() {
-                    schedule.note_use(operand, block, reg.0);
+            match ssa[reg].instruction {
+                Instruction::Select(condition, then, otherwise) => {
+                    let arms = schedule.join_branch(reg, block, condition);
+                    schedule.note_use(then, arms[0], reg.0);
+                    schedule.note_use(otherwise, arms[1], reg.0);
                 }
+                Instruction::Reduce(..) => {
+                    let own = ssa.loops.iter().filter(|it| it.reductions.contains(&reg));
+                    own.for_each(|it| schedule.note_use(it.end, block, reg.0));
+                }
+                Instruction::Loop(pass) => schedule.open_loop(ssa, pass, block),
+                ref other => (other.operands().into_iter())
+                    .for_each(|it| schedule.note_use(it, block, reg.0)),
             }
         }
         schedule
@@ -96,20 +73,82 @@ impl Schedule {
         schedule
     }
 
-    fn is_in_loop(&self, mut block: usize) -> bool {
-        while let Some(branch) = self.blocks[block].branch.map(|it| &self.branches[it]) {
-            if branch.condition.is_none() {
-                return true;
+    /// What every step, or every turn of a loop, must compute.
+    fn note_roots(&mut self, ssa: &Ssa, pass: Option<usize>, block: usize) {
+        let user = pass.map_or(usize::MAX, |it| ssa.loops[it].end.0);
+        let stored = ssa
+            .stores
+            .iter()
+            .filter(|it| it.pass == pass)
+            .map(|it| it.value);
+        let kept = ssa.kept.iter().copied().filter(|&it| ssa[it].pass == pass);
+        stored
+            .chain(kept)
+            .for_each(|root| self.note_use(root, block, user));
+    }
+
+    /// The innermost block that holds all uses of `reg`, outside the loops that do not change it.
+    fn block_for(&mut self, ssa: &Ssa, reg: Reg) -> Option<usize> {
+        let mut together = ssa[reg].beside.clone();
+        together.push(reg);
+        if let (Some(guard), Some(_)) = (ssa.guard_of(reg), self.block_of[reg.0]) {
+            let is_of_it =
+                |it: &Reg| ssa.guard_of(*it) == Some(guard) && ssa[*it].pass == ssa[reg].pass;
+            together.extend((0..reg.0).rev().map(Reg).take_while(is_of_it));
+            together.extend((reg.0..ssa.items.len()).map(Reg).take_while(is_of_it));
+        }
+        let blocks = together.iter().filter_map(|it| self.block_of[it.0]);
+        let mut block = blocks.reduce(|a, b| self.around(a, b))?;
+        let own_end = ssa[reg].pass.map(|it| ssa.loops[it].end);
+        for (_, branch) in self
+            .branches_around(block)
+            .filter(|it| it.1.condition.is_none())
+        {
+            if Some(branch.selects[0]) == own_end {
+                break;
             }
             block = branch.block;
         }
-        false
+        Some(block)
     }
 
-    /// How many choices must go its way for `reg` to be computed.
-    pub fn choices_around(&self, reg: Reg) -> usize {
-        let block = self.block_of[reg.0].unwrap_or(0);
-        self.blocks[block].depth - usize::from(self.is_in_loop(block))
+    /// From the inside out, each with its arm.
+    fn branches_around(&self, block: usize) -> impl Iterator<Item = (usize, &Branch)> + use<'_> {
+        let of = |block: usize| Some((block, &self.branches[self.blocks[block].branch?]));
+        std::iter::successors(of(block), move |it| of(it.1.block))
+    }
+
+    fn open_loop(&mut self, ssa: &Ssa, pass: usize, block: usize) {
+        let (own, index) = (&ssa.loops[pass], self.branches.len());
+        let body = self.new_block(Some(index), self.blocks[block].depth + 1);
+        self.branches.push(Branch {
+            block,
+            condition: None,
+            selects: vec![own.end],
+            arms: [body; 2],
+        });
+        self.branch_of[own.end.0] = Some(index);
+        self.note_roots(ssa, Some(pass), body);
+        for &reduction in &own.reductions {
+            (ssa[reduction].instruction.operands().into_iter())
+                .for_each(|it| self.note_use(it, body, own.end.0));
+        }
+    }
+
+    /// The turns of the loops around `reg`, and the share of those that computes it.
+    pub fn frequency(&self, ssa: &Ssa, reg: Reg) -> (usize, f64) {
+        let (mut turns, mut share) = (1, 1.0);
+        for (arm, branch) in self.branches_around(self.block_of[reg.0].unwrap_or(0)) {
+            match ssa[branch.condition.unwrap_or(branch.selects[0])].instruction {
+                Instruction::Loop(pass) => turns *= ssa.domains[ssa.loops[pass].domain].count,
+                Instruction::Guard { one_in, .. } if arm == branch.arms[0] => {
+                    share /= f64::from(one_in)
+                }
+                Instruction::Guard { one_in, .. } => share *= 1.0 - 1.0 / f64::from(one_in),
+                _ => share /= 2.0,
+            }
+        }
+        (turns, share)
     }
 
     fn new_block(&mut self, branch: Option<usize>, depth: usize) -> usize {
@@ -149,7 +188,11 @@ impl Schedule {
     fn note_use(&mut self, reg: Reg, block: usize, user: usize) {
         self.uses[reg.0] += 1;
         self.first_user[reg.0] = self.first_user[reg.0].min(user);
-        let (mut a, mut b) = (block, self.block_of[reg.0].unwrap_or(block));
+        self.block_of[reg.0] = Some(self.around(block, self.block_of[reg.0].unwrap_or(block)));
+    }
+
+    /// The innermost block that holds both.
+    fn around(&self, mut a: usize, mut b: usize) -> usize {
         while a != b {
             if self.blocks[a].depth < self.blocks[b].depth {
                 std::mem::swap(&mut a, &mut b);
@@ -158,7 +201,7 @@ impl Schedule {
                 .branch
                 .map_or(0, |branch| self.branches[branch].block);
         }
-        self.block_of[reg.0] = Some(a);
+        a
     }
 
     /// The member of the step's body at which `reg` has been computed.

@@ -5,8 +5,8 @@ use crate::graph::{CurveStep, Function, Graph, Limit, NodeId, Op, op};
 use crate::program::build::{of, op, read, set, when, with};
 use crate::program::encode;
 use crate::program::{Binary, Column, Expr, Storage, Table, Type, Unary};
-use crate::soft_float::Real;
-use std::collections::BTreeMap;
+use crate::soft_float::{Real, real};
+use std::collections::{BTreeMap, BTreeSet};
 use std::f64::consts::TAU;
 
 /// What a graph reads.
@@ -24,22 +24,41 @@ impl Leaf {
         let Op::Slot(slot) = *op else { return None };
         Some(Self::Slot(slot))
     }
+
+    pub fn is_array(self, graph: &Graph) -> bool {
+        let loops = match self {
+            Self::Slot(slot) => Some(graph.slots[slot].loops),
+            Self::Input(input) => graph.input_loops.get(input).copied(),
+        };
+        loops.is_some_and(|it| it.members.is_some())
+    }
 }
 
 /// The inputs that `roots` read, and the slots that the step shares with `graph`. The others are
-/// those of `prev`, which keep their start values.
+/// those of `prev`, which keep their start values. A reduction reads its arrays by itself.
 pub(super) fn leaves(graph: &Graph, roots: &[NodeId]) -> Vec<Leaf> {
     let is_shared = |leaf: &Leaf| match *leaf {
         Leaf::Slot(slot) => graph.slots[slot].role.is_declared(),
         Leaf::Input(_) => true,
     };
-    let read = graph.needed_by(roots.iter().copied(), |_| true).into_iter();
+    let (read, outside) = (
+        graph.needed_by(roots.iter().copied(), |_| true),
+        outside_loops(graph, roots),
+    );
     let mut leaves: Vec<Leaf> = read
-        .filter_map(|id| Leaf::of(&graph[id].op))
+        .into_iter()
+        .filter_map(|id| {
+            Leaf::of(&graph[id].op).filter(|it| outside.contains(&id) || !it.is_array(graph))
+        })
         .filter(is_shared)
         .collect();
     leaves.sort();
     leaves
+}
+
+/// What `roots` need, but for the operands of reductions.
+fn outside_loops(graph: &Graph, roots: &[NodeId]) -> BTreeSet<NodeId> {
+    graph.needed_by(roots.iter().copied(), |op| op.reduced().is_none())
 }
 
 #[derive(Clone)]
@@ -74,16 +93,55 @@ impl Writer<'_> {
         leaves: &BTreeMap<Leaf, Real>,
     ) -> Vec<Real> {
         let mut values = vec![Value::Number(Real::ZERO); graph.nodes.len()];
-        for id in graph.needed_by(roots.iter().copied(), |_| true) {
+        for id in outside_loops(graph, roots) {
             let node = &graph[id];
             let name = node.name.as_ref().map_or("term", |name| &name.text);
             let args: Vec<Value> = node.args.iter().map(|arg| values[arg.0].clone()).collect();
             values[id.0] = match Leaf::of(&node.op).and_then(|leaf| leaves.get(&leaf)) {
                 Some(given) => Value::Number(given.clone()),
+                None if node.op.reduced().is_some() => {
+                    Value::Number(self.reduce(graph, id, leaves))
+                }
                 None => self.operate(name, graph, id, &args),
             };
         }
         roots.iter().map(|root| values[root.0].real()).collect()
+    }
+
+    /// As the slot or the input holds it for the member at hand.
+    pub fn leaf(&mut self, leaf: Leaf) -> Real {
+        match leaf {
+            Leaf::Slot(slot) => self.mean(slot),
+            Leaf::Input(input) => self.input(input),
+        }
+    }
+
+    fn reduce(&mut self, graph: &Graph, id: NodeId, known: &BTreeMap<Leaf, Real>) -> Real {
+        let (node, mut known) = (&graph[id], known.clone());
+        let result = self.variable("of_all", Real::ZERO);
+        let best = (node.args.len() > 1).then(|| self.variable("best", Real::ZERO));
+        self.per_member(graph.count(node.op.reduced()), |writer| {
+            for leaf in leaves(graph, &node.args)
+                .into_iter()
+                .filter(|it| it.is_array(graph))
+            {
+                known.insert(leaf, writer.leaf(leaf));
+            }
+            let values = writer.evaluate(graph, &node.args, &known);
+            let (key, value) = (values[0].clone(), values[values.len() - 1].clone());
+            if matches!(node.op, Op::Total(_)) {
+                return writer.assign(result, real(result) + value);
+            }
+            let is_first = with(Binary::Equal, writer.member.clone(), 0);
+            let is_greater = key
+                .clone()
+                .test(Binary::Greater, real(best.unwrap_or(result)));
+            writer.only_if(op(Binary::Or, is_first, is_greater), |writer| {
+                best.inspect(|&it| writer.assign(it, key));
+                writer.assign(result, value);
+            });
+        });
+        real(result)
     }
 
     fn operate(&mut self, name: &str, graph: &Graph, id: NodeId, args: &[Value]) -> Value {
@@ -97,6 +155,30 @@ impl Writer<'_> {
             Op::And => return self.condition(op(Binary::And, expr(0), expr(1))),
             Op::Or => return self.condition(op(Binary::Or, expr(0), expr(1))),
             Op::Not => return self.condition(Expr::Unary(Unary::Not, Box::new(expr(0)))),
+            Op::Guard { .. } => return args[0].clone(),
+            Op::IsMember(_) => {
+                return self
+                    .condition(Real::of_whole(self.member.clone()).test(Binary::Equal, real(0)));
+            }
+            Op::Countdown(period) => Real::select(
+                real(0).test(Binary::Greater, real(1)),
+                real(0) - real(1),
+                f64::from(*period),
+            ),
+            Op::Floor(_) => {
+                let nearest = self.keep("nearest", Real::of_whole(real(0).whole()));
+                let floor = Real::select(
+                    real(0).test(Binary::Less, &nearest),
+                    nearest.clone() - 1.0,
+                    &nearest,
+                );
+                // Every larger real is whole.
+                Real::select(
+                    real(0).abs().test(Binary::Less, f64::from(1 << 23)),
+                    floor,
+                    real(0),
+                )
+            }
             Op::Segment(knots) => return Value::Index(self.segment(real(0), knots)),
             Op::Cell { columns } => {
                 let row = with(Binary::Mul, expr(0), *columns as i64);

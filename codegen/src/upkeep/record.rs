@@ -1,30 +1,23 @@
 //! The saved state. `docs/integration.md` gives the layout, which must load for good.
 
 use super::Subject;
-use super::covariance::Entries;
+use super::portable::{Entry, old_identity};
 use super::writer::Writer;
-use crate::graph::Role;
-use crate::program::Binary::{Add, Less, Mask, Min, Shl, Shr, Sub};
-use crate::program::LARGEST;
-use crate::program::build::{choice, of, op, read, signed, with};
-use crate::program::{Body, Expr, LocalId, Place, Record, Slot, Statement, Type};
-use crate::soft_float::Real;
+use crate::program::Binary::{Add, Mask, Min, Shl, Shr, Sub};
+use crate::program::build::{op, with};
+use crate::program::{Body, Expr, LocalId, OldHeader, Place, Record, Slot, Statement, Type};
 use crate::ssa::bits;
-use qestim_dsl::model::{Calibration, Estimator};
+use qestim_dsl::Diagnostic;
+use qestim_dsl::model::Calibration;
 
 /// "QES", and the version of the layout.
-const FORMAT: u32 = u32::from_le_bytes(*b"QES\x01");
-const HEADER_WORDS: usize = 3;
+const FORMAT: u32 = u32::from_le_bytes(*b"QES\x02");
+const OLD_FORMAT: u32 = u32::from_le_bytes(*b"QES\x01");
+pub(super) const HEADER_WORDS: usize = 4;
+pub(super) const OLD_HEADER_WORDS: usize = 3;
 const WORDS: LocalId = LocalId(0);
 /// Narrow slots share a word up to this many bits, so that it stays positive.
 const SHARED_BITS: u32 = 30;
-
-/// A value that means the same to every build. Each number is a slot.
-#[derive(Clone, Copy)]
-enum Portable {
-    Value(usize),
-    Covariance(usize, usize),
-}
 
 /// Where a slot lies among the exact words.
 struct Field {
@@ -35,77 +28,49 @@ struct Field {
 }
 
 impl Subject<'_> {
-    pub(super) fn record(&mut self) -> Record {
-        let values = self.portable_values();
-        let first_exact = HEADER_WORDS + values.len() + 1;
-        let (fields, end) = fields(&self.program.slots, first_exact);
-        let body = |subject: &mut Self, write: &dyn Fn(&mut Writer)| -> Body {
+    pub(super) fn record(&mut self) -> Result<Record, Diagnostic> {
+        let (entries, portable_end) = self.portable_entries()?;
+        let (fields, exact_words) = fields(&self.program.slots);
+        let body = |subject: &mut Self, length: usize, write: &dyn Fn(&mut Writer)| -> Body {
             let mut writer = subject.writer();
-            writer.local_as("bytes", Type::Array(end + 1));
+            writer.local_as("bytes", Type::Array(length));
             write(&mut writer);
             writer.into_builder().into_body()
         };
-        Record {
-            header: [FORMAT, self.identity(&values), self.build()],
-            portable_words: values.len(),
-            exact_words: end - first_exact,
-            save: body(self, &|writer| {
-                writer.save_portable(&values);
-                writer.save_exact(&fields);
-            }),
-            load_portable: body(self, &|writer| writer.load_portable(&values)),
-            load_exact: body(self, &|writer| writer.load_exact(&fields)),
-        }
-    }
-
-    /// In the order of their names, and whatever the tuning: an entry that is always zero counts.
-    fn portable_values(&self) -> Vec<Portable> {
-        let slots = &self.graph.slots;
-        let mut declared: Vec<usize> = (0..slots.len())
-            .filter(|&it| slots[it].role.is_declared())
-            .collect();
-        declared.sort_by_key(|&slot| &slots[slot].name.text);
-        let states = self.model.states.len();
-        let filter_of = |slot: usize| match slots[slot].role {
-            Role::State(_) => matches!(self.model.estimator, Estimator::Kalman(_)).then_some(0),
-            Role::Parameter => {
-                let mut blocks = self.model.regressions.iter();
-                blocks
-                    .position(|it| it.parameters.contains(&(slot - states)))
-                    .map(|it| it + 1)
-            }
-            _ => None,
-        };
-        let mut values: Vec<Portable> = declared.iter().copied().map(Portable::Value).collect();
-        for (at, &i) in declared
-            .iter()
-            .enumerate()
-            .filter(|it| filter_of(*it.1).is_some())
-        {
-            let row = declared[at..]
+        let (formats, keys) = (
+            self.formats(),
+            entries
                 .iter()
-                .filter(|&&j| filter_of(j) == filter_of(i));
-            values.extend(row.map(|&j| Portable::Covariance(i, j)));
-        }
-        values
-    }
-
-    fn identity(&self, values: &[Portable]) -> u32 {
-        let name = |slot: usize| &self.graph.slots[slot].name;
-        let unit = |slot: usize| match self.graph.slots[slot].role {
-            Role::Calibration(index) => &self.model.calibrations[index].unit,
-            _ => &name(slot).unit,
-        };
-        let line = |value: &Portable| match *value {
-            Portable::Value(slot) => format!("{} [{}]\n", name(slot).text, unit(slot)),
-            Portable::Covariance(i, j) => format!("P({},{})\n", name(i).text, name(j).text),
-        };
-        let lines: String = values.iter().map(line).collect();
-        crc32fast::hash(format!("{}\n{lines}", self.model.name).as_bytes())
+                .map(|it: &Entry| format!("{} {}\n", it.key, it.word)),
+        );
+        let hash = |text: &str| crc32fast::hash(text.as_bytes());
+        let old_header =
+            old_identity(self.model, self.graph, &entries).map(|(identity, portable_end)| {
+                OldHeader {
+                    words: [OLD_FORMAT, hash(&identity), hash(&formats)],
+                    portable_end,
+                }
+            });
+        Ok(Record {
+            header: [
+                FORMAT,
+                hash(&self.model.name),
+                hash(&(keys.collect::<String>() + &formats)),
+                portable_end as u32,
+            ],
+            old_header,
+            exact_words,
+            save: body(self, portable_end + exact_words + 2, &|writer| {
+                writer.save_portable(&entries);
+                writer.save_exact(&fields, portable_end + 1);
+            }),
+            load_portable: body(self, portable_end, &|writer| writer.load_portable(&entries)),
+            load_exact: body(self, exact_words, &|writer| writer.load_exact(&fields)),
+        })
     }
 
     /// Equal where the exact words mean the same.
-    fn build(&self) -> u32 {
+    fn formats(&self) -> String {
         let format = |it: &Slot| {
             let (lsb, origin) = (it.lsb.to_bits(), it.origin.to_bits());
             format!(
@@ -125,13 +90,13 @@ impl Subject<'_> {
             .iter()
             .map(format)
             .chain(self.model.calibrations.iter().map(scale));
-        crc32fast::hash(format!("{SHARED_BITS}\n{}", lines.collect::<String>()).as_bytes())
+        format!("{SHARED_BITS}\n{}", lines.collect::<String>())
     }
 }
 
-/// The fields from word `first` on, and the word after them.
-fn fields(slots: &[Slot], first: usize) -> (Vec<Field>, usize) {
-    let (mut fields, mut end) = (Vec::new(), first);
+/// The fields, and how many words they take.
+fn fields(slots: &[Slot]) -> (Vec<Field>, usize) {
+    let (mut fields, mut end) = (Vec::new(), 0);
     // Each word that is shared, and the bits taken in it.
     let mut shared: Vec<(usize, u32)> = Vec::new();
     for (slot, own) in slots.iter().enumerate() {
@@ -164,90 +129,16 @@ fn fields(slots: &[Slot], first: usize) -> (Vec<Field>, usize) {
     (fields, end)
 }
 
-fn word(index: Expr) -> Place {
+pub(super) fn word(index: Expr) -> Place {
     Place::LocalElement(WORDS, Box::new(index))
 }
 
-fn word_at(index: usize) -> Place {
+pub(super) fn word_at(index: usize) -> Place {
     word(Expr::Int(index as i32))
 }
 
 impl Writer<'_> {
-    /// The factor and the offset to SI units. A calibration's slot holds a count of its own lsb.
-    fn scale(&self, slot: usize) -> (f64, f64) {
-        match self.graph.slots[slot].role {
-            Role::Calibration(index) => {
-                let counts = &self.model.calibrations[index].counts;
-                (counts.lsb, counts.zero)
-            }
-            _ => (1.0, self.graph.slots[slot].origin),
-        }
-    }
-
-    fn portable_name(&self, value: Portable) -> String {
-        match value {
-            Portable::Value(slot) => format!("{}_si", self.slot_name(slot)),
-            Portable::Covariance(i, j) => self.entry_name(i, j),
-        }
-    }
-
-    fn save_portable(&mut self, values: &[Portable]) {
-        for (at, &value) in values.iter().enumerate() {
-            let si = match value {
-                Portable::Value(slot) => {
-                    let (factor, origin) = self.scale(slot);
-                    self.mean(slot) * factor + origin
-                }
-                Portable::Covariance(i, j) => self.entry(i, j),
-            };
-            let single = match si {
-                Real::Known(_) => Expr::Int(0),
-                Real::Computed(si) => {
-                    let name = self.portable_name(value);
-                    let si = self.bind(&name, si);
-                    // The sign becomes the top bit.
-                    choice(
-                        of(Less, si, 0),
-                        op(Sub, Expr::Int(i32::MIN), read(si)),
-                        read(si),
-                    )
-                }
-            };
-            self.push(Statement::Assign(word_at(HEADER_WORDS + at), single));
-        }
-    }
-
-    fn load_portable(&mut self, values: &[Portable]) {
-        let (mut own, mut entries) = (Vec::new(), Entries::new());
-        let kept = self.kept_entries();
-        for (at, &value) in values.iter().enumerate() {
-            if matches!(value, Portable::Covariance(i, j) if !kept.contains(&(i.min(j), i.max(j))))
-            {
-                continue;
-            }
-            let name = self.portable_name(value);
-            let single = self.bind(
-                &format!("{name}_bits"),
-                Expr::Read(word_at(HEADER_WORDS + at)),
-            );
-            let size = with(Min, of(Mask, single, i32::MAX.into()), LARGEST);
-            let size = self.bind(&format!("{name}_size"), size);
-            let si = self.keep(&name, Real::Computed(signed(size, single)));
-            match value {
-                Portable::Value(slot) => own.push((slot, si)),
-                Portable::Covariance(i, j) => _ = entries.insert((i.min(j), i.max(j)), si),
-            }
-        }
-        self.per_particle(|writer| {
-            for (slot, si) in own {
-                let (factor, origin) = writer.scale(slot);
-                writer.store(slot, (si - origin) * (1.0 / factor));
-            }
-            writer.store_covariance(&entries);
-        });
-    }
-
-    fn save_exact(&mut self, fields: &[Field]) {
+    fn save_exact(&mut self, fields: &[Field], first: usize) {
         let mut shared: std::collections::BTreeMap<usize, Expr> = Default::default();
         for field in fields {
             let own = self.program.slots[field.slot].clone();
@@ -262,14 +153,14 @@ impl Writer<'_> {
                     }
                     shared.insert(field.word, part);
                 }
-                (None, _) => self.per_element(field, |writer, word| {
+                (None, _) => self.per_word(field, first, |writer, word| {
                     let count = writer.count(field.slot);
                     writer.push(Statement::Assign(word, count));
                 }),
             }
         }
         for (index, parts) in shared {
-            self.push(Statement::Assign(word_at(index), parts));
+            self.push(Statement::Assign(word_at(first + index), parts));
         }
     }
 
@@ -297,7 +188,7 @@ impl Writer<'_> {
                     };
                     self.push(Statement::Assign(Place::Slot(field.slot), count));
                 }
-                (None, _) => self.per_element(field, |writer, word| {
+                (None, _) => self.per_word(field, 0, |writer, word| {
                     writer.store_count(field.slot, Expr::Read(word));
                 }),
             }
@@ -305,13 +196,13 @@ impl Writer<'_> {
     }
 
     /// Writes `body` for the word of a slot, or for that of each of its elements.
-    fn per_element(&mut self, field: &Field, body: impl FnOnce(&mut Self, Place)) {
-        if self.program.slots[field.slot].length.is_none() {
-            return body(self, word_at(field.word));
-        }
-        self.per_particle(|writer| {
-            let index = with(Add, writer.particle.clone(), field.word as i64);
-            body(writer, word(index));
+    fn per_word(&mut self, field: &Field, first: usize, body: impl FnOnce(&mut Self, Place)) {
+        self.per_element(field.slot, |writer| {
+            let (first, index) = (first + field.word, writer.index(field.slot));
+            body(
+                writer,
+                index.map_or(word_at(first), |it| word(with(Add, it, first as i64))),
+            );
         });
     }
 }

@@ -9,6 +9,8 @@ const RUNS: usize = 3;
 const STEPS_PER_RUN: usize = 12;
 /// Steps with the inputs at and past their limits, which take the step's rare paths.
 const HOSTILE_STEPS: usize = 12;
+// The members of an array take the rows of each sixteen in another order.
+const _: () = assert!((RUNS * STEPS_PER_RUN + HOSTILE_STEPS).is_multiple_of(16));
 
 fn hostile(port: &Port, input: usize, step: usize) -> i32 {
     let beyond = i32::from(step % 3 == 2);
@@ -26,22 +28,27 @@ pub(super) fn write(program: &mut Program, scenarios: &[Scenario]) -> SelfTest {
     let mut rows: Vec<Vec<i32>> = usual
         .map(|row| row.iter().map(|&it| it as i32).collect())
         .collect();
-    let ports = || program.inputs.iter().enumerate();
+    let ports = || (program.inputs.iter().filter(|it| it.shape.index() == 0)).enumerate();
     rows.extend(
         (0..HOSTILE_STEPS).map(|step| ports().map(|(at, port)| hostile(port, at, step)).collect()),
     );
 
     let (mut machine, mut outputs) = (Machine::new(program), vec![0; program.outputs.len()]);
     let mut words = Vec::new();
-    for row in &rows {
-        words.push(machine.step(row, &mut outputs).cast_signed());
+    for step in 0..rows.len() {
+        let members = ports()
+            .flat_map(|(at, port)| (0..port.shape.size().unwrap_or(1)).map(move |it| (at, it)));
+        let row: Vec<i32> = members
+            .map(|(at, member)| rows[step ^ (member & 15)][at])
+            .collect();
+        words.push(machine.step(&row, &mut outputs).cast_signed());
         words.extend(&outputs);
     }
     (0..program.slots.len()).for_each(|slot| words.extend(machine.slot(slot)));
     let bytes: Vec<u8> = words.into_iter().flat_map(i32::to_le_bytes).collect();
 
     let column = |(at, port): (usize, &Port)| {
-        Column::of_integers(&port.name, rows.iter().map(|row| row[at]).collect())
+        Column::of_integers(port.field(), rows.iter().map(|row| row[at]).collect())
     };
     let columns: Vec<Column> = ports().map(column).collect();
     let table = (!columns.is_empty()).then(|| {

@@ -1,11 +1,12 @@
-//! Setters of states, identified parameters and calibrations.
+//! Setters of states, identified parameters, memories and calibrations.
 
 use super::Subject;
+use super::writer::Writer;
 use crate::graph::{Range, Role};
-use crate::program::build::read;
-use crate::program::{Expr, Port, Routine};
+use crate::program::build::{op, read};
+use crate::program::{Binary, Expr, LocalId, Port, Routine};
 use crate::soft_float::Real;
-use qestim_dsl::model::{Counts, Estimator, Expr as Formula};
+use qestim_dsl::model::{Counts, Expr as Formula};
 
 /// A range has at least this many counts, unless an output gives the lsb.
 const LEAST_COUNTS: f64 = 1e4;
@@ -22,10 +23,10 @@ impl Subject<'_> {
     pub(super) fn setters(&mut self) -> Vec<Routine> {
         let graph = self.graph;
         let setter = |(slot, it): (usize, &crate::graph::Slot)| match it.role {
-            Role::State(_) => {
-                let has_variance = matches!(self.model.estimator, Estimator::Kalman(_));
-                Some(self.estimate_setter(slot, has_variance))
+            Role::State(state) => {
+                Some(self.estimate_setter(slot, self.model.filter_of(state).is_some()))
             }
+            Role::Memory(_) => Some(self.estimate_setter(slot, false)),
             Role::Parameter => Some(self.estimate_setter(slot, true)),
             Role::Calibration(index) => Some(self.calibration_setter(slot, index)),
             _ => None,
@@ -39,7 +40,11 @@ impl Subject<'_> {
         let name = &self.graph.slots[slot].name;
         let is_itself = |output: &&qestim_dsl::model::Output| {
             let formula = &self.model.node(output.value).expr;
-            output.name == name.text && matches!(formula, Formula::State(_) | Formula::Parameter(_))
+            output.name == name.text
+                && matches!(
+                    formula,
+                    Formula::State(_) | Formula::Parameter(_) | Formula::Memory(_)
+                )
         };
         if let Some(output) = self.model.outputs.iter().find(is_itself) {
             return output.counts.clone();
@@ -58,8 +63,9 @@ impl Subject<'_> {
         let own = &self.model.calibrations[index];
         let mut writer = self.writer();
         let value = Port::new("value", &own.unit, &own.counts, [own.min, own.max]);
-        let value = writer.take(vec![value])[0];
-        writer.store_count(slot, read(value));
+        writer.set(slot, vec![value], |writer, given| {
+            writer.store_count(slot, read(given[0]))
+        });
         let doc = [
             &[format!("Sets the calibration {}.", own.name)],
             &own.doc[..],
@@ -90,21 +96,41 @@ impl Subject<'_> {
                 "Sets {name} and its standard deviation, and forgets how it was correlated with the rest."
             );
         }
-        let given = writer.take(parameters);
-        let in_si = |at: usize| Real::of_count(read(given[at]), counts.lsb, Expr::Int(0));
-        let value = writer.keep(name, in_si(0) + (counts.zero - own.origin));
-        let variance = writer.kept_entries().contains(&(slot, slot)).then(|| {
-            let sigma = writer.keep("deviation", in_si(1));
-            writer.keep("variance", sigma.clone() * sigma)
+        writer.set(slot, parameters, |writer, given| {
+            let in_si = |at: usize| Real::of_count(read(given[at]), counts.lsb, Expr::Int(0));
+            let value = writer.keep(name, in_si(0) + (counts.zero - own.origin));
+            let variance = writer.kept_entries().contains(&(slot, slot)).then(|| {
+                let sigma = writer.keep("deviation", in_si(1));
+                writer.keep("variance", sigma.clone() * sigma)
+            });
+            writer.per_particle(slot, |writer| {
+                writer.store(slot, value);
+                variance.inspect(|it| writer.store_variance(slot, it));
+            });
+            writer.refresh_estimate(slot);
         });
-        let store = |writer: &mut super::writer::Writer| {
-            writer.store(slot, value);
-            variance.inspect(|it| writer.store_variance(slot, it));
-        };
-        match own.role {
-            Role::State(_) => writer.per_particle(store),
-            _ => store(&mut writer),
-        }
         writer.into_routine(format!("set_{name}"), vec![doc], false)
+    }
+}
+
+impl Writer<'_> {
+    /// Takes the parameters, after the number of a member if the slot has those. `store` gets them
+    /// clamped. A member that does not exist changes nothing.
+    fn set(
+        &mut self,
+        slot: usize,
+        mut parameters: Vec<Port>,
+        store: impl FnOnce(&mut Self, &[LocalId]),
+    ) {
+        let Some(count) = self.program.slots[slot].members else {
+            let given = self.take(parameters);
+            return store(self, &given);
+        };
+        parameters.insert(0, Port::whole("member", [0, count as i32 - 1]));
+        let given = self.take(parameters);
+        self.member = read(given[0]);
+        self.only_if(op(Binary::Equal, read(given[0]), read(LocalId(0))), |it| {
+            store(it, &given[1..])
+        });
     }
 }

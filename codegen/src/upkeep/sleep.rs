@@ -3,6 +3,7 @@
 //! States that are linear and on their own have a closed form. Any others go in strides.
 
 mod closed_form;
+mod groups;
 mod leap;
 mod strides;
 mod trial;
@@ -13,14 +14,14 @@ use super::formula::{Leaf, leaves};
 use super::set::parameter;
 use super::writer::Writer;
 use crate::design::Scenario;
-use crate::expand::{Sparse, motion, rates};
-use crate::graph::{Graph, Range, Role, Sharing};
+use crate::expand::{Sparse, motion};
+use crate::graph::{Graph, Range, Role};
 use crate::program::build::read;
 use crate::program::{Binary, Expr, LocalId, Port, Routine};
 use crate::soft_float::Real;
 use crate::soft_float::real;
 use qestim_dsl::Diagnostic;
-use qestim_dsl::model::{Counts, Dynamics, Estimator};
+use qestim_dsl::model::{Counts, Dynamics};
 use std::collections::BTreeMap;
 
 fn seconds() -> Port {
@@ -38,30 +39,23 @@ impl Subject<'_> {
         &mut self,
         scenarios: &[Scenario],
     ) -> Result<(Routine, Option<Diagnostic>), Vec<Diagnostic>> {
-        let (model, rates) = (self.model, rates(self.model)?);
+        let (model, groups) = (self.model, groups::groups(&self.writer())?);
         let mut writer = self.writer();
         let seconds = writer.take(vec![seconds()])[0];
-        let mut warning = None;
-        if !writer.movers().is_empty() || rates.has_noise() {
+        let mut takes_strides = false;
+        if !groups.is_empty() {
             let duration = writer.keep("duration", Real::of_whole(read(seconds)));
-            if closed_form::applies(&writer, &rates) {
-                let held = writer.held_values(&rates.graph);
-                writer.per_particle(|writer| closed_form::write(writer, &rates, held, &duration));
-            } else {
-                let motion = motion(model)?;
-                let held = writer.held_values(&motion.graph);
-                writer.per_particle(|writer| strides::write(writer, &motion, held, &duration));
-                warning = trial::warning(model, writer.program, &motion, scenarios)?;
-            }
+            takes_strides = groups::write(&mut writer, &groups, &duration);
         }
-        // What `prev` and the gates remember is out of date.
+        let mut warning = groups::warning(model);
+        if takes_strides && warning.is_none() {
+            warning = trial::warning(model, writer.program, &motion(model)?, scenarios)?;
+        }
+        // What `prev`, `every` and the gates remember is out of date.
         for (index, slot) in writer.graph.slots.iter().enumerate() {
-            if slot.role == Role::Counter && slot.sharing != Sharing::PassedOn {
+            if slot.role == Role::Counter && !slot.is_passed_on {
                 let start = Expr::Int(writer.program.slots[index].initial);
-                match slot.sharing {
-                    Sharing::Single => writer.store_count(index, start),
-                    _ => writer.per_particle(|writer| writer.store_count(index, start)),
-                }
+                writer.per_element(index, |writer| writer.store_count(index, start));
             }
         }
         let doc = "Accounts for a time without steps, in which the inputs stayed as given. It only predicts: \
@@ -79,7 +73,7 @@ impl Writer<'_> {
         (0..states.len()).filter(moves).collect()
     }
 
-    /// The inputs, parameters and calibrations that `graph` reads.
+    /// The inputs, parameters, calibrations and memories that `graph` reads.
     fn held_values(&mut self, graph: &Graph) -> BTreeMap<Leaf, Real> {
         let (inputs, states) = (self.model.inputs.len(), self.model.states.len());
         let value = |leaf| match leaf {
@@ -96,9 +90,17 @@ impl Writer<'_> {
         let (read, movers) = (leaves(graph, &graph.outputs), self.movers());
         for state in 0..self.model.states.len() {
             if movers.contains(&state) || read.contains(&Leaf::Slot(state)) {
-                values.insert(Leaf::Slot(state), self.load(state));
+                values
+                    .entry(Leaf::Slot(state))
+                    .or_insert_with(|| self.load(state));
             }
         }
+    }
+
+    /// Whether the part of the sleep at hand stores this state.
+    fn is_in_group(&self, state: usize) -> bool {
+        self.group
+            .is_none_or(|it| self.graph.slots[state].loops == it)
     }
 }
 
@@ -108,7 +110,7 @@ struct Covariance(Sparse<LocalId>);
 impl Covariance {
     fn load(writer: &mut Writer) -> Self {
         let mut entries = writer.kept_entries();
-        entries.retain(|&(_, j)| j < writer.model.states.len());
+        entries.retain(|&(_, j)| j < writer.model.states.len() && writer.is_in_group(j));
         let variable = |(i, j)| {
             let (name, entry) = (writer.entry_name(i, j), writer.entry(i, j));
             ((i, j), writer.variable(&name, entry))
@@ -124,11 +126,11 @@ impl Covariance {
 
     /// Where a variance has passed its ceiling, scales its row and column so that it lands on it.
     fn limit(&self, writer: &mut Writer) {
-        let Estimator::Kalman(kalman) = &writer.model.estimator else {
-            return;
-        };
         for state in self.states() {
-            let (variance, ceiling) = (self.0[&(state, state)], kalman.ceilings[state]);
+            let Some((kalman, place)) = writer.model.filter_of(state) else {
+                continue;
+            };
+            let (variance, ceiling) = (self.0[&(state, state)], kalman.ceilings[place]);
             writer.only_if(real(variance).test(Binary::Greater, ceiling), |writer| {
                 let mut row = self.0.clone();
                 row.retain(|&(i, j), _| (i == state) != (j == state));

@@ -2,45 +2,79 @@
 
 use super::Subject;
 use super::formula::{Leaf, leaves};
+use super::writer::Writer;
 use crate::expand::misfit;
-use crate::graph::{Graph, Role};
+use crate::graph::{Graph, Loops, NodeId, Role};
 use crate::program::Binary::{Add, Equal, Greater, Less, Mask, Mul, Or, Shr, Sub};
 use crate::program::build::{between, choice, of, op, read, set, when, with};
 use crate::program::{Expr, Flag, Routine, Statement, Storage};
 use crate::soft_float::Real;
 use crate::soft_float::real;
 use qestim_dsl::Diagnostic;
+use std::collections::BTreeMap;
 
 /// The range is scanned in this many strides, so a curve may turn. Then the stride is halved.
 const STRIDES: i64 = 32;
 const HALVINGS: i64 = 16;
 
+/// What a solver makes small: the sum of some outputs of a graph.
+struct Misfit<'a> {
+    graph: &'a Graph,
+    roots: Vec<NodeId>,
+    /// It takes the leaves, and gives that sum.
+    helper: Option<usize>,
+}
+
 impl Subject<'_> {
     /// One for each state that a measurement reads.
     pub(super) fn solvers(&mut self) -> Result<Vec<Routine>, Vec<Diagnostic>> {
-        let graph = misfit(self.model)?;
-        let leaves = leaves(&graph, &graph.outputs);
-        let helper = self.misfit_helper(&graph, &leaves);
-        let solver = |&leaf: &Leaf| match leaf {
-            Leaf::Slot(slot) if matches!(graph.slots[slot].role, Role::State(_)) => {
-                Some(self.solver(slot, helper, &leaves))
-            }
-            _ => None,
+        let graph = &misfit(self.model)?;
+        let (own, totals) = graph.outputs.split_at(self.model.measurements.len());
+        let loops = graph.loops();
+        // A helper can read no array.
+        let has_arrays = graph.ids().any(|it| loops[it.0] != Loops::NONE);
+        let helper = (!has_arrays).then(|| self.misfit_helper(graph, totals));
+        let solver = |state: usize| {
+            let roots = match graph.slots[state].loops {
+                Loops::NONE => totals.to_vec(),
+                members => own
+                    .iter()
+                    .copied()
+                    .filter(|it| loops[it.0] == members)
+                    .collect(),
+            };
+            let is_read = leaves(graph, &roots).contains(&Leaf::Slot(state));
+            is_read.then(|| {
+                self.solver(
+                    state,
+                    &Misfit {
+                        graph,
+                        roots,
+                        helper,
+                    },
+                )
+            })
         };
-        Ok(leaves.iter().filter_map(solver).collect())
+        Ok((0..graph
+            .slots
+            .iter()
+            .filter(|it| matches!(it.role, Role::State(_)))
+            .count())
+            .filter_map(solver)
+            .collect())
     }
 
-    fn misfit_helper(&mut self, graph: &Graph, leaves: &[Leaf]) -> usize {
-        let mut writer = self.writer();
+    fn misfit_helper(&mut self, graph: &Graph, roots: &[NodeId]) -> usize {
+        let (mut writer, leaves) = (self.writer(), leaves(graph, roots));
         let declare = |&leaf: &Leaf| {
             let name = match leaf {
                 Leaf::Slot(slot) => writer.slot_name(slot),
-                Leaf::Input(input) => writer.program.inputs[input].name.clone(),
+                Leaf::Input(input) => writer.model.inputs[input].name.clone(),
             };
             (leaf, real(writer.local(&name)))
         };
         let parameters = leaves.iter().map(declare).collect();
-        let result = Real::sum(writer.evaluate(graph, &graph.outputs, &parameters));
+        let result = Real::sum(writer.evaluate(graph, roots, &parameters));
         let doc = "The weighted sum of the measurements' squared errors, in reals.";
         let helper = writer
             .into_builder()
@@ -49,7 +83,20 @@ impl Subject<'_> {
         self.program.helpers.len() - 1
     }
 
-    fn solver(&mut self, slot: usize, helper: usize, leaves: &[Leaf]) -> Routine {
+    fn solver(&mut self, slot: usize, misfit: &Misfit) -> Routine {
+        let mut writer = self.writer();
+        let (name, members) = (writer.slot_name(slot), writer.program.slots[slot].members);
+        writer.per_member(members, |writer| writer.solve(slot, misfit));
+        let doc = format!(
+            "Sets {name} to where the model best explains this sample, also under load. The other \
+             states, and all variances, stay as they are."
+        );
+        writer.into_routine(format!("solve_{name}"), vec![doc], true)
+    }
+}
+
+impl Writer<'_> {
+    fn solve(&mut self, slot: usize, misfit: &Misfit) {
         let mut own = self.program.slots[slot].clone();
         let is_float = own.storage == Storage::F32;
         if is_float {
@@ -63,31 +110,36 @@ impl Subject<'_> {
             i64::from(own.min >> 1),
             i64::from(own.max.saturating_add(1) >> 1),
         );
-        let mut writer = self.writer();
-        let fixed = |&leaf: &Leaf| match leaf {
-            Leaf::Slot(other) if other == slot => None,
-            Leaf::Slot(other) => Some(writer.mean(other).expr()),
-            Leaf::Input(input) => Some(writer.input(input).expr()),
-        };
-        let fixed: Vec<Option<Expr>> = leaves.iter().map(fixed).collect();
+        let writer = self;
+        let mut others = leaves(misfit.graph, &misfit.roots);
+        others.retain(|&it| it != Leaf::Slot(slot));
+        let known: BTreeMap<Leaf, Real> =
+            others.into_iter().map(|it| (it, writer.leaf(it))).collect();
         let value_of = |count: Expr| Real::of_count(count, 2.0 * own.lsb, Expr::Int(0));
-        let misfit_at = |count: Expr| {
-            let value = value_of(count).expr();
-            let arguments = fixed
-                .iter()
-                .map(|it| it.clone().unwrap_or_else(|| value.clone()));
-            Expr::Call(helper, arguments.collect())
+        let misfit_at = |writer: &mut Writer, name: &str, count: Expr| {
+            let mut known = known.clone();
+            let value = if misfit.helper.is_some() {
+                value_of(count)
+            } else {
+                writer.keep("value", value_of(count))
+            };
+            known.insert(Leaf::Slot(slot), value);
+            let sum = match misfit.helper {
+                Some(helper) => Expr::Call(helper, known.into_values().map(Real::expr).collect()),
+                None => Real::sum(writer.evaluate(misfit.graph, &misfit.roots, &known)).expr(),
+            };
+            writer.bind(name, sum)
         };
         let present = match is_float {
             true => between(writer.load(slot).count(own.lsb, Expr::Int(-1)), min, max),
             false => with(Shr, writer.count(slot), 1),
         };
         let best = writer.bind("best", present);
-        let least = writer.bind("least", misfit_at(read(best)));
+        let least = misfit_at(writer, "least", read(best));
         let stride = (max - min + STRIDES - 1) / STRIDES;
-        let attempt = |writer: &mut super::writer::Writer, candidate: Expr| {
+        let attempt = |writer: &mut Writer, candidate: Expr| {
             let candidate = writer.bind("candidate", between(candidate, min, max));
-            let misfit = writer.bind("misfit", misfit_at(read(candidate)));
+            let misfit = misfit_at(writer, "misfit", read(candidate));
             let better = vec![set(best, read(candidate)), set(least, read(misfit))];
             writer.push(when(
                 op(Less, read(misfit), read(least)),
@@ -116,15 +168,10 @@ impl Subject<'_> {
             vec![Statement::Raise(Flag::StateLimit)],
             Vec::new(),
         ));
-        writer.per_particle(|writer| match is_float {
+        writer.per_particle(slot, |writer| match is_float {
             true => writer.store(slot, value_of(read(best))),
             false => writer.store_count(slot, of(Mul, best, 2)),
         });
-        let doc = format!(
-            "Sets {} to where the model best explains this sample, also under load. The other \
-             states, and all variances, stay as they are.",
-            own.name
-        );
-        writer.into_routine(format!("solve_{}", own.name), vec![doc], true)
+        writer.refresh_estimate(slot);
     }
 }

@@ -1,14 +1,16 @@
 //! A routine under construction, and its access to ports and slots.
 
 use super::Subject;
-use crate::graph::{Graph, Role};
+use crate::graph::{Graph, Loops, Role};
+use crate::members::{first, shapes};
 use crate::program::build::{BodyBuilder, between, float, of, op, read, set, when, with};
 use crate::program::{
     Binary, Expr, Flag, FloatOp, LocalId, Place, Port, Program, Routine, Slot, Statement, Storage,
 };
 use crate::soft_float::Real;
-use crate::soft_float::real;
+
 use qestim_dsl::Model;
+use qestim_dsl::model::Input;
 use std::ops::{Deref, DerefMut};
 
 pub(super) struct Writer<'a> {
@@ -16,8 +18,11 @@ pub(super) struct Writer<'a> {
     pub model: &'a Model,
     pub graph: &'a Graph,
     pub program: &'a mut Program,
-    /// The index into slots that are arrays.
+    /// The indices into what is an array.
+    pub member: Expr,
     pub particle: Expr,
+    /// Where a sleep stores only the states with these loops.
+    pub group: Option<Loops>,
     parameters: Vec<Port>,
 }
 
@@ -42,7 +47,9 @@ impl Subject<'_> {
             model: self.model,
             graph: self.graph,
             program: self.program,
+            member: Expr::Int(0),
             particle: Expr::Int(0),
+            group: None,
             parameters: Vec::new(),
         }
     }
@@ -63,8 +70,19 @@ impl Writer<'_> {
 
     /// The count of an input, clamped.
     pub fn input(&mut self, index: usize) -> Real {
-        let Port { name, min, max, .. } = self.program.inputs[index].clone();
-        let count = self.held(&name, Expr::Input(index), [min, max], Flag::InputRange);
+        let Input {
+            ref name,
+            shape,
+            min,
+            max,
+            ..
+        } = self.model.inputs[index];
+        let port = first(shapes!(self.model.inputs), index);
+        let field = match shape.size() {
+            Some(_) => Expr::InputElement(port, Box::new(self.member.clone())),
+            None => Expr::Input(port),
+        };
+        let count = self.held(name, field, [min, max], Flag::InputRange);
         self.keep(&format!("{name}_real"), Real::of_whole(read(count)))
     }
 
@@ -108,18 +126,6 @@ impl Writer<'_> {
         self.push(when(condition, then, Vec::new()));
     }
 
-    /// Writes `body` for each particle, or once if there are none.
-    pub fn per_particle(&mut self, body: impl FnOnce(&mut Self)) {
-        let Some(particles) = self.graph.particles else {
-            return body(self);
-        };
-        self.each("particle", particles.count, |writer, particle| {
-            writer.particle = read(particle);
-            body(writer);
-        });
-        self.particle = Expr::Int(0);
-    }
-
     pub fn slot_with(&self, role: Role) -> Option<usize> {
         self.graph.slots.iter().position(|slot| slot.role == role)
     }
@@ -128,11 +134,10 @@ impl Writer<'_> {
         self.program.slots[slot].name.clone()
     }
 
-    fn place(&self, slot: usize) -> Place {
-        match self.program.slots[slot].length {
-            Some(_) => Place::SlotElement(slot, Box::new(self.particle.clone())),
-            None => Place::Slot(slot),
-        }
+    pub fn place(&self, slot: usize) -> Place {
+        self.index(slot).map_or(Place::Slot(slot), |it| {
+            Place::SlotElement(slot, Box::new(it))
+        })
     }
 
     pub fn holds_float(&self, slot: usize) -> bool {
@@ -236,20 +241,6 @@ impl Writer<'_> {
         let total = self.bind("carried", total);
         self.store_count(slot, of(Binary::Mask, total, most));
         of(Binary::Shr, total, bits.into())
-    }
-
-    /// The mean over all particles, or the slot itself.
-    pub fn mean(&mut self, slot: usize) -> Real {
-        let Some(length) = self.program.slots[slot].length else {
-            return self.load(slot);
-        };
-        let name = format!("{}_total", self.slot_name(slot));
-        let total = self.variable(&name, Real::ZERO);
-        self.per_particle(|writer| {
-            let own = writer.load(slot);
-            writer.assign(total, real(total) + own);
-        });
-        real(total) * (1.0 / length as f64)
     }
 
     pub fn into_builder(self) -> BodyBuilder {

@@ -66,16 +66,13 @@ impl Oracle<'_> {
     }
 
     fn place<'s>(&'s mut self, place: &Place, locals: &'s mut Locals) -> &'s mut i32 {
-        let index = match place {
-            Place::LocalElement(_, index) | Place::SlotElement(_, index) => {
-                self.value(index, locals) as usize
-            }
-            _ => 0,
-        };
+        let index = place
+            .index()
+            .map_or(0, |it| self.value(it, locals) as usize);
         match place {
             Place::Local(local) | Place::LocalElement(local, _) => &mut locals[local.0][index],
             Place::Slot(slot) | Place::SlotElement(slot, _) => &mut self.slots[*slot][index],
-            Place::Output(output) => &mut self.outputs[*output],
+            Place::Output(port) | Place::OutputElement(port, _) => &mut self.outputs[port + index],
         }
     }
 
@@ -86,6 +83,11 @@ impl Oracle<'_> {
             Expr::Int(value) => return *value,
             Expr::Bool(value) => return i32::from(*value),
             Expr::Input(input) => return self.inputs[*input],
+            Expr::InputElement(first, index) => {
+                let index = of(index) as usize;
+                return self.inputs[first + index];
+            }
+            Expr::Saved { .. } => unreachable!("a step reads no record"),
             Expr::Read(place) => return *self.place(place, locals),
             Expr::Lookup { table, row, column } => {
                 return program.tables[*table].columns[*column].values[of(row) as usize];

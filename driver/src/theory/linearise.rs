@@ -2,7 +2,7 @@
 
 use nalgebra::DMatrix;
 use qestim_dsl::Model;
-use qestim_dsl::model::{Dynamics, Estimator, Expr, ExprId, Input, Period};
+use qestim_dsl::model::{Counts, Dynamics, Expr, ExprId, Input, Measurement, Period};
 use qestim_runtime::Reference;
 
 #[derive(Clone, Debug)]
@@ -42,28 +42,35 @@ impl Probes {
         for node in &mut model.nodes {
             match node.expr {
                 Expr::Error(index) => node.expr = Expr::Input(original.inputs.len() + index),
-                Expr::Prev(operand) => node.expr = Expr::Frozen(operand),
+                Expr::Prev(operand, _) => node.expr = Expr::Frozen(operand),
+                Expr::Every(_) | Expr::Turn { .. } => node.expr = Expr::Const(1.0),
                 _ => {}
             }
         }
-        let errors = original
-            .measurements
-            .iter()
-            .map(|it| original.inputs[it.input].clone());
+        let error = |it: &Measurement| Input {
+            name: it.name.clone(),
+            shape: it.shape,
+            doc: Vec::new(),
+            span: it.span,
+            unit: it.unit.clone(),
+            counts: Counts {
+                lsb: 1.0,
+                zero: 0.0,
+                written: String::new(),
+            },
+            min: i32::MIN,
+            max: i32::MAX,
+        };
+        let errors = original.measurements.iter().map(error);
         model.inputs.extend(errors);
         let zero = model.append(Expr::Const(0.0));
         let dynamics = original.states.iter().map(|state| match state.dynamics {
             Dynamics::Hold => zero,
             Dynamics::Continuous { rate: formula, .. } | Dynamics::Discrete(formula) => formula,
         });
-        let corrections: Vec<_> = match &original.estimator {
-            Estimator::Observer(it) => it
-                .corrections
-                .iter()
-                .map(|rate| rate.unwrap_or(zero))
-                .collect(),
-            _ => vec![zero; original.states.len()],
-        };
+        let corrections: Vec<_> = (0..original.states.len())
+            .map(|it| original.correction(it).unwrap_or(zero))
+            .collect();
         let predictions = original.measurements.iter().map(|it| it.predicted);
         let mut nodes = Vec::new();
         for row in dynamics
@@ -77,6 +84,9 @@ impl Probes {
         nodes.extend(corrections);
         for state in &mut model.states {
             state.dynamics = Dynamics::Hold;
+        }
+        for memory in 0..model.memories.len() {
+            model.memories[memory].next = model.append(Expr::Memory(memory));
         }
         Self { model, nodes }
     }

@@ -1,7 +1,7 @@
 //! Finds where no measurement tells which way a state is off.
 
 use super::linearise::{Lineariser, Point};
-use qestim_dsl::model::Estimator;
+use qestim_dsl::model::{Expr, Reading};
 use qestim_dsl::{Diagnostic, Model, Scale, number};
 
 const INTERVALS: usize = 400;
@@ -31,11 +31,7 @@ impl Sweep {
 }
 
 pub(super) fn warnings(model: &Model, lineariser: &mut Lineariser) -> Vec<Diagnostic> {
-    let is_corrected = |&state: &usize| match &model.estimator {
-        Estimator::OpenLoop => false,
-        Estimator::Observer(observer) => observer.corrections[state].is_some(),
-        Estimator::Kalman(_) => true,
-    };
+    let is_corrected = |&state: &usize| model.owner_of(state).is_some();
     let warning = |state| {
         let mut bases = [0.5, 0.0, 1.0].into_iter().map(|it| Point::rest(model, it));
         bases.find_map(|base| judge(model, state, &sweeps(model, lineariser, state, base)))
@@ -51,7 +47,7 @@ fn position(model: &Model, state: usize, at: usize) -> f64 {
     state.min + (state.max - state.min) * at as f64 / INTERVALS as f64
 }
 
-/// Of the measurements that depend on the state.
+/// Of the measurements of the state's block that depend on it. A constraint is no sensor.
 fn sweeps(
     model: &Model,
     lineariser: &mut Lineariser,
@@ -73,7 +69,15 @@ fn sweeps(
             mean,
         })
     };
-    (0..model.measurements.len()).filter_map(sweep).collect()
+    let own = model
+        .owner_of(state)
+        .map_or(&[][..], |it| &it.0.measurements);
+    let is_constant = |at: usize| matches!(model.measurements[at].reading, Reading::Formula(it) if matches!(model.node(it).expr, Expr::Const(_)));
+    own.iter()
+        .copied()
+        .filter(|&it| !is_constant(it))
+        .filter_map(sweep)
+        .collect()
 }
 
 fn judge(model: &Model, index: usize, sweeps: &[Sweep]) -> Option<Diagnostic> {
@@ -84,7 +88,8 @@ fn judge(model: &Model, index: usize, sweeps: &[Sweep]) -> Option<Diagnostic> {
     let measurement = &model.measurements[first.measurement];
     let subject = format!(
         "the slope of `{}` by `{}`",
-        model.inputs[measurement.input].name, state.name
+        measurement.shape.declared_name(&measurement.name),
+        state.shape.declared_name(&state.name)
     );
     let scale = Scale::at(model, state.span, &state.unit);
     let place = |at| scale.show_value(position(model, index, at), 3);

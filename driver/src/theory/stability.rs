@@ -2,7 +2,7 @@
 
 use super::linearise::{Linear, Lineariser, Point, range};
 use nalgebra::{DMatrix, Schur};
-use qestim_dsl::model::{Dynamics, Estimator, Observer};
+use qestim_dsl::model::{Dynamics, Estimator, Law, Measurement};
 use qestim_dsl::{Diagnostic, Model, Scale, number};
 use qestim_runtime::Random;
 
@@ -16,7 +16,8 @@ const SLACK: f64 = 1e-6;
 pub(super) fn warnings(model: &Model, lineariser: &mut Lineariser) -> Vec<Diagnostic> {
     let points = points(model);
     let mut warnings = euler_warnings(model, lineariser, &points);
-    if let Estimator::Observer(observer) = &model.estimator {
+    let is_observer = |it: &&Estimator| matches!(it.law, Law::Observer(_)) && !it.states.is_empty();
+    for observer in model.estimators.iter().filter(is_observer) {
         let slopes = points
             .iter()
             .map(|point| lineariser.at(point).slopes.map(f64::signum));
@@ -161,20 +162,42 @@ fn growth(step: &DMatrix<f64>) -> Option<f64> {
 
 struct Search<'a, 'm> {
     model: &'a Model,
-    observer: &'a Observer,
+    observer: &'a Estimator,
     lineariser: &'a mut Lineariser<'m>,
     usual_signs: DMatrix<f64>,
 }
 
 impl Search<'_, '_> {
-    fn errors(&self, size: f64) -> Vec<f64> {
-        let ranges = (self.model.measurements.iter()).map(|it| range(&self.model.inputs[it.input]));
-        ranges.map(|(min, max)| size * (max - min)).collect()
+    /// A reading that is a formula has no declared range, and takes that which the states give it.
+    fn errors(&mut self, size: f64) -> Vec<f64> {
+        let model = self.model;
+        let width =
+            |(at, it): (usize, &Measurement)| match it.input().map(|it| range(&model.inputs[it])) {
+                Some((min, max)) => max - min,
+                None => self
+                    .lineariser
+                    .at(&Point::rest(model, 0.5))
+                    .slopes
+                    .row(at)
+                    .abs()
+                    .sum()
+                    .max(f64::MIN_POSITIVE),
+            };
+        model
+            .measurements
+            .iter()
+            .enumerate()
+            .map(width)
+            .map(|it| size * it)
+            .collect()
     }
 
     fn unstable_loop(&mut self, point: &Point, size: f64) -> Option<Loop> {
         let linear = self.lineariser.at(point);
-        let gains = self.lineariser.gains(point, &self.errors(size));
+        let errors = self.errors(size);
+        let is_own = |state: usize| f64::from(self.observer.states.contains(&state));
+        let gains = (self.lineariser.gains(point, &errors))
+            .map_with_location(|row, _, it| it * is_own(row));
         let allowed = growth(&linear.transition)?.max(1.0) + SLACK;
         // Where a slope has turned, the model is to blame, and has a warning of its own.
         let has_turned =
@@ -196,8 +219,7 @@ impl Search<'_, '_> {
             simplify(model, point, |it| self.unstable_loop(it, size).is_some());
         if self.unstable_loop(&point, ERROR_SIZES[0]).is_none() {
             let errors: Vec<_> = (model.measurements.iter().zip(self.errors(size)))
-                .map(|(it, error)| (&model.inputs[it.input], error))
-                .map(|(input, error)| Scale::at(model, input.span, &input.unit).show(error))
+                .map(|(it, error)| Scale::of_reading(model, it).show(error))
                 .collect();
             place += &format!(", for an error of {}", errors.join(" and "));
         }
@@ -208,8 +230,8 @@ impl Search<'_, '_> {
     fn blame(&self, unstable: &Loop, place: &str) -> Diagnostic {
         let model = self.model;
         let corrected = || {
-            (self.observer.corrections.iter().enumerate())
-                .filter_map(|(state, rate)| rate.map(|rate| (state, model.node(rate).span)))
+            (self.observer.states.iter())
+                .filter_map(|&it| Some((it, model.node(model.correction(it)?).span)))
         };
         let reversed = corrected()
             .find(|&(state, _)| unstable.is_stable(|it| if it == state { -1.0 } else { 1.0 }));

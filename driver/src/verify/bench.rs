@@ -103,7 +103,7 @@ impl<'m> Bench<'m, '_> {
         let model = &self.spec.model;
         let (mut curves, mut steps) = (self.watched.map(|_| Curves::new(model)), 0_usize);
         let (report, machine) = self.verifier.watch(samples, &mut |moment: &Moment| {
-            curves.iter_mut().for_each(|it| it.add(model, moment));
+            curves.iter_mut().for_each(|it| it.add(moment));
             if steps.is_multiple_of(TICK) {
                 tick(steps, moment.elapsed);
             }

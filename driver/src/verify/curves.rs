@@ -30,19 +30,19 @@ impl<'m> Curves<'m> {
                 .iter()
                 .map(|it| (Scale::of(model, it), OutputCurves::default()))
                 .collect(),
-            residuals: (model.measurements.iter().map(|it| &model.inputs[it.input]))
-                .map(|it| (Scale::at(model, it.span, &it.unit), Series::default()))
+            residuals: (model.measurements.iter())
+                .map(|it| (Scale::of_reading(model, it), Series::default()))
                 .collect(),
             used: Vec::new(),
         }
     }
 
-    pub fn add(&mut self, model: &Model, moment: &Moment) {
+    pub fn add(&mut self, moment: &Moment) {
         let Moment {
             sample,
             fixed,
             float,
-            predicted,
+            residuals,
             ..
         } = moment;
         for (at, (scale, curves)) in self.outputs.iter_mut().enumerate() {
@@ -57,16 +57,9 @@ impl<'m> Curves<'m> {
                     .push(moment.elapsed, scale.difference(fixed[at] - truth));
             }
         }
-        for (at, (scale, series)) in self.residuals.iter_mut().enumerate() {
-            let measurement = &model.measurements[at];
-            if measurement
-                .missing
-                .is_none_or(|mark| sample.inputs[mark] < 0.5)
-            {
-                series.push(
-                    moment.elapsed,
-                    scale.difference(sample.inputs[measurement.input] - predicted[at]),
-                );
+        for ((scale, series), residual) in self.residuals.iter_mut().zip(*residuals) {
+            if !residual.is_nan() {
+                series.push(moment.elapsed, scale.difference(*residual));
             }
         }
     }

@@ -1,13 +1,14 @@
-//! The estimator's block. A new family needs a row in `FAMILIES` and a function for its settings.
+//! The estimator blocks. A new family needs a row in `FAMILIES` and a function for its settings.
 
+use super::equations::Moment;
 use super::names::Scope;
 use super::regression;
 use super::settings::{Form, Setting, Settings};
 use super::{Checked, Checker, Reported, all};
-use crate::Diagnostic;
-use crate::model::{Binary, Estimator, Expr, Family, Measurement, Observer, SigmaPoints};
+use crate::model::{Binary, Estimator, Expr, Family, Law, Measurement, Shape, SigmaPoints, needed};
 use crate::syntax::ast::{Item, ItemKind, Word};
 use crate::units::Dimension;
+use crate::{Diagnostic, limits};
 
 type ReadFamily = fn(&mut Checker, Scope, &Settings) -> Checked<Family>;
 
@@ -79,9 +80,9 @@ fn family(kind: &Word) -> Option<&'static BlockKind> {
 }
 
 impl<'a> Checker<'a> {
-    /// The spec's one estimator block, if it has any.
-    pub(super) fn estimator_block(&mut self, items: &'a [Item]) -> Checked<Option<Scope<'a>>> {
-        let mut found: Checked<Option<Scope>> = Ok(None);
+    /// The spec's estimator blocks, and whether they are all that it means to have.
+    pub(super) fn estimator_blocks(&mut self, items: &'a [Item]) -> (Vec<Scope<'a>>, Checked<()>) {
+        let (mut found, mut is_whole) = (Vec::new(), Ok(()));
         for item in items {
             let ItemKind::Block(block) = &item.kind else {
                 continue;
@@ -93,7 +94,7 @@ impl<'a> Checker<'a> {
             let Some(family) = family(kind) else {
                 let names = FAMILIES.map(|family| family.form.name);
                 let cure = format!("the blocks are `{}` and `rls`", names.join("`, `"));
-                found = Err(self.report(
+                is_whole = Err(self.report(
                     Diagnostic::error(format!("unknown block `{}`", kind.text))
                         .label(kind.span, "")
                         .help(cure),
@@ -110,28 +111,24 @@ impl<'a> Checker<'a> {
                         .help("remove it"),
                 );
             }
-            match found {
-                Ok(None) => found = Ok(Some(Scope { block, span: kind.span })),
-                Ok(Some(first)) => drop(self.report(
-                    Diagnostic::error("a spec has at most one estimator block")
-                        .label(kind.span, "the second")
-                        .label(first.span, "the first")
-                        .help("put the shared model in a file, and `use` it from one spec for each estimator"),
-                )),
-                Err(Reported) => {}
+            if let Err(reported) =
+                self.at_most(limits::ESTIMATORS, "estimator blocks", found.len(), kind)
+            {
+                return (found, Err(reported));
             }
+            found.push(Scope {
+                block,
+                span: kind.span,
+            });
         }
-        found
+        (found, is_whole)
     }
 
     pub(super) fn estimator(
         &mut self,
-        scope: Option<Scope<'a>>,
+        scope: Scope<'a>,
         measurements: &mut [Measurement],
     ) -> Checked<Estimator> {
-        let Some(scope) = scope else {
-            return Ok(Estimator::OpenLoop);
-        };
         let family = family(&scope.block.kind).ok_or(Reported)?;
         let settings = self.settings(&family.form, scope);
         self.scope = Some(scope);
@@ -140,15 +137,15 @@ impl<'a> Checker<'a> {
                 let family = filter(self, scope, &settings);
                 self.kalman(scope, &settings, family)
             }
-            None => self.observer(scope, &settings.targeted),
+            None => self.observer(scope, &settings),
         };
         self.gates(scope, &settings, measurements);
         self.scope = None;
         estimator
     }
 
-    fn observer(&mut self, scope: Scope, settings: &[Setting]) -> Checked<Estimator> {
-        if settings.is_empty() {
+    fn observer(&mut self, scope: Scope, settings: &Settings) -> Checked<Estimator> {
+        if settings.targeted.is_empty() {
             return Err(self.missing(
                 Diagnostic::error("this observer corrects no state")
                     .label(scope.span, "")
@@ -156,26 +153,48 @@ impl<'a> Checker<'a> {
             ));
         }
         let mut corrections = vec![None; self.states.len()];
-        all(settings.iter().map(|Setting { assignment, target }| {
-            let (state, dimension) = self.resolve_state(target, "der")?;
-            let rate = dimension / Dimension::TIME;
-            let term = self.right_side(assignment, dimension, rate)?;
-            corrections[state] = Some(match corrections[state] {
-                Some(sum) => {
-                    self.node(
-                        Expr::Binary(Binary::Add, sum, term),
-                        rate,
-                        assignment.value.span,
-                    )?
-                    .id
-                }
-                None => term,
-            });
-            Ok(())
-        }))?;
-        Ok(Estimator::Observer(Observer {
-            corrections,
+        all(settings
+            .targeted
+            .iter()
+            .map(|Setting { assignment, target }| {
+                let (state, dimension) = self.resolve_state(target, "der")?;
+                let rate = dimension / Dimension::TIME;
+                let term = self.right_side(assignment, [dimension, rate], Moment::Correct)?;
+                corrections[state] = Some(match corrections[state] {
+                    Some(sum) => {
+                        self.node(
+                            Expr::Binary(Binary::Add, sum, term),
+                            rate,
+                            assignment.value.span,
+                        )?
+                        .id
+                    }
+                    None => term,
+                });
+                Ok(())
+            }))?;
+        let states: Vec<usize> = (0..corrections.len())
+            .filter(|&it| corrections[it].is_some())
+            .collect();
+        let rates: Vec<_> = corrections.into_iter().flatten().collect();
+        let nodes = self.nodes.as_slice();
+        let needed = needed(nodes, rates.iter().copied());
+        let is_own = |&at: &usize| {
+            (nodes.iter().zip(&needed))
+                .any(|(node, &needed)| needed && node.expr == Expr::Error(at))
+                || settings
+                    .gates
+                    .iter()
+                    .any(|it| it.target.text == self.measured[at])
+        };
+        let measurements: Vec<usize> = (0..self.measured.len()).filter(is_own).collect();
+        self.claim(scope, &states, &measurements)?;
+        Ok(Estimator {
+            states,
+            measurements,
+            law: Law::Observer(rates),
+            shape: Shape::Scalar,
             span: scope.span,
-        }))
+        })
     }
 }

@@ -19,12 +19,14 @@ impl Checker<'_> {
     pub(super) fn calibration(
         &mut self,
         declaration: Declaration,
+        size: Option<&ast::Expr>,
         range: &ast::Range,
         lsb: &ast::Expr,
         start: &ast::Expr,
     ) -> Checked<Meaning> {
         let (bounds, start) = (self.bounds(range), self.constant(start, "a start value"));
-        let bounds = bounds?;
+        let shape = self.declared_shape(declaration.name, size);
+        let (bounds, shape) = (bounds?, shape?);
         let start = start.and_then(|start| self.start_value(declaration.name, start, &bounds));
         if let (Ok(counted), Ok(start)) = (self.counted_input(declaration, &bounds, lsb), start) {
             self.calibrations[declaration.index] = Some(Calibration {
@@ -33,6 +35,7 @@ impl Checker<'_> {
                     .nearest(start)
                     .clamp(counted.min, counted.max),
                 name: counted.name,
+                shape,
                 doc: counted.doc,
                 span: counted.span,
                 unit: counted.unit,

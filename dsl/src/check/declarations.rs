@@ -23,12 +23,28 @@ impl<'a> Checker<'a> {
         self.scope = declaration.scope;
         let meaning = match &declaration.item.kind {
             ItemKind::Let { value, .. } => self.binding(declaration, value),
-            ItemKind::Input { range, lsb, .. } => self.input(declaration, range, lsb),
-            ItemKind::State { range, start, .. } => self.state(declaration, range, start),
+            ItemKind::Function {
+                parameters, value, ..
+            } => self.function(parameters, value),
+            ItemKind::Input {
+                size, range, lsb, ..
+            } => self.input(declaration, size.as_ref(), range, lsb),
+            ItemKind::State(it) => self.lasting(declaration, it).map(|(state, dimension)| {
+                self.states[declaration.index] = state;
+                Meaning::State(declaration.index, dimension)
+            }),
+            ItemKind::Memory(it) => self.lasting(declaration, it).map(|(memory, dimension)| {
+                self.memories[declaration.index] = memory;
+                Meaning::Memory(declaration.index, dimension)
+            }),
             ItemKind::Parameter { range, start, .. } => self.parameter(declaration, range, start),
             ItemKind::Calibration {
-                range, lsb, start, ..
-            } => self.calibration(declaration, range, lsb, start),
+                size,
+                range,
+                lsb,
+                start,
+                ..
+            } => self.calibration(declaration, size.as_ref(), range, lsb, start),
             ItemKind::Block(block) => self.fit(block),
             ItemKind::Estimator {
                 period: ast::Period::Fixed(period),
@@ -48,6 +64,15 @@ impl<'a> Checker<'a> {
         let value = self.value(formula)?;
         if let Value::Scalar(scalar) = &value {
             let (name, doc) = (declaration.name.to_owned(), declaration.item.doc.clone());
+            // A calibration that replaces it has a shape of its own.
+            if self
+                .names
+                .declaration(&name)
+                .is_some_and(|it| it.span == declaration.span)
+            {
+                self.shapes
+                    .insert(name.clone(), self.nodes.facts(scalar.id).extent.shape());
+            }
             self.nodes.label(
                 scalar.id,
                 Label {
@@ -110,10 +135,15 @@ impl<'a> Checker<'a> {
     fn input(
         &mut self,
         declaration: Declaration,
+        size: Option<&ast::Expr>,
         range: &ast::Range,
         lsb: &ast::Expr,
     ) -> Checked<Meaning> {
-        let bounds = self.bounds(range)?;
+        let (shape, bounds) = (
+            self.declared_shape(declaration.name, size),
+            self.bounds(range),
+        );
+        let bounds = shape.and(bounds)?;
         // Its unit is known even if its counts are wrong, so its uses can still be checked.
         self.inputs[declaration.index] = self.counted_input(declaration, &bounds, lsb).ok();
         Ok(Meaning::Input(declaration.index, bounds.measure.dimension))
@@ -163,6 +193,7 @@ impl<'a> Checker<'a> {
         }
         let (name, doc, unit) = (name.to_owned(), item.doc.clone(), dimension.to_string());
         Ok(Input {
+            shape: self.shape_of(&name),
             name,
             doc,
             span: item.span,
@@ -173,16 +204,21 @@ impl<'a> Checker<'a> {
         })
     }
 
-    fn state(
+    /// A state or a memory, unless its start is wrong, and its dimension.
+    fn lasting(
         &mut self,
         declaration: Declaration,
-        range: &ast::Range,
-        start: &ast::Expr,
-    ) -> Checked<Meaning> {
-        let (bounds, start) = (self.bounds(range), self.constant(start, START_VALUE));
-        let bounds = bounds?;
+        it: &ast::Lasting,
+    ) -> Checked<(Option<State>, Dimension)> {
+        let shape = self.declared_shape(declaration.name, it.size.as_ref());
+        let (bounds, start) = (
+            self.bounds(&it.range),
+            self.constant(&it.start, START_VALUE),
+        );
+        let (bounds, shape) = (bounds?, shape?);
         let start = start.and_then(|start| self.start_value(declaration.name, start, &bounds));
-        self.states[declaration.index] = start.ok().map(|start| State {
+        let state = start.ok().map(|start| State {
+            shape,
             name: declaration.name.to_owned(),
             doc: declaration.item.doc.clone(),
             span: declaration.item.span,
@@ -192,7 +228,7 @@ impl<'a> Checker<'a> {
             start,
             dynamics: Dynamics::Hold,
         });
-        Ok(Meaning::State(declaration.index, bounds.measure.dimension))
+        Ok((state, bounds.measure.dimension))
     }
 
     pub(super) fn start_value(
@@ -273,16 +309,23 @@ impl<'a> Checker<'a> {
     }
 
     fn output(&mut self, item: &Item, output: &ast::Output) -> Checked<Output> {
-        let value = self.scalar(&output.value)?;
+        let (shape, value) = (self.shape(output.size.as_ref()), self.scalar(&output.value));
+        let (shape, value) = (shape?, value?);
+        let formula = self.in_shape(
+            value,
+            &format!("the output `{}`", output.name.text),
+            (shape, output.name.span),
+        );
         let counts = self.counts(&output.lsb, value.measure());
         let (within, _) = self.step(&output.within, "`within`", value.measure())?;
         Ok(Output {
             name: output.name.text.clone(),
+            shape,
             doc: item.doc.clone(),
             span: item.span,
             unit: value.dimension.to_string(),
             counts: counts?,
-            value: value.id,
+            value: formula?,
             within,
             within_span: output.within.span,
         })
@@ -364,7 +407,7 @@ impl<'a> Checker<'a> {
 }
 
 /// Undoes the rounding error of a division whose exact result is a whole number.
-fn snap_to_whole(counts: f64) -> f64 {
+pub(super) fn snap_to_whole(counts: f64) -> f64 {
     if (counts - counts.round()).abs() < 1e-4 {
         counts.round()
     } else {

@@ -1,31 +1,77 @@
-//! The model's equations: `der`, `next` and `predict`.
+//! The model's equations: `der` and `next`, of states and memories.
 
 use super::names::Meaning;
 use super::value::{Measure, Scalar};
-use super::{Checked, Checker, all, linearity};
-use crate::model::{Dynamics, ExprId, Measurement};
+use super::{Checked, Checker, Reported, all, linearity};
+use crate::model::{Dynamics, ExprId, Memory, Shape, State};
 use crate::syntax::ast::{self, Assignment, Item, ItemKind, Word};
 use crate::units::Dimension;
 use crate::{Diagnostic, Span, suggest};
+use std::collections::BTreeMap;
+
+/// When in a step a formula is computed, which decides what it can know.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Moment {
+    /// It knows neither errors nor variances.
+    Compare,
+    /// An observer's correction, which knows the errors.
+    Correct,
+    /// After all corrections.
+    Finish,
+}
 
 impl Checker<'_> {
     pub(super) fn dynamics(&mut self, items: &[Item]) {
-        let mut first_equations = vec![None; self.states.len()];
+        let mut first_equations = BTreeMap::new();
         for item in items {
-            if let ItemKind::Assignment(assignment) = &item.kind
-                && let Ok((index, dynamics)) = self.equation(assignment, &mut first_equations)
-                && let Some(state) = &mut self.states[index]
-            {
-                state.dynamics = dynamics;
+            if let ItemKind::Assignment(assignment) = &item.kind {
+                // A mistake has been reported, and the other equations are checked all the same.
+                let _ = self.equation(assignment, &mut first_equations);
+            }
+        }
+        for memory in self.memories.clone().into_iter().flatten() {
+            if !first_equations.contains_key(memory.name.as_str()) {
+                let name = &memory.name;
+                self.missing(Diagnostic::error(format!("the memory `{name}` has no `next`")).label(memory.span, "")
+.help(format!("add `next({name}) = ...;`; a value that only firmware sets is a `calibration`")));
             }
         }
     }
 
-    fn equation(
+    /// A memory is checked as a state is, and keeps its `next` in the same way until now.
+    pub(super) fn finished_memories(&mut self) -> Checked<Vec<Memory>> {
+        all(self.memories.drain(..).map(|memory| {
+            let State {
+                name,
+                shape,
+                doc,
+                span,
+                unit,
+                min,
+                max,
+                start,
+                dynamics,
+            } = memory.ok_or(Reported)?;
+            let next = dynamics.formula().ok_or(Reported)?;
+            Ok(Memory {
+                name,
+                shape,
+                doc,
+                span,
+                unit,
+                min,
+                max,
+                start,
+                next,
+            })
+        }))
+    }
+
+    fn equation<'i>(
         &mut self,
-        assignment: &Assignment,
-        first_equations: &mut [Option<Span>],
-    ) -> Checked<(usize, Dynamics)> {
+        assignment: &'i Assignment,
+        first_equations: &mut BTreeMap<&'i str, Span>,
+    ) -> Checked<()> {
         let key = assignment.key.text.as_str();
         let (Some(target), "der" | "next", "=") = (&assignment.target, key, assignment.operator)
         else {
@@ -33,9 +79,23 @@ impl Checker<'_> {
             return Err(self.report(error));
         };
         self.refuse_bounds(assignment);
+        let first = first_equations.insert(&target.text, assignment.head);
+        let what = format!("the equation of `{}`", target.text);
+        if let Meaning::Memory(index, dimension) = self.resolve(target)? {
+            if let Some(first) = first {
+                return Err(self.duplicate(
+                    &what,
+                    assignment.head,
+                    first,
+                    "a memory has one `next`",
+                ));
+            }
+            let next = self.next_of_memory(assignment, target, dimension)?;
+            self.memories[index].as_mut().ok_or(Reported)?.dynamics = Dynamics::Discrete(next);
+            return Ok(());
+        }
         let (state, dimension) = self.resolve_state(target, key)?;
-        if let Some(first) = first_equations[state].replace(assignment.head) {
-            let what = format!("the equation of `{}`", target.text);
+        if let Some(first) = first {
             return Err(self.duplicate(
                 &what,
                 assignment.head,
@@ -43,15 +103,36 @@ impl Checker<'_> {
                 "a state has one `der` or one `next`",
             ));
         }
-        if key == "next" {
-            return Ok((
-                state,
-                Dynamics::Discrete(self.right_side(assignment, dimension, dimension)?),
-            ));
+        let dynamics = if key == "next" {
+            Dynamics::Discrete(self.right_side(assignment, [dimension; 2], Moment::Compare)?)
+        } else {
+            let rate = self.right_side(
+                assignment,
+                [dimension, dimension / Dimension::TIME],
+                Moment::Compare,
+            )?;
+            let is_array = self.shape_of(&target.text) != Shape::Scalar;
+            let linear = linearity::is_linear(self.nodes.as_slice(), rate, state, is_array);
+            Dynamics::Continuous { rate, linear }
+        };
+        self.states[state].as_mut().ok_or(Reported)?.dynamics = dynamics;
+        Ok(())
+    }
+
+    fn next_of_memory(
+        &mut self,
+        assignment: &Assignment,
+        target: &Word,
+        dimension: Dimension,
+    ) -> Checked<ExprId> {
+        if assignment.key.text == "next" {
+            return self.right_side(assignment, [dimension; 2], Moment::Finish);
         }
-        let rate = self.right_side(assignment, dimension, dimension / Dimension::TIME)?;
-        let linear = linearity::is_linear(self.nodes.as_slice(), rate, state);
-        Ok((state, Dynamics::Continuous { rate, linear }))
+        let cure = format!(
+            "write `next({0}) = {0} + RATE * dt;`, or make it a `state`",
+            target.text
+        );
+        Err(self.wrong_kind(target, "der", "a state", cure))
     }
 
     fn stray_assignment(&self, assignment: &Assignment) -> Diagnostic {
@@ -83,106 +164,69 @@ impl Checker<'_> {
             .help(cure)
     }
 
-    pub(super) fn measurements(&mut self, items: &[Item]) -> Checked<Vec<Measurement>> {
-        let mut seen: Vec<&Word> = Vec::new();
-        all(items.iter().filter_map(|item| {
-            let ItemKind::Predict { input, value } = &item.kind else {
-                return None;
-            };
-            if let Some(first) = seen.iter().find(|first| first.text == input.text) {
-                let what = format!("`predict {}`", input.text);
-                return Some(Err(self.duplicate(
-                    &what,
-                    input.span,
-                    first.span,
-                    "remove one of them",
-                )));
-            }
-            seen.push(input);
-            Some(self.measurement(input, value, item.span))
-        }))
-    }
-
-    fn measurement(
-        &mut self,
-        name: &Word,
-        formula: &ast::Expr,
-        span: Span,
-    ) -> Checked<Measurement> {
-        let (input, dimension) = match self.resolve(name)? {
-            Meaning::Input(index, dimension) if name.text != "dt" => (index, dimension),
-            _ => {
-                return Err(self.wrong_kind(
-                    name,
-                    "predict",
-                    "an input",
-                    "name the `input` that the sensor's reading arrives in".into(),
-                ));
-            }
-        };
-        let what = format!("the prediction of `{}`", name.text);
-        let predicted = self.formula(
-            formula,
-            &what,
-            dimension,
-            Some(Measure {
-                dimension,
-                span: name.span,
-            }),
-        )?;
-        Ok(Measurement {
-            input,
-            predicted,
-            missing: self.missing_mark(name)?,
-            gate: None,
-            span,
-        })
-    }
-
-    /// The formula of `key(target) = formula`, which must have the unit `needed`.
+    /// The formula of `key(target) = formula`. The units are the target's, and the one that it needs.
     pub(super) fn right_side(
         &mut self,
         assignment: &Assignment,
-        of_target: Dimension,
-        needed: Dimension,
+        [of_target, needed]: [Dimension; 2],
+        moment: Moment,
     ) -> Checked<ExprId> {
-        let what = format!("`{}`", self.quote(assignment.head));
-        let reason = assignment.target.as_ref().map(|target| Measure {
+        let (what, target) = (
+            format!("`{}`", self.quote(assignment.head)),
+            assignment.target.as_ref(),
+        );
+        let reason = target.map(|it| Measure {
             dimension: of_target,
-            span: target.span,
+            span: it.span,
         });
-        self.formula(&assignment.value, &what, needed, reason)
+        let value = self.formula_at(&assignment.value, &what, moment)?;
+        self.needs_unit(&what, value.measure(), needed, reason)?;
+        let shape = target.map_or((Shape::Scalar, assignment.head), |it| {
+            (self.shape_of(&it.text), it.span)
+        });
+        self.in_shape(value, &what, shape)
     }
 
-    /// A formula that takes part in the step, and so cannot read the step's covariance.
-    fn formula(
+    pub(super) fn formula_at(
         &mut self,
         formula: &ast::Expr,
         what: &str,
-        needed: Dimension,
-        reason: Option<Measure>,
-    ) -> Checked<ExprId> {
-        let value = self.without_variance(formula, what)?;
-        self.needs_unit(what, value.measure(), needed, reason)?;
-        Ok(value.id)
+        moment: Moment,
+    ) -> Checked<Scalar> {
+        let value = self.scalar(formula)?;
+        self.check_moment(value, what, moment).map(|()| value)
     }
 
-    pub(super) fn without_variance(&mut self, formula: &ast::Expr, what: &str) -> Checked<Scalar> {
-        let value = self.scalar(formula)?;
-        if let Some(variance) = self.nodes.variance_in(value.id) {
-            let mut error =
-                Diagnostic::error(format!("only outputs can use `P(...)`, but {what} does"))
-                    .label(variance, "");
-            if variance.file != formula.span.file
-                || !(formula.span.start..formula.span.end).contains(&variance.start)
-            {
-                error = error.label(formula.span, "used through a `let` here");
-            }
-            return Err(self
-                .report(error.help(
-                    "report it instead: `output sigma = sqrt(P(STATE)) lsb ... within ...;`",
-                )));
+    /// Refuses a formula that reads what the step does not know yet.
+    pub(super) fn check_moment(
+        &mut self,
+        value: Scalar,
+        what: &str,
+        moment: Moment,
+    ) -> Checked<()> {
+        let facts = self.nodes.facts(value.id);
+        let (place, users, example) = match (facts.variance, facts.error, moment) {
+            (Some(variance), _, Moment::Compare | Moment::Correct) => (
+                variance,
+                "memories and outputs can use `P(...)`",
+                "P(STATE)",
+            ),
+            (_, Some(error), Moment::Compare) => (
+                error,
+                "observers, memories and outputs can use `error(...)`",
+                "error(MEASUREMENT)",
+            ),
+            _ => return Ok(()),
+        };
+        let mut error =
+            Diagnostic::error(format!("only {users}, but {what} does")).label(place, "");
+        if place.file != value.span.file
+            || !(value.span.start..value.span.end).contains(&place.start)
+        {
+            error = error.label(value.span, "used through a `let` here");
         }
-        Ok(value)
+        Err(self.report(error.help(format!(
+            "to use that of the last step, keep it in a `memory`, with `next(NAME) = {example};`"
+        ))))
     }
 }

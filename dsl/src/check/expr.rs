@@ -18,7 +18,11 @@ impl Checker<'_> {
             ExprKind::List(entries, unit) => return self.list(entries, unit.as_ref(), span),
             ExprKind::Name(name) => return self.name(name),
             ExprKind::Number(reading, unit) => self.number(*reading, unit.as_ref(), span),
-            ExprKind::Call(function, arguments) => self.call(function, arguments, span),
+            ExprKind::Call(name, arguments) => match self.own_function(&name.text) {
+                Some(function) => return self.call_own(function, name, arguments, span),
+                None => self.call(name, arguments, span),
+            },
+            ExprKind::Index(operands) => self.member(operands, span),
             ExprKind::Unary(op, operand) => self.prefixed(*op, operand, span),
             ExprKind::Binary(op, operands) => self.binary(*op, operands, span),
             ExprKind::Power(operands) => self.power(operands, span),
@@ -114,14 +118,30 @@ impl Checker<'_> {
     }
 
     fn name(&mut self, name: &Word) -> Checked<Value> {
-        let scalar = match self.resolve(name)? {
-            Meaning::Input(index, dimension) => self.node(Expr::Input(index), dimension, name.span),
-            Meaning::State(index, dimension) => self.node(Expr::State(index), dimension, name.span),
+        let meaning = match self.calls.argument(&name.text) {
+            Some(argument) => Meaning::Value(argument.value.clone()),
+            None => self.resolve(name)?,
+        };
+        let scalar = match meaning {
+            Meaning::Input(index, dimension) => {
+                self.leaf(Expr::Input(index), name, dimension, name.span)
+            }
+            Meaning::State(index, dimension) => {
+                self.leaf(Expr::State(index), name, dimension, name.span)
+            }
+            Meaning::Memory(index, dimension) => {
+                self.leaf(Expr::Memory(index), name, dimension, name.span)
+            }
+            Meaning::Function => Err(self.report(
+                Diagnostic::error(format!("`{}` is a function, not a value", name.text))
+                    .label(name.span, "")
+                    .help(format!("call it, as in `{}(...)`", name.text)),
+            )),
             Meaning::Parameter(index, dimension) => {
                 self.node(Expr::Parameter(index), dimension, name.span)
             }
             Meaning::Calibration(index, dimension) => {
-                self.node(Expr::Calibration(index), dimension, name.span)
+                self.leaf(Expr::Calibration(index), name, dimension, name.span)
             }
             Meaning::Regression(_) => Err(self.report(
                 Diagnostic::error(format!("`{}` is an `rls` block, not a value", name.text))
@@ -137,7 +157,7 @@ impl Checker<'_> {
         scalar.map(Value::Scalar)
     }
 
-    fn condition(&mut self, formula: &ast::Expr) -> Checked<Scalar> {
+    pub(super) fn condition(&mut self, formula: &ast::Expr) -> Checked<Scalar> {
         let scalar = self.scalar(formula)?;
         if scalar.is_condition {
             return Ok(scalar);
@@ -181,7 +201,13 @@ impl Checker<'_> {
         self.combine(op, left?, right?, span)
     }
 
-    fn combine(&mut self, op: Binary, left: Scalar, right: Scalar, span: Span) -> Checked<Scalar> {
+    pub(super) fn combine(
+        &mut self,
+        op: Binary,
+        left: Scalar,
+        right: Scalar,
+        span: Span,
+    ) -> Checked<Scalar> {
         let expr = Expr::Binary(op, left.id, right.id);
         match op {
             Binary::Mul => self.node(expr, left.dimension * right.dimension, span),

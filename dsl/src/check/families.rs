@@ -23,7 +23,7 @@ impl Checker<'_> {
 
     pub(super) fn unscented(&mut self, settings: &Settings) -> Checked<Family> {
         // The points lie `alpha * sqrt(n + kappa)` deviations out, which must be above zero.
-        let least_kappa = 1.0 - self.states.len().max(1) as f64;
+        let least_kappa = 1.0 - settings.of("P0").count().max(1) as f64;
         let [alpha, beta, kappa] = [
             ("alpha", 1.0, 0.001..=2.0),
             ("beta", 2.0, 0.0..=10.0),

@@ -12,9 +12,21 @@ pub fn fold(expr: &Expr, constant: impl Fn(ExprId) -> Option<f64>) -> Option<f64
         | Expr::Calibration(_)
         | Expr::Variance(_)
         | Expr::Error(_)
+        | Expr::Memory(_)
+        | Expr::Every(_)
+        | Expr::Turn { .. }
+        | Expr::Reduce(..)
         | Expr::Asleep => return None,
         Expr::Unary(op, x) => unary(*op, constant(*x)?),
         Expr::Binary(op, x, y) => binary(*op, constant(*x)?, constant(*y)?),
+        Expr::Remainder(x, modulus, whole) => {
+            let (x, taken) = (constant(*x)?, constant(*modulus)? * constant(*whole)?);
+            if nearly_equal(x, taken) {
+                0.0
+            } else {
+                x - taken
+            }
+        }
         Expr::Power(x, exponent) => libm::pow(constant(*x)?, *exponent),
         Expr::If(condition, yes, no) => constant(if constant(*condition)? != 0.0 {
             *yes
@@ -44,7 +56,7 @@ pub fn fold(expr: &Expr, constant: impl Fn(ExprId) -> Option<f64>) -> Option<f64
                 .collect();
             interpolate(x, xs, &column, false)
         }
-        Expr::Frozen(x) | Expr::Prev(x) => constant(*x)?,
+        Expr::Frozen(x) | Expr::Prev(x, _) => constant(*x)?,
         Expr::Diff(x, _) => constant(*x).map(|_| 0.0)?,
     })
 }
@@ -62,6 +74,8 @@ fn unary(op: Unary, x: f64) -> f64 {
         Unary::Tanh => libm::tanh(x),
         Unary::Sin => libm::sin(x),
         Unary::Cos => libm::cos(x),
+        Unary::Floor if nearly_equal(x, x.round()) => x.round(),
+        Unary::Floor => x.floor(),
     }
 }
 

@@ -2,17 +2,22 @@
 
 use super::value::Scalar;
 use super::{Checked, Checker, Reported};
-use crate::model::{Binary, Expr, Unary};
-use crate::syntax::ast::{self, ExprKind, Word};
+use crate::model::{Binary, Expr, ExprId, Reduction, Unary};
+use crate::syntax::ast::{self, ItemKind, Word};
 use crate::units::Dimension;
 use crate::{Diagnostic, Span, suggest};
 
 /// Each function with the ways to call it, for messages.
-const FUNCTIONS: [(&str, &str); 22] = [
+const FUNCTIONS: [(&str, &str); 30] = [
     ("abs", "`abs(x)`"),
     ("sign", "`sign(x)`"),
-    ("min", "`min(a, b)`"),
-    ("max", "`max(a, b)`"),
+    ("min", "`min(a, b)` or `min(array)`"),
+    ("max", "`max(a, b)` or `max(array)`"),
+    ("sum", "`sum(array)`"),
+    ("mean", "`mean(array)`"),
+    ("floor", "`floor(x)`"),
+    ("round", "`round(x)`"),
+    ("mod", "`mod(x, m)`"),
     ("clamp", "`clamp(x, low, high)`"),
     ("sqrt", "`sqrt(x)`"),
     ("exp", "`exp(x)`"),
@@ -26,7 +31,10 @@ const FUNCTIONS: [(&str, &str); 22] = [
     ("spline", "`spline(x, xs, ys)`"),
     ("frozen", "`frozen(x)`"),
     ("diff", "`diff(formula, state)`"),
-    ("prev", "`prev(x)`"),
+    ("prev", "`prev(x)` or `prev(x, condition)`"),
+    ("every", "`every(period)`"),
+    ("turn", "`turn()`"),
+    ("missing", "`missing(measurement)`"),
     ("error", "`error(measurement)`"),
     ("residual", "`residual(block)`"),
     ("P", "`P(state)`"),
@@ -58,7 +66,21 @@ impl Checker<'_> {
             ("spline", [x, xs, ys]) => self.spline([x, xs, ys], span),
             ("table", [x, xs, y, ys, rows]) => self.grid([x, xs, y, ys, rows], span),
             ("frozen", [x]) => self.wrapped(Expr::Frozen, x, span),
-            ("prev", [x]) => self.wrapped(Expr::Prev, x, span),
+            ("prev", [x]) => self.wrapped(|x| Expr::Prev(x, None), x, span),
+            ("prev", [x, condition]) => {
+                let condition = self.condition(condition)?;
+                self.wrapped(|x| Expr::Prev(x, Some(condition.id)), x, span)
+            }
+            ("every", [period]) => self.every(period, span),
+            ("turn", []) => self.turn(span),
+            ("missing", [measurement]) => self.is_missing(measurement, span),
+            ("sum", [array]) => self.reduction(Reduction::Sum, name, array, span),
+            ("mean", [array]) => self.reduction(Reduction::Mean, name, array, span),
+            ("min", [array]) => self.reduction(Reduction::Min, name, array, span),
+            ("max", [array]) => self.reduction(Reduction::Max, name, array, span),
+            ("floor", [x]) => self.unary(Unary::Floor, name, x, span),
+            ("round", [x]) => self.round(x, span),
+            ("mod", [x, modulus]) => self.modulo([x, modulus], span),
             ("diff", [x, state]) => self.diff(x, state, span),
             ("error", [measurement]) => self.error(measurement, span),
             ("residual", [block]) => self.residual(block),
@@ -68,17 +90,34 @@ impl Checker<'_> {
         }
     }
 
+    pub(super) fn wrong_count(
+        &mut self,
+        function: &Word,
+        count: usize,
+        usage: &str,
+        span: Span,
+    ) -> Reported {
+        let (name, plural) = (&function.text, if count == 1 { "" } else { "s" });
+        let error = Diagnostic::error(format!("`{name}` does not take {count} argument{plural}"));
+        self.report(error.label(span, "").help(format!("write {usage}")))
+    }
+
     fn bad_call(&mut self, function: &Word, count: usize, span: Span) -> Reported {
         let name = function.text.as_str();
         if let Some((_, usage)) = FUNCTIONS.iter().find(|(known, _)| *known == name) {
-            let plural = if count == 1 { "" } else { "s" };
-            let error =
-                Diagnostic::error(format!("`{name}` does not take {count} argument{plural}"));
-            return self.report(error.label(span, "").help(format!("write {usage}")));
+            return self.wrong_count(function, count, usage, span);
         }
+        if self
+            .names
+            .declaration(name)
+            .is_some_and(|it| matches!(it.item.kind, ItemKind::Broken(_)))
+        {
+            return Reported;
+        }
+        let own = (self.names.by_name.keys().copied()).filter(|it| self.own_function(it).is_some());
         let names = FUNCTIONS.map(|(name, _)| name);
-        let cure = match (name, suggest::nearest(name, names)) {
-            _ if self.names.declaration(name).is_some() => {
+        let cure = match (name, suggest::nearest(name, own.chain(names))) {
+            _ if self.names.declaration(name).is_some() || self.calls.argument(name).is_some() => {
                 format!("`{name}` is a value: use it without arguments, or multiply with `*`")
             }
             ("log", _) => "the natural logarithm is `ln`".to_owned(),
@@ -113,6 +152,43 @@ impl Checker<'_> {
             }
         };
         self.node(Expr::Unary(op, x.id), dimension, span)
+    }
+
+    /// Halves go away from zero, as in C.
+    fn round(&mut self, x: &ast::Expr, span: Span) -> Checked<Scalar> {
+        let x = self.scalar(x)?;
+        self.needs_unit(
+            "the argument of `round`",
+            x.measure(),
+            Dimension::NONE,
+            None,
+        )?;
+        let mut add = |expr| self.node(expr, Dimension::NONE, span);
+        let (size, half) = (add(Expr::Unary(Unary::Abs, x.id))?, add(Expr::Const(0.5))?);
+        let raised = add(Expr::Binary(Binary::Add, size.id, half.id))?;
+        let (whole, sign) = (
+            add(Expr::Unary(Unary::Floor, raised.id))?,
+            add(Expr::Unary(Unary::Sign, x.id))?,
+        );
+        add(Expr::Binary(Binary::Mul, sign.id, whole.id))
+    }
+
+    /// `x - m * floor(x / m)`
+    fn modulo(&mut self, operands: [&ast::Expr; 2], span: Span) -> Checked<Scalar> {
+        let [x, modulus] = operands.map(|operand| self.scalar(operand));
+        let (x, modulus) = (x?, modulus?);
+        self.same_unit("`mod`", x.measure(), modulus.measure())?;
+        let quotient = self.combine(Binary::Div, x, modulus, span)?;
+        let whole = self.node(
+            Expr::Unary(Unary::Floor, quotient.id),
+            Dimension::NONE,
+            span,
+        )?;
+        self.node(
+            Expr::Remainder(x.id, modulus.id, whole.id),
+            x.dimension,
+            span,
+        )
     }
 
     fn extreme(
@@ -150,7 +226,7 @@ impl Checker<'_> {
     /// A function whose result is of the same kind as its argument.
     fn wrapped(
         &mut self,
-        wrap: fn(crate::model::ExprId) -> Expr,
+        wrap: impl FnOnce(ExprId) -> Expr,
         x: &ast::Expr,
         span: Span,
     ) -> Checked<Scalar> {
@@ -164,25 +240,14 @@ impl Checker<'_> {
     fn diff(&mut self, x: &ast::Expr, state: &ast::Expr, span: Span) -> Checked<Scalar> {
         let x = self.scalar(x);
         let name = self.bare_name(state, "diff", "a state")?;
-        let (state, dimension) = self.resolve_state(name, "diff")?;
+        let (state, dimension) = self.resolve_state(&name, "diff")?;
         let x = x?;
-        self.node(Expr::Diff(x.id, state), x.dimension / dimension, span)
-    }
-
-    fn error(&mut self, measurement: &ast::Expr, span: Span) -> Checked<Scalar> {
-        if self
-            .scope
-            .is_none_or(|scope| scope.block.kind.text != "observer")
-        {
-            return Err(self.report(
-                Diagnostic::error("`error(...)` is known only inside `observer`")
-                    .label(span, "")
-                    .help("move this into `observer { ... }`, or subtract the predicted value from the input yourself"),
-            ));
-        }
-        let name = self.bare_name(measurement, "error", "a measurement")?;
-        let (index, dimension) = self.resolve_measurement(name, "error")?;
-        self.node(Expr::Error(index), dimension, span)
+        self.leaf(
+            Expr::Diff(x.id, state),
+            &name,
+            x.dimension / dimension,
+            span,
+        )
     }
 
     fn state_variance(&mut self, state: &ast::Expr, span: Span) -> Checked<Scalar> {
@@ -194,23 +259,22 @@ impl Checker<'_> {
             ));
         }
         let name = self.bare_name(state, "P", "a state")?;
-        let (index, dimension) = self.resolve_state(name, "P")?;
-        self.node(Expr::Variance(index), dimension * dimension, span)
+        let (index, dimension) = self.resolve_state(&name, "P")?;
+        self.leaf(Expr::Variance(index), &name, dimension * dimension, span)
     }
 
-    pub(super) fn bare_name<'e>(
+    pub(super) fn bare_name(
         &mut self,
-        argument: &'e ast::Expr,
+        argument: &ast::Expr,
         function: &str,
         kind: &str,
-    ) -> Checked<&'e Word> {
-        match &argument.kind {
-            ExprKind::Name(name) => Ok(name),
-            _ => Err(self.report(
+    ) -> Checked<Word> {
+        self.name_given(argument).ok_or_else(|| {
+            self.report(
                 Diagnostic::error(format!("`{function}` needs the name of {kind}"))
                     .label(argument.span, "this is a formula")
                     .help("give the name alone"),
-            )),
-        }
+            )
+        })
     }
 }

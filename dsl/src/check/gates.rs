@@ -20,12 +20,25 @@ const PATIENCE: Number = Number {
 };
 
 impl Checker<'_> {
-    /// Adds the input that marks the measurement `name` as missing, if it is optional.
-    pub(super) fn missing_mark(&mut self, name: &Word) -> Checked<Option<usize>> {
-        let item = self.names.declaration(&name.text).ok_or(Reported)?.item;
-        if !matches!(item.kind, ItemKind::Input { optional: true, .. }) {
-            return Ok(None);
+    /// Makes room among the inputs for the mark of each optional measurement.
+    pub(super) fn declare_marks(&mut self) {
+        for name in self.measured.clone() {
+            let kind = self.names.declaration(name).map(|it| &it.item.kind);
+            if matches!(kind, Some(ItemKind::Input { optional: true, .. }))
+                && !self.marks.contains_key(name)
+            {
+                self.marks.insert(name, self.inputs.len());
+                self.inputs.push(None);
+            }
         }
+    }
+
+    /// Fills in the input that marks the measurement `name` as missing, if it is optional.
+    pub(super) fn missing_mark(&mut self, name: &Word) -> Checked<Option<usize>> {
+        let Some(&index) = self.marks.get(name.text.as_str()) else {
+            return Ok(None);
+        };
+        let item = self.names.declaration(&name.text).ok_or(Reported)?.item;
         let mark = format!("{}_missing", name.text);
         if let Some(taken) = self.names.declaration(&mark) {
             return Err(self.report(
@@ -35,8 +48,9 @@ impl Checker<'_> {
                     .help("choose another name"),
             ));
         }
-        self.inputs.push(Some(Input {
+        self.inputs[index] = Some(Input {
             name: mark,
+            shape: self.shape_of(&name.text),
             doc: vec![format!(
                 "1 if there is no reading of {}, whose field is then ignored.",
                 name.text
@@ -50,8 +64,8 @@ impl Checker<'_> {
             },
             min: 0,
             max: 1,
-        }));
-        Ok(Some(self.inputs.len() - 1))
+        });
+        Ok(Some(index))
     }
 
     pub(super) fn check_optional_inputs(&mut self, items: &[Item]) {
@@ -137,12 +151,13 @@ impl Checker<'_> {
         let width = width?;
         let cure = "give the largest error that a good reading can have";
         self.above_zero(width.value, formula.span, &what, cure)?;
+        let has_covariance = scope.block.kind.text != "observer";
         let is_plain = width.measure.dimension == Dimension::NONE;
         let (fault, cure) = match (of.dimension == Dimension::NONE, &formula.kind) {
-            (false, _) if is_plain && self.has_covariance => {
+            (false, _) if is_plain && has_covariance => {
                 return Ok(GateWidth::Deviations(width.value));
             }
-            (true, ExprKind::Number(_, None)) if self.has_covariance => {
+            (true, ExprKind::Number(_, None)) if has_covariance => {
                 return Ok(GateWidth::Deviations(width.value));
             }
             (false, _) if is_plain => (
@@ -152,7 +167,7 @@ impl Checker<'_> {
                 ),
                 "give the gate in the measurement's unit, as in `200 mV`",
             ),
-            (true, kind) if self.has_covariance && !matches!(kind, ExprKind::Number(..)) => (
+            (true, kind) if has_covariance && !matches!(kind, ExprKind::Number(..)) => (
                 format!("{what} could be standard deviations or a distance"),
                 "write one number: `4` for standard deviations, or `4 %` or `4 deg` for a distance",
             ),

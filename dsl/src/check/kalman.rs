@@ -1,11 +1,12 @@
 //! The variances that every Kalman filter has: `P0`, `Q`, `R` and the ceilings.
 
+use super::equations::Moment;
 use super::fold::nearly_equal;
 use super::mismatch::as_suffix;
-use super::names::{Meaning, Scope};
+use super::names::Scope;
 use super::settings::{Setting, Settings};
 use super::{Checked, Checker, Reported, all};
-use crate::model::{Estimator, ExprId, Family, Kalman};
+use crate::model::{Estimator, ExprId, Family, Kalman, Law, Shape};
 use crate::syntax::ast::{Assignment, Word};
 use crate::units::Dimension;
 use crate::{Diagnostic, Span};
@@ -44,33 +45,65 @@ impl Checker<'_> {
         let process = self.variances("Q", settings);
         let measurement = self.variances("R", settings);
         let ceilings = self.variances("P", settings);
-        let states: Vec<_> = self
-            .states
-            .iter()
-            .map(|state| state.as_ref().map(|state| state.name.clone()))
+        let (initial, process, measurement, ceilings) =
+            (initial?, process?, measurement?, ceilings?);
+        // Whatever has a line here is claimed, so that one which lacks its `P0` or `R` is reported.
+        let has_line = |&it: &usize| {
+            [&initial, &process, &ceilings]
+                .iter()
+                .any(|lines| lines[it].is_some())
+        };
+        let states: Vec<usize> = (0..initial.len()).filter(has_line).collect();
+        let is_gated = |it: usize| {
+            settings
+                .gates
+                .iter()
+                .any(|line| line.target.text == self.measured[it])
+        };
+        let measurements: Vec<usize> = (0..measurement.len())
+            .filter(|&it| measurement[it].is_some() || is_gated(it))
             .collect();
-        let initial = all(initial?.into_iter().zip(states).map(|(variance, name)| {
-            let id = self.required(variance, "P0", &name.ok_or(Reported)?, scope)?;
+        self.claim(scope, &states, &measurements)?;
+
+        let starts = all(states.iter().map(|&state| {
+            let name = self.states[state].as_ref().ok_or(Reported)?.name.clone();
+            let id = initial[state]
+                .map_or_else(|| Err(self.lacks("P0", &name, scope.span)), |it| it.1)?;
             self.nodes.constant(id).ok_or(Reported)
         }));
-        let measured = self.measured.clone();
-        let measurement = all(measurement?
-            .into_iter()
-            .zip(measured)
-            .map(|(variance, name)| self.required(variance, "R", name, scope)));
-        let initial = initial?;
-        let ceilings = all((ceilings?.into_iter().zip(&initial).enumerate())
-            .map(|(state, (given, &start))| self.ceiling(state, given, start, settings)));
-        Ok(Estimator::Kalman(Kalman {
-            family: family?,
-            initial_variance: initial,
+        let noises = all(measurements.iter().map(|&it| {
+            measurement[it].map_or_else(
+                || Err(self.lacks("R", self.measured[it], scope.span)),
+                |it| it.1,
+            )
+        }));
+        let starts = starts?;
+        let ceilings = all((states.iter().zip(&starts))
+            .map(|(&state, &start)| self.ceiling(state, ceilings[state], start, settings)));
+        let mut family = family?;
+        if let Family::Adaptive(it) = &mut family {
+            it.process_noise = states.iter().map(|&at| it.process_noise[at]).collect();
+            it.measurement_noise = measurements
+                .iter()
+                .map(|&at| it.measurement_noise[at])
+                .collect();
+        }
+        let law = Law::Kalman(Kalman {
+            family,
+            initial_variance: starts,
             ceilings: ceilings?,
-            process_noise: all(process?
-                .into_iter()
-                .map(|variance| variance.map(|(_, id)| id).transpose()))?,
-            measurement_noise: measurement?,
+            process_noise: all(states
+                .iter()
+                .map(|&at| process[at].map(|it| it.1).transpose()))?,
+            measurement_noise: noises?,
+        });
+        Ok(Estimator {
+            states,
+            measurements,
+            law,
+            shape: Shape::Scalar,
             span: scope.span,
-        }))
+        })
     }
 
     /// The ceiling of a state whose `P0` is `start`.
@@ -142,7 +175,11 @@ impl Checker<'_> {
         assignment: &Assignment,
         dimension: Dimension,
     ) -> Checked<ExprId> {
-        let id = self.right_side(assignment, dimension, dimension * dimension)?;
+        let id = self.right_side(
+            assignment,
+            [dimension, dimension * dimension],
+            Moment::Compare,
+        )?;
         let what = format!("`{}`", self.quote(assignment.head));
         let span = assignment.value.span;
         let cure = "a variance is the square of a standard deviation, as in `(10 mV)^2`";
@@ -161,39 +198,37 @@ impl Checker<'_> {
         Ok(id)
     }
 
-    fn required(
-        &mut self,
-        variance: Variance,
-        key: &str,
-        name: &str,
-        scope: Scope,
-    ) -> Checked<ExprId> {
-        if let Some((_, id)) = variance {
-            return id;
-        }
-        let declaration = self.names.declaration(name).ok_or(Reported)?;
-        let (dimension, meaning) = match (
-            key,
-            self.resolve(&Word {
-                text: name.to_owned(),
-                span: declaration.span,
-            })?,
-        ) {
-            ("P0", Meaning::State(_, dimension)) => (dimension, "how far off its start may be"),
-            ("R", Meaning::Input(_, dimension)) => {
-                (dimension, "how far a reading strays from its prediction")
-            }
-            _ => return Err(Reported),
+    /// Reports that the filter at `block` needs `P0` of a state, or `R` of a measurement.
+    pub(super) fn lacks(&mut self, key: &str, name: &str, block: Span) -> Reported {
+        let Some(declaration) = self.names.declaration(name) else {
+            return Reported;
+        };
+        let word = Word {
+            text: name.to_owned(),
+            span: declaration.span,
+        };
+        let (resolved, meaning) = match key {
+            "P0" => (
+                self.resolve_state(&word, key),
+                "how far off its start may be",
+            ),
+            _ => (
+                self.resolve_measurement(&word, key),
+                "how far a reading strays from its prediction",
+            ),
+        };
+        let Ok((_, dimension)) = resolved else {
+            return Reported;
         };
         let deviation = format!("SIGMA {}", as_suffix(dimension));
-        Err(self.missing(
+        self.missing(
             Diagnostic::error(format!("`{key}({name})` is missing"))
-                .label(scope.span, "in this filter")
+                .label(block, "in this filter")
                 .label(declaration.span, "needed for this")
                 .help(format!(
                     "add `{key}({name}) = ({})^2;`, where SIGMA is {meaning}",
                     deviation.trim_end()
                 )),
-        ))
+        )
     }
 }

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::model::{Binary, Expr, ExprId, Node, Unary};
+use crate::model::{Binary, Expr, ExprId, Node, Reduction, Unary};
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Dependence {
@@ -13,9 +13,10 @@ pub enum Dependence {
 
 use Dependence::{Free, Linear, Nonlinear};
 
-pub fn is_linear(nodes: &[Node], formula: ExprId, state: usize) -> bool {
+pub fn is_linear(nodes: &[Node], formula: ExprId, state: usize, is_array: bool) -> bool {
     trace(nodes, formula, |expr, known| match *expr {
         Expr::State(index) if index == state => Some(Linear),
+        Expr::Reduce(..) if is_array => Some(Free),
         Expr::Diff(x, by) if by == state && known[x.0] == Linear => Some(Free),
         _ => None,
     })[formula.0]
@@ -44,7 +45,8 @@ fn trace(
 fn dependence(expr: &Expr, known: &[Dependence]) -> Dependence {
     let of = |id: &ExprId| known[id.0];
     match expr {
-        Expr::Frozen(_) | Expr::Prev(_) => Free,
+        Expr::Frozen(_) | Expr::Prev(..) => Free,
+        Expr::Reduce(Reduction::Sum | Reduction::Mean | Reduction::Member(_), x) => of(x),
         Expr::Unary(Unary::Neg, x) => of(x),
         Expr::Binary(Binary::Add | Binary::Sub, x, y) => of(x).max(of(y)),
         Expr::Binary(Binary::Mul, x, y) if of(x) == Free => of(y),

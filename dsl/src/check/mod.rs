@@ -1,7 +1,9 @@
 //! Resolves names, checks units and folds constants, turning declarations into a [`Model`].
 
+mod arrays;
 mod blocks;
 mod calibration;
+mod calls;
 mod declarations;
 mod equations;
 mod expr;
@@ -11,19 +13,24 @@ mod functions;
 mod gates;
 mod kalman;
 mod linearity;
+mod measurements;
 mod mismatch;
 mod names;
 mod nodes;
 mod order;
+mod ownership;
 mod regression;
 mod settings;
 mod tables;
 mod value;
 
+pub(crate) use fold::fold;
+
 use crate::files::Spec;
-use crate::model::{Calibration, Input, Parameter, Period, State};
+use crate::model::{Calibration, Input, Parameter, Period, Shape, State};
 use crate::syntax::ast::{Item, ItemKind};
-use crate::{Diagnostic, Diagnostics, Model, Severity, Sources, Span, limits};
+use crate::{Diagnostic, Diagnostics, Model, Severity, Sources, Span, limits, sensors, unroll};
+use std::collections::BTreeMap;
 
 /// Stands for an error that is already on the list, so that one mistake gives one message.
 #[derive(Clone, Copy, Debug)]
@@ -47,11 +54,19 @@ struct Checker<'a> {
     /// By index; `None` until checked, and for good after an error.
     inputs: Vec<Option<Input>>,
     states: Vec<Option<State>>,
+    memories: Vec<Option<State>>,
     parameters: Vec<Option<Parameter>>,
     calibrations: Vec<Option<Calibration>>,
     period: Option<Period>,
-    /// The inputs that have a `predict`, in the order of the model's measurements.
+    /// The readings that have a `predict`, in the order of the model's measurements.
     measured: Vec<&'a str>,
+    /// By optional measurement, the input that marks it as missing.
+    marks: BTreeMap<&'a str, usize>,
+    /// By name. Those that are not listed are scalars.
+    shapes: BTreeMap<String, Shape>,
+    /// By the name of a state or a measurement, the block that has claimed it.
+    owners: BTreeMap<String, Span>,
+    calls: calls::Calls,
     has_covariance: bool,
 }
 
@@ -72,6 +87,11 @@ pub fn check(spec: Spec) -> Result<Model, Diagnostics> {
         calibrations: Vec::new(),
         period: None,
         measured: Vec::new(),
+        memories: Vec::new(),
+        marks: BTreeMap::new(),
+        shapes: BTreeMap::new(),
+        owners: BTreeMap::new(),
+        calls: calls::Calls::default(),
         has_covariance: false,
     };
     let model = if spec.unread {
@@ -86,7 +106,7 @@ pub fn check(spec: Spec) -> Result<Model, Diagnostics> {
     } = checker;
     let diagnostics = in_reading_order(diagnostics);
     match model {
-        Ok(model) if errors == 0 => Ok(nodes::prune(Model {
+        Ok(model) if errors == 0 => Ok(unroll::with_all_members(Model {
             sources: spec.sources,
             warnings: diagnostics,
             ..model
@@ -115,19 +135,20 @@ fn in_reading_order(diagnostics: Vec<Diagnostic>) -> Vec<Diagnostic> {
 impl<'a> Checker<'a> {
     fn model(&mut self, items: &'a [Item]) -> Checked<Model> {
         let heading = self.heading(items);
-        let block = self.estimator_block(items);
-        self.declare_all(items, heading.ok(), block.ok().flatten())?;
+        let (blocks, has_all_blocks) = self.estimator_blocks(items);
+        self.declare_all(items, heading.ok(), &blocks)?;
         let regressions = self.declare_regressions(items)?;
         self.define_all();
         self.check_replaced_lets();
         self.dynamics(items);
         let mut measurements = self.measurements(items);
         self.check_optional_inputs(items);
+        self.check_names_of_members(items);
         let gated = measurements.as_deref_mut().unwrap_or_default();
-        let estimator = block.and_then(|block| self.estimator(block, gated));
+        let estimators = all(blocks.into_iter().map(|it| self.estimator(it, gated)));
         let regressions = all(regressions.into_iter().map(|block| self.regression(block)));
         let outputs = self.outputs(items, heading.ok());
-        self.warn_of_unused();
+        has_all_blocks?;
         let (heading, name) = match heading? {
             item @ Item {
                 kind: ItemKind::Estimator { name, .. },
@@ -135,7 +156,7 @@ impl<'a> Checker<'a> {
             } => (item, name),
             _ => return Err(Reported),
         };
-        Ok(Model {
+        let mut model = Model {
             name: name.text.clone(),
             doc: heading.doc.clone(),
             span: heading.span,
@@ -152,7 +173,9 @@ impl<'a> Checker<'a> {
                 .collect::<Option<_>>()
                 .ok_or(Reported)?,
             measurements: measurements?,
-            estimator: estimator?,
+            estimators: estimators?,
+            memories: self.finished_memories()?,
+            sensors: Vec::new(),
             parameters: self
                 .parameters
                 .drain(..)
@@ -167,7 +190,16 @@ impl<'a> Checker<'a> {
             nodes: std::mem::take(&mut self.nodes).into_vec(),
             sources: Sources::default(),
             warnings: Vec::new(),
-        })
+            compact: None,
+        };
+        model.prune();
+        self.settle_owners(&mut model)?;
+        sensors::find(&mut model);
+        if let Some(error) = unroll::too_large(&model) {
+            return Err(self.report(error));
+        }
+        self.warn_of_unused();
+        Ok(model)
     }
 
     /// The one `estimator` declaration.

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::calibration::replaces;
 use super::value::{Scalar, Value};
 use super::{Checked, Checker, Reported};
-use crate::syntax::ast::{Block, Item, ItemKind, Period, Word};
+use crate::syntax::ast::{Block, Item, ItemKind, Lasting, Period, Word};
 use crate::units::{self, Dimension};
 use crate::{Diagnostic, Span, limits, suggest};
 
@@ -21,11 +21,13 @@ pub struct Scope<'a> {
 pub enum Meaning {
     Input(usize, Dimension),
     State(usize, Dimension),
+    Memory(usize, Dimension),
     Parameter(usize, Dimension),
     Calibration(usize, Dimension),
     /// An `rls` block, with its residual.
     Regression(Scalar),
     Value(Value),
+    Function,
 }
 
 #[derive(Clone)]
@@ -42,7 +44,7 @@ pub struct Declaration<'a> {
     pub span: Span,
     pub item: &'a Item,
     pub scope: Option<Scope<'a>>,
-    /// Its place among the model's inputs, states, parameters or calibrations, if it is one.
+    /// Its place among the model's inputs, states, memories, parameters or calibrations, if it is one.
     pub index: usize,
 }
 
@@ -73,13 +75,15 @@ impl<'a> Checker<'a> {
         &mut self,
         items: &'a [Item],
         heading: Option<&'a Item>,
-        block: Option<Scope<'a>>,
+        blocks: &[Scope<'a>],
     ) -> Checked<()> {
         for item in items {
             self.declare_item(item, None)?;
         }
-        for item in block.iter().flat_map(|scope| &scope.block.items) {
-            self.declare_item(item, block)?;
+        for &scope in blocks {
+            for item in &scope.block.items {
+                self.declare_item(item, Some(scope))?;
+            }
         }
         // Last, because an irregular `dt` follows the declared inputs.
         if let Some(item) = heading {
@@ -101,18 +105,26 @@ impl<'a> Checker<'a> {
                 index,
             });
         }
+        self.declare_marks();
         Ok(())
     }
 
     pub(super) fn declare_item(&mut self, item: &'a Item, scope: Option<Scope<'a>>) -> Checked<()> {
         let (name, index) = match &item.kind {
-            ItemKind::Let { name, .. } | ItemKind::Broken(Some(name)) => (name, 0),
+            ItemKind::Let { name, .. }
+            | ItemKind::Function { name, .. }
+            | ItemKind::Broken(Some(name)) => (name, 0),
             ItemKind::Input { name, .. } => {
                 self.at_most(limits::INPUTS, "inputs", self.inputs.len(), name)?;
                 self.inputs.push(None);
                 (name, self.inputs.len() - 1)
             }
-            ItemKind::State { name, .. } => {
+            ItemKind::Memory(Lasting { name, .. }) => {
+                self.at_most(limits::MEMORIES, "memories", self.memories.len(), name)?;
+                self.memories.push(None);
+                (name, self.memories.len() - 1)
+            }
+            ItemKind::State(Lasting { name, .. }) => {
                 self.at_most(limits::STATES, "states", self.states.len(), name)?;
                 self.states.push(None);
                 (name, self.states.len() - 1)
@@ -134,13 +146,13 @@ impl<'a> Checker<'a> {
             ItemKind::Block(Block {
                 name: Some(name), ..
             }) if scope.is_some() => (name, 0),
-            ItemKind::Predict { input, .. } => {
-                self.measured.push(&input.text);
+            ItemKind::Predict { reading, .. } => {
+                self.measured.push(&reading.text);
                 return self.at_most(
                     limits::INPUTS,
                     "measurements",
                     self.measured.len() - 1,
-                    input,
+                    reading,
                 );
             }
             _ => return Ok(()),
@@ -231,7 +243,7 @@ impl<'a> Checker<'a> {
                     ..
                 },
             ) if self.scope.is_none_or(|here| here.span != scope.span)
-                && matches!(item.kind, ItemKind::Let { .. }) =>
+                && matches!(item.kind, ItemKind::Let { .. } | ItemKind::Function { .. }) =>
             {
                 Err(self.report(
                     Diagnostic::error(format!(
@@ -268,7 +280,7 @@ impl<'a> Checker<'a> {
             _ if follows_unit && units::is_unit_name(name) => {
                 "a unit of several parts goes in brackets, as in `9.81 [m/s^2]`".to_owned()
             }
-            _ if name == "asleep" => "it is a function: write `asleep()`".to_owned(),
+            _ if matches!(name, "asleep" | "turn") => format!("it is a function: write `{name}()`"),
             Some(near) => format!("did you mean `{near}`?"),
             None if units::is_unit_name(name) => format!(
                 "declare it with `let`; if you mean the unit, it follows a number: `1 {name}`"
@@ -298,7 +310,7 @@ impl<'a> Checker<'a> {
         }
     }
 
-    /// The index among the measurements, and the dimension, of the input `word`.
+    /// The index among the measurements, and the dimension, of the reading `word`.
     pub(super) fn resolve_measurement(
         &mut self,
         word: &Word,
@@ -310,6 +322,7 @@ impl<'a> Checker<'a> {
             self.measured.iter().position(|name| *name == word.text),
         ) {
             (Meaning::Input(_, dimension), Some(index)) => return Ok((index, dimension)),
+            (Meaning::Value(Value::Scalar(it)), Some(index)) => return Ok((index, it.dimension)),
             (Meaning::Input(..), None) if self.incomplete => return Err(Reported),
             (Meaning::Input(..), None) => format!(
                 "say what the model expects it to read: `predict {} = ...;`",

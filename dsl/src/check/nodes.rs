@@ -1,10 +1,11 @@
 //! The model's formulas as they are built.
 
+use super::arrays::Extent;
 use super::value::Scalar;
 use super::{Checked, Checker, fold};
-use crate::model::{Dynamics, Estimator, Expr, ExprId, Label, Node};
+use crate::model::{Expr, ExprId, Label, Node};
 use crate::units::Dimension;
-use crate::{Diagnostic, Model, Span, limits};
+use crate::{Diagnostic, Span, limits};
 
 #[derive(Default)]
 pub struct Nodes {
@@ -15,10 +16,13 @@ pub struct Nodes {
 
 /// What is known of a node and everything below it.
 #[derive(Clone, Copy)]
-struct Facts {
+pub struct Facts {
     depth: usize,
-    /// A `P(state)` in it.
-    variance: Option<Span>,
+    /// A `P(state)` in it, an `error(...)`, and a state.
+    pub variance: Option<Span>,
+    pub error: Option<Span>,
+    pub state: Option<Span>,
+    pub extent: Extent,
 }
 
 impl Nodes {
@@ -37,8 +41,8 @@ impl Nodes {
         }
     }
 
-    pub fn variance_in(&self, id: ExprId) -> Option<Span> {
-        self.facts[id.0].variance
+    pub fn facts(&self, id: ExprId) -> Facts {
+        self.facts[id.0]
     }
 
     /// A formula with two names keeps the first.
@@ -50,6 +54,18 @@ impl Nodes {
 impl Checker<'_> {
     /// Adds a node, or its value where the operands are constants.
     pub(super) fn node(&mut self, expr: Expr, dimension: Dimension, span: Span) -> Checked<Scalar> {
+        self.node_over(Extent::One, expr, dimension, span)
+    }
+
+    /// The same for a node that has this extent whatever its operands have.
+    pub(super) fn node_over(
+        &mut self,
+        own: Extent,
+        expr: Expr,
+        dimension: Dimension,
+        span: Span,
+    ) -> Checked<Scalar> {
+        let (expr, extent) = self.spread(own, expr, span)?;
         let expr = match fold::fold(&expr, |id| self.nodes.constant(id)) {
             Some(value) if value.is_finite() => Expr::Const(value),
             Some(value) => return Err(self.not_finite(value, span)),
@@ -60,10 +76,19 @@ impl Checker<'_> {
             .iter()
             .map(|id| self.nodes.facts[id.0])
             .collect();
-        let own_variance = matches!(expr, Expr::Variance(_)).then_some(span);
+        let first = |is_own: bool, of: fn(&Facts) -> Option<Span>| {
+            is_own.then_some(span).or(below.iter().find_map(of))
+        };
         let facts = Facts {
             depth: 1 + below.iter().map(|facts| facts.depth).max().unwrap_or(0),
-            variance: own_variance.or(below.iter().find_map(|facts| facts.variance)),
+            variance: first(matches!(expr, Expr::Variance(_)), |it| it.variance),
+            error: first(matches!(expr, Expr::Error(_)), |it| it.error),
+            state: first(matches!(expr, Expr::State(_)), |it| it.state),
+            extent: if matches!(expr, Expr::Const(_)) {
+                Extent::One
+            } else {
+                extent
+            },
         };
         self.check_size(facts.depth, dimension, span)?;
         let id = ExprId(self.nodes.nodes.len());
@@ -71,6 +96,7 @@ impl Checker<'_> {
             expr,
             span,
             label: None,
+            size: facts.extent.shape().size(),
         });
         self.nodes.facts.push(facts);
         Ok(Scalar {
@@ -128,94 +154,5 @@ impl Checker<'_> {
             return Ok(());
         };
         Err(self.report(Diagnostic::error(message).label(span, "").help(cure)))
-    }
-}
-
-/// Drops the nodes that nothing needs: unused `let`s and the operands of folded constants.
-pub fn prune(mut model: Model) -> Model {
-    let mut needed = vec![false; model.nodes.len()];
-    for root in roots(&mut model) {
-        needed[root.0] = true;
-    }
-    for index in (0..needed.len()).rev() {
-        if needed[index] {
-            for operand in model.nodes[index].expr.operands() {
-                needed[operand.0] = true;
-            }
-        }
-    }
-    let mut new_ids = Vec::with_capacity(needed.len());
-    for (mut node, needed) in std::mem::take(&mut model.nodes).into_iter().zip(needed) {
-        new_ids.push(ExprId(model.nodes.len()));
-        if needed {
-            for operand in operands_mut(&mut node.expr) {
-                *operand = new_ids[operand.0];
-            }
-            model.nodes.push(node);
-        }
-    }
-    for root in roots(&mut model) {
-        *root = new_ids[root.0];
-    }
-    model
-}
-
-fn roots(model: &mut Model) -> Vec<&mut ExprId> {
-    let mut roots: Vec<_> = model
-        .outputs
-        .iter_mut()
-        .map(|output| &mut output.value)
-        .collect();
-    roots.extend(
-        model
-            .measurements
-            .iter_mut()
-            .map(|measurement| &mut measurement.predicted),
-    );
-    roots.extend(
-        model
-            .states
-            .iter_mut()
-            .filter_map(|state| match &mut state.dynamics {
-                Dynamics::Hold => None,
-                Dynamics::Continuous { rate: id, .. } | Dynamics::Discrete(id) => Some(id),
-            }),
-    );
-    for regression in &mut model.regressions {
-        roots.extend([&mut regression.residual, &mut regression.noise]);
-    }
-    match &mut model.estimator {
-        Estimator::OpenLoop => {}
-        Estimator::Observer(observer) => roots.extend(observer.corrections.iter_mut().flatten()),
-        Estimator::Kalman(kalman) => {
-            roots.extend(kalman.process_noise.iter_mut().flatten());
-            roots.extend(&mut kalman.measurement_noise);
-        }
-    }
-    roots
-}
-
-fn operands_mut(expr: &mut Expr) -> Vec<&mut ExprId> {
-    match expr {
-        Expr::Const(_)
-        | Expr::Input(_)
-        | Expr::State(_)
-        | Expr::Parameter(_)
-        | Expr::Calibration(_)
-        | Expr::Variance(_)
-        | Expr::Error(_)
-        | Expr::Asleep => {
-            vec![]
-        }
-        Expr::Unary(_, x)
-        | Expr::Power(x, _)
-        | Expr::Poly(x, _)
-        | Expr::Table { x, .. }
-        | Expr::Spline(x, _)
-        | Expr::Frozen(x)
-        | Expr::Diff(x, _)
-        | Expr::Prev(x) => vec![x],
-        Expr::Binary(_, x, y) | Expr::Grid { x, y, .. } => vec![x, y],
-        Expr::If(x, y, z) | Expr::Clamp(x, y, z) => vec![x, y, z],
     }
 }

@@ -3,7 +3,7 @@
 use super::names::{Declaration, Names, Progress};
 use super::regression::fits;
 use super::{Checker, Reported};
-use crate::syntax::ast::{ItemKind, Period, Word};
+use crate::syntax::ast::{ItemKind, Word};
 use crate::{Diagnostic, Span};
 
 impl Checker<'_> {
@@ -45,7 +45,19 @@ impl Checker<'_> {
         if self.has_stopped() {
             return;
         }
-        let Declaration { name, span, .. } = self.names.entries[first].declaration;
+        let Declaration {
+            name, span, item, ..
+        } = self.names.entries[first].declaration;
+        let (verb, cure) = match item.kind {
+            ItemKind::Function { .. } => (
+                "calls",
+                "a function cannot call itself, even through others: write the repeats out, or take one in each step with a `memory`",
+            ),
+            _ => (
+                "depends on",
+                "a value that depends on its own past is a `state` or a `memory`, with `next(...)`",
+            ),
+        };
         let members = path.iter().skip_while(|(entry, _)| *entry != first);
         let mut chain: Vec<_> = members
             .map(|(entry, _)| self.names.entries[*entry].declaration.name)
@@ -55,40 +67,38 @@ impl Checker<'_> {
         }
         self.report(
             Diagnostic::error(format!(
-                "`{name}` depends on itself: {} -> {name}",
+                "`{name}` {verb} itself: {} -> {name}",
                 chain.join(" -> ")
             ))
             .label(mention, "this closes the cycle")
             .label(span, "it starts here")
-            .help(
-                "a value that depends on its own past is a `state`, with `next(...)` or `der(...)`",
-            ),
+            .help(cure),
         );
     }
 }
 
 /// The entries that the declaration of `entry` mentions, last first.
 fn dependencies(names: &Names, entry: usize) -> Vec<(usize, Span)> {
-    let formulas = match &names.entries[entry].declaration.item.kind {
-        ItemKind::Let { value, .. } => vec![value],
-        ItemKind::Input { range, lsb, .. } => vec![&range.low, &range.high, lsb],
-        ItemKind::State { range, start, .. } | ItemKind::Parameter { range, start, .. } => {
-            vec![&range.low, &range.high, start]
-        }
-        ItemKind::Calibration {
-            range, lsb, start, ..
-        } => vec![&range.low, &range.high, lsb, start],
-        ItemKind::Estimator { period, .. } => match period {
-            Period::Fixed(value) => vec![value],
-            Period::Irregular { range, lsb } => vec![&range.low, &range.high, lsb],
-        },
+    let kind = &names.entries[entry].declaration.item.kind;
+    let formulas = match kind {
         ItemKind::Block(block) => fits(block).flat_map(|(_, sides)| sides).collect(),
-        _ => vec![],
+        other => other.formulas(),
     };
-    let mut words = Vec::new();
+    let (mut words, mut calls) = (Vec::new(), Vec::new());
     for formula in formulas {
         formula.collect_names(&mut words);
+        formula.collect_calls(&mut calls);
     }
-    let find = |word: &Word| Some((*names.by_name.get(word.text.as_str())?, word.span));
-    words.into_iter().rev().filter_map(find).collect()
+    if let ItemKind::Function { parameters, .. } = kind {
+        words.retain(|word| parameters.iter().all(|it| it.text != word.text));
+    }
+    let find = |name: &str, word: &Word| Some((*names.by_name.get(name)?, word.span));
+    let called = calls.into_iter().filter_map(|it| {
+        match names.declaration(&it.text).map(|it| &it.item.kind) {
+            Some(ItemKind::Function { .. }) => find(&it.text, it),
+            _ => find("dt", it).filter(|_| it.text == "every"),
+        }
+    });
+    let mentioned = words.into_iter().filter_map(|it| find(&it.text, it));
+    mentioned.chain(called).rev().collect()
 }

@@ -3,13 +3,14 @@
 use std::ops::Range;
 
 use super::declarations::Bounds;
+use super::equations::Moment;
 use super::linearity::{self, Dependence};
 use super::mismatch::as_suffix;
 use super::names::{Declaration, Meaning, Scope};
 use super::settings::{Form, Setting, Settings};
 use super::value::Scalar;
 use super::{Checked, Checker, Reported, all};
-use crate::model::{Binary, Expr, ExprId, Parameter, Regression};
+use crate::model::{Binary, Expr, ExprId, Parameter, Regression, Shape};
 use crate::syntax::ast::{self, Block, Item, ItemKind, Word};
 use crate::{Diagnostic, Span, limits};
 
@@ -127,7 +128,11 @@ impl<'a> Checker<'a> {
                 "a block fits one equation; give the other a block of its own",
             );
         }
-        let [left, right] = sides.map(|side| self.without_variance(side, "`fit`"));
+        let [left, right] = sides.map(|side| {
+            let value = self.formula_at(side, "`fit`", Moment::Compare)?;
+            self.in_shape(value, "`fit`", (Shape::Scalar, block.kind.span))
+                .map(|_| value)
+        });
         let (left, right) = (left?, right?);
         self.same_unit("`fit`", left.measure(), right.measure())?;
         let difference = Expr::Binary(Binary::Sub, left.id, right.id);
@@ -137,10 +142,10 @@ impl<'a> Checker<'a> {
 
     pub(super) fn residual(&mut self, argument: &ast::Expr) -> Checked<Scalar> {
         let name = self.bare_name(argument, "residual", "an `rls` block")?;
-        match self.resolve(name)? {
+        match self.resolve(&name)? {
             Meaning::Regression(residual) => Ok(residual),
             _ => Err(self.wrong_kind(
-                name,
+                &name,
                 "residual",
                 "an `rls` block",
                 "give the name that follows `rls`".to_owned(),

@@ -97,7 +97,7 @@ impl<'a> Checker<'a> {
         let mut settings = Settings::default();
         for item in &scope.block.items {
             match &item.kind {
-                ItemKind::Let { .. } | ItemKind::Broken(_) => {}
+                ItemKind::Let { .. } | ItemKind::Function { .. } | ItemKind::Broken(_) => {}
                 ItemKind::Parameter { .. } | ItemKind::Fit { .. } if form.fits => {}
                 ItemKind::Assignment(assignment) => self.setting(form, assignment, &mut settings),
                 _ => {

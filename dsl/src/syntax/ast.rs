@@ -27,6 +27,7 @@ pub enum ItemKind {
     Use(Word),
     Input {
         name: Word,
+        size: Option<Expr>,
         range: Range,
         lsb: Expr,
         optional: bool,
@@ -36,14 +37,17 @@ pub enum ItemKind {
         name: Word,
         value: Expr,
     },
-    State {
+    Function {
         name: Word,
-        range: Range,
-        start: Expr,
-    },
-    Predict {
-        input: Word,
+        parameters: Vec<Word>,
         value: Expr,
+    },
+    State(Lasting),
+    Memory(Lasting),
+    Predict {
+        reading: Word,
+        value: Expr,
+        condition: Option<Expr>,
     },
     Parameter {
         name: Word,
@@ -52,6 +56,7 @@ pub enum ItemKind {
     },
     Calibration {
         name: Word,
+        size: Option<Expr>,
         range: Range,
         lsb: Expr,
         start: Expr,
@@ -84,9 +89,19 @@ impl Range {
     }
 }
 
+/// A state or a memory.
+#[derive(Debug)]
+pub struct Lasting {
+    pub name: Word,
+    pub size: Option<Expr>,
+    pub range: Range,
+    pub start: Expr,
+}
+
 #[derive(Debug)]
 pub struct Output {
     pub name: Word,
+    pub size: Option<Expr>,
     /// Where the spec gives no formula, the name itself.
     pub value: Expr,
     pub lsb: Expr,
@@ -132,6 +147,8 @@ pub enum ExprKind {
     Unary(Unary, Box<Expr>),
     Binary(Binary, Box<[Expr; 2]>),
     Power(Box<[Expr; 2]>),
+    /// An array, and the number of a member.
+    Index(Box<[Expr; 2]>),
     If(Box<[Expr; 3]>),
 }
 
@@ -141,7 +158,7 @@ impl ExprKind {
             Self::Number(..) | Self::Name(_) => &[],
             Self::List(items, _) | Self::Call(_, items) => items,
             Self::Unary(_, operand) => std::slice::from_ref(operand),
-            Self::Binary(_, pair) | Self::Power(pair) => &pair[..],
+            Self::Binary(_, pair) | Self::Power(pair) | Self::Index(pair) => &pair[..],
             Self::If(parts) => &parts[..],
         }
     }
@@ -150,11 +167,64 @@ impl ExprKind {
 impl Expr {
     /// Adds every variable that this formula mentions.
     pub fn collect_names<'a>(&'a self, names: &mut Vec<&'a Word>) {
-        if let ExprKind::Name(name) = &self.kind {
-            names.push(name);
-        }
+        self.visit(&mut |kind| {
+            if let ExprKind::Name(name) = kind {
+                names.push(name);
+            }
+        });
+    }
+
+    /// Adds every function that it calls.
+    pub fn collect_calls<'a>(&'a self, names: &mut Vec<&'a Word>) {
+        self.visit(&mut |kind| {
+            if let ExprKind::Call(name, _) = kind {
+                names.push(name);
+            }
+        });
+    }
+
+    fn visit<'a>(&'a self, visitor: &mut impl FnMut(&'a ExprKind)) {
+        visitor(&self.kind);
         for operand in self.kind.operands() {
-            operand.collect_names(names);
+            operand.visit(visitor);
         }
+    }
+}
+
+impl ItemKind {
+    /// The formulas of a declaration that is no block.
+    pub fn formulas(&self) -> Vec<&Expr> {
+        let (size, rest): (&Option<Expr>, Vec<&Expr>) = match self {
+            Self::Estimator { period, .. } => match period {
+                Period::Fixed(period) => (&None, vec![period]),
+                Period::Irregular { range, lsb } => (&None, vec![&range.low, &range.high, lsb]),
+            },
+            Self::Input {
+                size, range, lsb, ..
+            } => (size, vec![&range.low, &range.high, lsb]),
+            Self::Output(it) => (&it.size, vec![&it.value, &it.lsb, &it.within]),
+            Self::Let { value, .. } | Self::Function { value, .. } => (&None, vec![value]),
+            Self::State(it) | Self::Memory(it) => {
+                (&it.size, vec![&it.range.low, &it.range.high, &it.start])
+            }
+            Self::Predict {
+                value, condition, ..
+            } => (&None, [value].into_iter().chain(condition).collect()),
+            Self::Parameter { range, start, .. } => (&None, vec![&range.low, &range.high, start]),
+            Self::Calibration {
+                size,
+                range,
+                lsb,
+                start,
+                ..
+            } => (size, vec![&range.low, &range.high, lsb, start]),
+            Self::Fit { left, right } => (&None, vec![left, right]),
+            Self::Assignment(it) => {
+                let bounds = it.bounds.iter().flat_map(|it| [&it.low, &it.high]);
+                (&None, bounds.chain([&it.value]).collect())
+            }
+            Self::Use(_) | Self::Block(_) | Self::Broken(_) => (&None, Vec::new()),
+        };
+        size.iter().chain(rest).collect()
     }
 }

@@ -6,7 +6,9 @@ use pest::iterators::{Pair, Pairs};
 use pest::pratt_parser::{Assoc, Op, PrattParser};
 
 use super::Rule;
-use super::ast::{Assignment, Block, Expr, ExprKind, ItemKind, Output, Period, Range, Word};
+use super::ast::{
+    Assignment, Block, Expr, ExprKind, ItemKind, Lasting, Output, Period, Range, Word,
+};
 use crate::model::{Binary, Unary};
 use crate::{Diagnostic, Span, limits};
 
@@ -80,6 +82,26 @@ impl<'a> Parts<'a> {
             .collect()
     }
 
+    fn size(&mut self) -> Built<Option<Expr>> {
+        let size = self.optional(Rule::size);
+        size.map(|pair| self.builder.parts(pair).expr()).transpose()
+    }
+
+    fn lasting(&mut self) -> Built<Lasting> {
+        Ok(Lasting {
+            name: self.name()?,
+            size: self.size()?,
+            range: self.range()?,
+            start: self.expr()?,
+        })
+    }
+
+    fn parameters(&mut self) -> Built<Vec<Word>> {
+        let listed = self.required(Rule::parameters).into_inner();
+        let names = listed.filter(|it| it.as_rule() == Rule::name);
+        names.map(|it| self.builder.word(&it)).collect()
+    }
+
     fn range(&mut self) -> Built<Range> {
         Ok(Range {
             low: self.expr()?,
@@ -114,23 +136,27 @@ impl Builder {
             }
             Rule::input => ItemKind::Input {
                 name: parts.name()?,
+                size: parts.size()?,
                 range: parts.range()?,
                 lsb: parts.expr()?,
                 optional: parts.has(Rule::kw_optional),
             },
             Rule::output => ItemKind::Output(output(parts)?),
+            Rule::binding if parts.has(Rule::parameters) => ItemKind::Function {
+                name: parts.name()?,
+                parameters: parts.parameters()?,
+                value: parts.expr()?,
+            },
             Rule::binding => ItemKind::Let {
                 name: parts.name()?,
                 value: parts.expr()?,
             },
-            Rule::state => ItemKind::State {
-                name: parts.name()?,
-                range: parts.range()?,
-                start: parts.expr()?,
-            },
+            Rule::state => ItemKind::State(parts.lasting()?),
+            Rule::memory => ItemKind::Memory(parts.lasting()?),
             Rule::predict => ItemKind::Predict {
-                input: parts.name()?,
+                reading: parts.name()?,
                 value: parts.expr()?,
+                condition: parts.exprs()?.pop(),
             },
             Rule::parameter => ItemKind::Parameter {
                 name: parts.name()?,
@@ -139,6 +165,7 @@ impl Builder {
             },
             Rule::calibration => ItemKind::Calibration {
                 name: parts.name()?,
+                size: parts.size()?,
                 range: parts.range()?,
                 lsb: parts.expr()?,
                 start: parts.expr()?,
@@ -237,7 +264,12 @@ impl Builder {
             .into_inner()
             .partition(|part| part.as_rule() == Rule::prefix);
         let mut value = self.primary(rest[0].clone())?;
-        if let [_, _caret, exponent] = &rest[..] {
+        if let Some(index) = rest.get(1).filter(|it| it.as_rule() == Rule::index) {
+            let span = value.span.to(self.span(index));
+            let index = self.parts(index.clone()).expr()?;
+            value = node(ExprKind::Index(Box::new([value, index])), span)?;
+        }
+        if let [_, .., _caret, exponent] = &rest[..] {
             let exponent = self.operand(exponent.clone())?;
             let span = value.span.to(exponent.span);
             value = node(ExprKind::Power(Box::new([value, exponent])), span)?;
@@ -289,7 +321,7 @@ impl Builder {
 }
 
 fn output(mut parts: Parts) -> Built<Output> {
-    let name = parts.name()?;
+    let (name, size) = (parts.name()?, parts.size()?);
     let value = if parts.has(Rule::equals) {
         parts.expr()?
     } else {
@@ -297,6 +329,7 @@ fn output(mut parts: Parts) -> Built<Output> {
     };
     Ok(Output {
         name,
+        size,
         value,
         lsb: parts.expr()?,
         within: parts.expr()?,

@@ -278,12 +278,15 @@ fn form(keyword: &str) -> &'static str {
         }
         "let" => "the form is `let NAME = FORMULA;`",
         "state" => "the form is `state NAME in LOW .. HIGH = START;`",
-        "predict" => "the form is `predict INPUT = FORMULA;`",
+        "memory" => "the form is `memory NAME in LOW .. HIGH = START;`",
+        "predict" => {
+            "the form is `predict INPUT = FORMULA;`, with an optional `when CONDITION` before the `;`"
+        }
         "parameter" => "the form is `parameter NAME in LOW .. HIGH = START;`",
         "calibration" => "the form is `calibration NAME in LOW .. HIGH lsb STEP = START;`",
         "fit" => "the form is `fit FORMULA = FORMULA;`",
         "" => {
-            "a declaration starts with `estimator`, `use`, `input`, `output`, `let`, `state`, `der`, `next`, `predict` or a block's name"
+            "a declaration starts with `estimator`, `use`, `input`, `output`, `let`, `state`, `memory`, `der`, `next`, `predict` or a block's name"
         }
         _ => "the form is `der(STATE) = FORMULA;`, and the same for `next`, `P0`, `Q` and `R`",
     }

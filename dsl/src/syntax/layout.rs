@@ -121,6 +121,7 @@ impl Page {
         match (self.last, rule) {
             (_, semicolon | comma | close_paren | close_bracket | caret) => 0,
             (None | Some(open_paren | prefix | caret), _) | (Some(name), open_paren) => 0,
+            (Some(name | close_paren), open_bracket) => 0,
             (Some(open_bracket), _) if as_written > 0 && self.is_in_grid() => as_written,
             (Some(open_bracket), _) => 0,
             (Some(comma), _) => as_written.max(1),

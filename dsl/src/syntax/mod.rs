@@ -18,13 +18,14 @@ pub use layout::lay_out;
 #[grammar = "syntax/grammar.pest"]
 pub struct Grammar;
 
-const DECLARATION_KEYWORDS: [&str; 10] = [
+const DECLARATION_KEYWORDS: [&str; 11] = [
     "estimator",
     "use",
     "input",
     "output",
     "let",
     "state",
+    "memory",
     "predict",
     "parameter",
     "calibration",

@@ -59,18 +59,26 @@ fn step_work(model: &Model) -> f64 {
         })
         .sum();
     let matrices = |size: usize| 300.0 + (size * size * (25 + size)) as f64;
-    let size = model.states.len().max(model.measurements.len());
-    let sigma_points = (2 * size + 1) as f64 * (formulas + 200.0) + 3.0 * matrices(size);
-    let estimator = match &model.estimator {
-        Estimator::OpenLoop | Estimator::Observer(_) => formulas,
-        Estimator::Kalman(kalman) => match &kalman.family {
-            Family::Extended | Family::Adaptive(_) => {
-                formulas * (1.0 + size as f64 / 4.0) + matrices(size)
+    // A block reads about its share of all formulas.
+    let own = formulas / model.estimators.len().max(1) as f64;
+    let block = |block: &Estimator| {
+        let size = block.states.len().max(block.measurements.len());
+        let sigma_points = (2 * size + 1) as f64 * (own + 200.0) + 3.0 * matrices(size);
+        match block.kalman().map(|it| &it.family) {
+            None => own,
+            Some(Family::Extended | Family::Adaptive(_)) => {
+                own * (1.0 + size as f64 / 4.0) + matrices(size)
             }
-            Family::SigmaPoint(_) => sigma_points,
-            Family::Particle(particles) => particles.count as f64 * sigma_points,
-        },
+            Some(Family::SigmaPoint(_)) => sigma_points,
+            Some(Family::Particle(particles)) => particles.count as f64 * sigma_points,
+        }
     };
+    let estimator = model
+        .estimators
+        .iter()
+        .map(block)
+        .sum::<f64>()
+        .max(formulas);
     let fits = model
         .regressions
         .iter()

@@ -1,6 +1,5 @@
 //! The spec's text with other numbers in it.
 
-use qestim_dsl::model::Estimator;
 use qestim_dsl::{Model, Tunable, Tunables};
 use serde::Serialize;
 use std::ops::Range;
@@ -30,16 +29,17 @@ pub(super) struct Draft<'a> {
 
 impl<'a> Draft<'a> {
     pub fn new(model: &Model, folder: &'a Path) -> Result<Self, String> {
-        let block = match &model.estimator {
-            Estimator::Kalman(kalman) => kalman.span,
-            Estimator::Observer(observer) => observer.span,
-            Estimator::OpenLoop => {
-                return Err(format!(
-                    "`{}` has no estimator block, so there is nothing to tune\n  \
-                     help: add one, such as `ekf` or `observer`",
-                    model.name
-                ));
-            }
+        let Some(block) = model
+            .estimators
+            .iter()
+            .find(|it| !it.states.is_empty())
+            .map(|it| it.span)
+        else {
+            return Err(format!(
+                "`{}` has no estimator block, so there is nothing to tune\n  \
+                 help: add one, such as `ekf` or `observer`",
+                model.name
+            ));
         };
         let tunables = Tunables::of(model);
         if tunables.numbers.is_empty() {
@@ -57,7 +57,7 @@ impl<'a> Draft<'a> {
         Ok(Self {
             tunables,
             folder,
-            sets_variances: matches!(model.estimator, Estimator::Kalman(_)),
+            sets_variances: model.filters().next().is_some(),
         })
     }
 

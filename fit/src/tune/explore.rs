@@ -4,7 +4,7 @@ use super::budget::{Budget, LEAPS};
 use super::course::{Course, Run};
 use super::draft::Draft;
 use qestim_dsl::Model;
-use qestim_dsl::model::{Estimator, Family, SigmaPoints};
+use qestim_dsl::model::{Family, Kalman, Law, SigmaPoints};
 use rayon::prelude::*;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
@@ -16,16 +16,22 @@ const LEAP_MARGIN: f64 = 0.05;
 const NEGLIGIBLE: f64 = 0.003;
 
 pub(super) fn has_stand_in(model: &Model) -> bool {
-    matches!(&model.estimator, Estimator::Kalman(it) if matches!(it.family, Family::Particle(_)))
+    model.estimators.iter().any(|it| it.particles().is_some())
 }
 
 /// Each particle is a cubature filter, and one of those takes the same noises for far less work.
 pub(super) fn stand_in(mut model: Model) -> Model {
-    if has_stand_in(&model)
-        && let Estimator::Kalman(kalman) = &mut model.estimator
-    {
-        kalman.family = Family::SigmaPoint(SigmaPoints::CUBATURE);
-    }
+    model.rewrite(|compact| {
+        for block in &mut compact.estimators {
+            if let Law::Kalman(Kalman {
+                family: family @ Family::Particle(_),
+                ..
+            }) = &mut block.law
+            {
+                *family = Family::SigmaPoint(SigmaPoints::CUBATURE);
+            }
+        }
+    });
     model
 }
 

@@ -4,7 +4,7 @@ use super::Recording;
 use crate::score::Battery;
 use crate::trial::Trial;
 use qestim_dsl::Model;
-use qestim_dsl::model::{Estimator, Expr, Period};
+use qestim_dsl::model::{Expr, Input, Period};
 use qestim_runtime::Reference;
 use rayon::prelude::*;
 use std::ops::Range;
@@ -49,12 +49,11 @@ impl Subject {
                 (None, Expr::State(state)) => *state,
                 _ => return None,
             };
-            let is_corrected = match &model.estimator {
-                Estimator::Observer(observer) => observer.corrections[state].is_some(),
-                Estimator::Kalman(kalman) => {
-                    kalman.initial_variance[state] > 0.0 || kalman.process_noise[state].is_some()
+            let is_corrected = match model.filter_of(state) {
+                Some((kalman, at)) => {
+                    kalman.initial_variance[at] > 0.0 || kalman.process_noise[at].is_some()
                 }
-                Estimator::OpenLoop => false,
+                None => model.owner_of(state).is_some(),
             };
             Some(KnownState {
                 state,
@@ -65,7 +64,7 @@ impl Subject {
         let offset = |input: usize| match battery {
             Some(battery) => battery.one_c * f64::from(input == battery.current),
             None if model.period == Period::Irregular(input) || model.is_mark(input) => 0.0,
-            None if model.measurements.iter().any(|it| it.input == input) => 0.0,
+            None if model.is_sensor(input) => 0.0,
             None => deviation(logs, input),
         };
         Ok(Self {
@@ -121,7 +120,8 @@ fn deviation(logs: &[Recording], input: usize) -> f64 {
 /// The model's voltage at the true state of charge, less that of a twin with no current. Adding a
 /// share of it to the reading acts as other resistances, however the spec writes them.
 fn drops(model: &Model, battery: Battery, logs: &[Recording]) -> Option<(usize, Vec<Vec<f32>>)> {
-    let voltage = (model.measurements.iter()).find(|it| model.inputs[it.input].unit == "V")?;
+    let is_voltage = |input: &Input| input.unit == "V" && input.shape.size().is_none();
+    let voltage = (model.sensors.iter()).find(|it| is_voltage(&model.inputs[it.input]))?;
     let cell = Reference::open_loop(model, &[voltage.predicted]).ok()?;
     let of_log = |log: &Recording| {
         let (mut loaded, mut idle, mut inputs) = (cell.clone(), cell.clone(), Vec::new());

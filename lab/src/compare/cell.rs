@@ -4,7 +4,7 @@ use super::{Gauge, Profile};
 use crate::rewrite::scale_rate;
 use crate::{LogError, Sample, Samples};
 use qestim_dsl::Model;
-use qestim_dsl::model::{Dynamics, ExprId, Period};
+use qestim_dsl::model::{Dynamics, Period};
 use qestim_runtime::Reference;
 use serde::Serialize;
 
@@ -28,7 +28,8 @@ pub struct Drive {
 #[derive(Clone, Debug)]
 pub struct Cell {
     plant: Gauge,
-    predicted: ExprId,
+    /// An index into the sensors of the plant.
+    sensor: usize,
     drive: Drive,
     period: f64,
     /// With the sign that discharges.
@@ -38,13 +39,13 @@ pub struct Cell {
 impl Cell {
     pub fn new(gauge: &Gauge, drive: Drive) -> Result<Self, String> {
         let model = &gauge.model;
-        let voltage = (model.measurements.iter()).find(|it| Some(it.input) == gauge.voltage);
+        let voltage = (model.sensors.iter()).position(|it| Some(it.input) == gauge.voltage);
         let voltage = voltage.ok_or_else(|| {
             format!("`{}` has no `predict voltage`, so it has no cell to simulate; put another spec first", model.name)
         })?;
         let mut cell = Self {
             plant: gauge.clone(),
-            predicted: voltage.predicted,
+            sensor: voltage,
             drive,
             period: period_of(model, 1.0),
             peak: 0.0,
@@ -107,8 +108,11 @@ impl Cell {
     }
 
     fn start(&self) -> Result<(Reference<'_>, Vec<f64>), String> {
-        let mut reference = Reference::open_loop(&self.plant.model, &[self.predicted])
-            .map_err(|error| error.message)?;
+        let mut reference = Reference::open_loop(
+            &self.plant.model,
+            &[self.plant.model.sensors[self.sensor].predicted],
+        )
+        .map_err(|error| error.message)?;
         reference.set_state(self.plant.state, self.drive.true_start);
         Ok((reference, self.inputs(&self.plant, self.period)?))
     }

@@ -1,7 +1,7 @@
 //! What a model wants from a log.
 
 use qestim_dsl::Model;
-use qestim_dsl::model::{Input, Period};
+use qestim_dsl::model::{Input, Period, Shape};
 use qestim_logs::{Need, Pace, Quantity, ReadOptions, Request, Sign, Wanted};
 use qestim_runtime::Reference;
 
@@ -20,10 +20,10 @@ pub(super) fn request(model: &Model, options: &ReadOptions) -> (Request, Vec<usi
             Need::Required
         };
         let mut column = Wanted::new(&input.name, &input.unit, quantity, need);
-        let is_measured = model.measurements.iter().any(|it| it.input == index);
+        column.member = member(input.shape);
         column.is_rate |= quantity.is_none()
             && need == Need::Required
-            && !is_measured
+            && !model.is_sensor(index)
             && drives_a_state(model, index);
         wanted.push(column);
     }
@@ -35,7 +35,10 @@ pub(super) fn request(model: &Model, options: &ReadOptions) -> (Request, Vec<usi
     wanted.extend(truths.iter().map(|&index| {
         let output = &model.outputs[index];
         let quantity = (output.name == "soc" && output.unit.is_empty()).then_some(Quantity::Soc);
-        Wanted::new(&output.name, &output.unit, quantity, Need::Sparse)
+        Wanted {
+            member: member(output.shape),
+            ..Wanted::new(&output.name, &output.unit, quantity, Need::Sparse)
+        }
     }));
     let pace = match model.period {
         Period::Fixed(period) => Pace::Every(period),
@@ -46,6 +49,10 @@ pub(super) fn request(model: &Model, options: &ReadOptions) -> (Request, Vec<usi
         }
     };
     (Request { wanted, sign, pace }, truths)
+}
+
+fn member(shape: Shape) -> Option<(usize, usize)> {
+    shape.size().map(|size| (shape.index(), size))
 }
 
 fn range(input: &Input) -> (f64, f64) {
@@ -70,9 +77,9 @@ fn quantity(model: &Model, input: &Input, is_battery: bool) -> Option<Quantity> 
 }
 
 /// The states after one step of the bare model, with one input at a fraction of its range and the
-/// others in the middle of theirs; and then the predicted measurements.
+/// others in the middle of theirs; and then what the sensors read.
 fn response(model: &Model, input: usize, fraction: f64) -> Option<Vec<f64>> {
-    let probes: Vec<_> = model.measurements.iter().map(|it| it.predicted).collect();
+    let probes: Vec<_> = model.sensors.iter().map(|it| it.predicted).collect();
     let mut reference = Reference::open_loop(model, &probes).ok()?;
     for (index, state) in model.states.iter().enumerate() {
         reference.set_state(index, 0.5 * (state.min + state.max));
@@ -124,8 +131,10 @@ fn battery_sign(model: &Model) -> Option<Sign> {
             "" => state.min > -0.5 && state.max < 1.5,
             unit => ["C", "A*s", "s*A"].contains(&unit),
         })?;
-        let mut measurements = model.measurements.iter();
-        let voltage = measurements.position(|it| is(Quantity::Voltage, &model.inputs[it.input]))?;
+        let voltage = model
+            .sensors
+            .iter()
+            .position(|it| is(Quantity::Voltage, &model.inputs[it.input]))?;
         Some(predictions[voltage]).filter(|it| it.abs() > 0.0)
     })?;
     Some(if slope < 0.0 {

@@ -1,4 +1,4 @@
-//! Random but plausible courses for the inputs that are not measurements.
+//! Random but plausible courses for the inputs that are not sensors.
 
 use super::life::Load;
 use qestim_dsl::Model;
@@ -75,9 +75,8 @@ impl Channel {
 
 impl Excitation {
     pub fn new(model: &Model, random: &mut Random) -> Self {
-        let is_measured = |input| model.measurements.iter().any(|it| it.input == input);
-        let free =
-            (0..model.inputs.len()).filter(|&input| !is_measured(input) && !model.is_mark(input));
+        let free = (0..model.inputs.len())
+            .filter(|&input| !model.is_sensor(input) && !model.is_mark(input));
         let channels = free.map(|input| {
             let (mut min, max) = range(&model.inputs[input]);
             let level = random.between(min, max);

@@ -16,7 +16,7 @@ pub(super) struct Flaws {
     gains: Vec<f64>,
     /// Per state, how much faster it moves than its `der` says.
     rates: Vec<f64>,
-    /// Per measurement, from -1 to 1.
+    /// Per sensor, from -1 to 1.
     biases: Vec<f64>,
 }
 
@@ -32,7 +32,7 @@ impl Flaws {
         let rates = (model.states.iter())
             .map(|state| factor(matches!(state.dynamics, Dynamics::Continuous { .. })))
             .collect();
-        let biases = (model.measurements.iter())
+        let biases = (model.sensors.iter())
             .map(|_| random.between(-1.0, 1.0))
             .collect();
         Self {
@@ -55,7 +55,7 @@ impl Flaws {
         old + self.rates[state] * (new - old)
     }
 
-    pub fn bias(&self, measurement: usize, width: f64, deviation: f64) -> f64 {
-        self.biases[measurement] * (BIAS.0 * width).min(BIAS.1 * deviation)
+    pub fn bias(&self, sensor: usize, width: f64, deviation: f64) -> f64 {
+        self.biases[sensor] * (BIAS.0 * width).min(BIAS.1 * deviation)
     }
 }

@@ -67,7 +67,7 @@ impl Episode {
 
 #[derive(Clone, Copy, Debug)]
 struct Goal {
-    /// Counts through the low and the high end of each state.
+    /// Counts through the low and the high end of each state, or of the first member of an array.
     turn: usize,
     nearest: f64,
     stalled_steps: usize,
@@ -84,10 +84,14 @@ impl Goal {
 
     /// As a fraction of the state's range.
     fn distance(self, model: &Model, plant: &Plant) -> f64 {
-        let Some(index) = (self.turn / 2).checked_rem(model.states.len()) else {
+        let states = model
+            .states
+            .iter()
+            .enumerate()
+            .filter(|it| it.1.shape.index() == 0);
+        let Some((index, state)) = states.cycle().nth(self.turn / 2) else {
             return 0.0;
         };
-        let state = &model.states[index];
         let end = [state.min, state.max][self.turn % 2];
         (plant.states()[index] - end).abs() / (state.max - state.min)
     }

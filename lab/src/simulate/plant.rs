@@ -4,7 +4,7 @@ use super::excitation::{Excitation, range};
 use super::flaws::Flaws;
 use super::life::{Load, Readings, Spell};
 use crate::Sample;
-use qestim_dsl::model::{Estimator, Expr, ExprId, Period};
+use qestim_dsl::model::{Expr, ExprId, Law, Period};
 use qestim_dsl::{Diagnostic, Model};
 use qestim_runtime::Random;
 use qestim_runtime::Reference;
@@ -41,17 +41,11 @@ impl<'m> Plant<'m> {
     /// With `is_flawed` it differs from the model, and may start farther off.
     pub fn new(model: &'m Model, is_flawed: bool, random: &mut Random) -> Result<Self, Diagnostic> {
         let mut probes: Vec<ExprId> = model.outputs.iter().map(|output| output.value).collect();
-        probes.extend(model.measurements.iter().map(|it| it.predicted));
-        let mut wandering = Vec::new();
-        if let Estimator::Kalman(kalman) = &model.estimator {
-            probes.extend(&kalman.measurement_noise);
-            for (state, noise) in kalman.process_noise.iter().enumerate() {
-                if let Some(noise) = noise.filter(|_| is_flawed) {
-                    probes.push(noise);
-                    wandering.push(state);
-                }
-            }
-        }
+        probes.extend(model.sensors.iter().map(|it| it.predicted));
+        probes.extend(model.sensors.iter().filter_map(|it| it.noise));
+        let noises = (0..model.states.len()).filter_map(|it| Some((it, model.process_noise(it)?)));
+        let (wandering, noises): (Vec<usize>, Vec<ExprId>) = noises.filter(|_| is_flawed).unzip();
+        probes.extend(noises);
         let mut reference = Reference::open_loop(model, &probes)?;
         let start = if is_flawed { far_start } else { true_start };
         for state in 0..model.states.len() {
@@ -104,7 +98,7 @@ impl<'m> Plant<'m> {
             Readings::Sparse => !random.chance(SPARSE_CHANCE),
             Readings::Missing => true,
         };
-        for mark in self.model.measurements.iter().filter_map(|it| it.missing) {
+        for mark in self.model.marks() {
             self.sample.inputs[mark] = is_missing.into();
         }
         self.step(random);
@@ -114,7 +108,7 @@ impl<'m> Plant<'m> {
     /// states and sensors out of their ranges.
     pub fn run_segment(&mut self, random: &mut Random, limit: usize) -> (Vec<Sample>, f64) {
         let steps = self.excitation.begin_segment(random).min(limit);
-        for mark in self.model.measurements.iter().filter_map(|it| it.missing) {
+        for mark in self.model.marks() {
             let is_missing =
                 self.spell.readings == Readings::Missing || random.chance(DROPOUT_CHANCE);
             self.sample.inputs[mark] = is_missing.into();
@@ -159,9 +153,9 @@ impl<'m> Plant<'m> {
         flaws.feel(self.model, &mut self.felt);
         // An `R` that grows with the error would otherwise feed on its own noise.
         let exact = &self.probes[self.model.outputs.len()..];
-        for (measurement, &exact) in self.model.measurements.iter().zip(exact) {
-            let (min, max) = range(&self.model.inputs[measurement.input]);
-            self.felt[measurement.input] = exact.max(min).min(max);
+        for (sensor, &exact) in self.model.sensors.iter().zip(exact) {
+            let (min, max) = range(&self.model.inputs[sensor.input]);
+            self.felt[sensor.input] = exact.max(min).min(max);
         }
         if self.spell.load == Load::Offset {
             (self.excitation.drives()).for_each(|input| self.felt[input] = 0.0);
@@ -187,14 +181,15 @@ impl<'m> Plant<'m> {
     fn read(&mut self, random: &mut Random) -> f64 {
         let (model, sample) = (self.model, &mut self.sample);
         let (outputs, sensors) = self.probes.split_at(model.outputs.len());
-        let (readings, variances) = sensors.split_at(model.measurements.len());
+        let (readings, variances) = sensors.split_at(model.sensors.len());
+        let mut variances = variances.iter();
         for (index, &value) in outputs.iter().enumerate() {
             sample.truth[index] = (self.has_truth[index] && value.is_finite()).then_some(value);
         }
         let mut strain = 0.0;
-        for (index, measurement) in model.measurements.iter().enumerate() {
-            let (min, max) = range(&model.inputs[measurement.input]);
-            let deviation = match variances.get(index) {
+        for (index, sensor) in model.sensors.iter().enumerate() {
+            let (min, max) = range(&model.inputs[sensor.input]);
+            let deviation = match sensor.noise.and_then(|_| variances.next()) {
                 Some(variance) => variance.max(0.0).sqrt(),
                 None => SENSOR_NOISE * (max - min),
             };
@@ -209,7 +204,7 @@ impl<'m> Plant<'m> {
             if reading != held {
                 strain += (reading - held).abs() / (max - min);
             }
-            sample.inputs[measurement.input] = held;
+            sample.inputs[sensor.input] = held;
         }
         strain
     }
@@ -219,13 +214,12 @@ impl<'m> Plant<'m> {
 /// that `P0` admits to, or in an observer by about a fifth of the range.
 fn doubt(model: &Model, index: usize) -> f64 {
     let state = &model.states[index];
-    match &model.estimator {
-        Estimator::Kalman(kalman) => kalman.initial_variance[index].sqrt(),
-        Estimator::Observer(observer) if observer.corrections[index].is_some() => {
-            0.2 * (state.max - state.min)
-        }
-        Estimator::Observer(_) | Estimator::OpenLoop => 0.0,
-    }
+    model
+        .owner_of(index)
+        .map_or(0.0, |(owner, place)| match &owner.law {
+            Law::Kalman(kalman) => kalman.initial_variance[place].sqrt(),
+            Law::Observer(_) => 0.2 * (state.max - state.min),
+        })
 }
 
 /// Anywhere that the doubt allows, which for an unsure start is the whole range.
@@ -247,15 +241,16 @@ fn true_start(model: &Model, index: usize, random: &mut Random) -> f64 {
     }
 }
 
-/// An output has no truth if it reads a variance, an error or a sensor.
+/// An output has no truth if it reads a variance, an error, a sensor or a memory.
 fn outputs_with_truth(model: &Model) -> Vec<bool> {
-    let mut is_true: Vec<bool> = Vec::with_capacity(model.nodes.len());
-    for node in &model.nodes {
-        is_true.push(match &node.expr {
-            Expr::Variance(_) | Expr::Error(_) => false,
-            Expr::Input(input) => model.measurements.iter().all(|it| it.input != *input),
-            expr => (expr.operands().iter()).all(|operand| is_true[operand.0]),
-        });
-    }
-    (model.outputs.iter().map(|output| is_true[output.value.0])).collect()
+    let is_estimated = model.reading(|expr| match *expr {
+        Expr::Variance(_) | Expr::Error(_) | Expr::Memory(_) => true,
+        Expr::Input(input) => model.is_sensor(input),
+        _ => false,
+    });
+    (model
+        .outputs
+        .iter()
+        .map(|output| !is_estimated[output.value.0]))
+    .collect()
 }

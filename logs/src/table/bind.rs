@@ -31,7 +31,7 @@ impl Binder<'_> {
         if let Some(column) = self.flagged(name)? {
             return Ok(Some(self.binding(name, column)));
         }
-        let named = self.named(name);
+        let named = self.named(&self.counted_from_one(wanted).unwrap_or(name.clone()));
         match named[..] {
             _ if wanted.quantity == Some(Quantity::Mode) => {}
             [] => {}
@@ -73,6 +73,13 @@ impl Binder<'_> {
             _ => None,
         };
         Ok(Some(binding))
+    }
+
+    /// The title of a member, where its array has columns from `_1` to the size, and no `_0`.
+    fn counted_from_one(&self, wanted: &Wanted) -> Option<String> {
+        let ((index, size), (array, _)) = wanted.member.zip(wanted.name.rsplit_once('_'))?;
+        let has = |number: usize| !self.named(&format!("{array}_{number}")).is_empty();
+        (has(size) && !has(0)).then(|| format!("{array}_{}", index + 1))
     }
 
     /// The columns that may hold the time, the best first, each with its rank.

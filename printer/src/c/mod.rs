@@ -8,7 +8,7 @@ use crate::comment::{c_block, wrap};
 use crate::dialect::Dialect;
 use crate::expression::Printer;
 use crate::layout::{Doc, Lines, aligned_rows};
-use crate::names::{Names, PortNames, TableNames};
+use crate::names::{self, Names, PortNames, TableNames};
 use crate::usage::Usage;
 use crate::{File, Language, describe};
 use askama::Template;
@@ -200,10 +200,10 @@ impl Parts<'_> {
     }
 
     fn limits(&self) -> String {
-        let ports = self.program.inputs.iter().chain(&self.program.outputs);
-        let names = self.names.inputs.iter().chain(&self.names.outputs);
+        let inputs = names::fields(&self.program.inputs, &self.names.inputs);
+        let outputs = names::fields(&self.program.outputs, &self.names.outputs);
         let mut lines = Lines::default();
-        for (port, names) in ports.zip(names) {
+        for (port, names) in inputs.chain(outputs) {
             for (name, count) in [(&names.min, port.min), (&names.max, port.max)] {
                 let count = self.dialect.number(Type::Int, count);
                 lines.push(format!("#define {name} ((int32_t){count})"));
@@ -338,8 +338,18 @@ fn fields(fields: impl ExactSizeIterator<Item = (Vec<String>, String)>) -> Strin
 }
 
 fn port_fields(ports: &[Port], names: &[PortNames]) -> String {
-    let ports = ports.iter().zip(names);
-    fields(ports.map(|(port, names)| (describe::port(port), format!("int32_t {};", names.field))))
+    let field = |(port, names): (&Port, &PortNames)| {
+        let size = port
+            .shape
+            .size()
+            .map(|it| format!("[{it}]"))
+            .unwrap_or_default();
+        (
+            describe::port(port),
+            format!("int32_t {}{size};", names.field),
+        )
+    };
+    fields(Vec::from_iter(names::fields(ports, names).map(field)).into_iter())
 }
 
 fn table(table: &Table, names: &TableNames, dialect: &C) -> String {

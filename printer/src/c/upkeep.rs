@@ -27,6 +27,7 @@ struct Source<'a> {
     /// The tables and helpers that the step does not need, and the routines.
     definitions: Vec<String>,
     has_words: bool,
+    has_keys: bool,
     save: String,
     load_exact: String,
     load_portable: String,
@@ -62,6 +63,7 @@ impl Parts<'_> {
             constant: header.constant.clone(),
             definitions,
             has_words: record.exact_words > 0,
+            has_keys: Usage::of_function(&record.load_portable.statements, None).saved,
             save: self.record_body(&record.save, false),
             load_exact: self.record_body(&record.load_exact, false),
             load_portable: self.record_body(&record.load_portable, true),
@@ -107,7 +109,8 @@ impl Parts<'_> {
 
     fn record_body(&self, body: &Body, gives_status: bool) -> String {
         let usage = Usage::of_function(&body.statements, None);
-        let has_bytes = usage.locals_read.contains(&LocalId(0)) || usage.elements_written;
+        let has_bytes =
+            usage.locals_read.contains(&LocalId(0)) || usage.elements_written || usage.saved;
         let used = [("self", usage.slots), ("bytes", has_bytes)];
         self.statements(&self.printer(body).over_record(), &used, gives_status)
     }

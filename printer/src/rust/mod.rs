@@ -7,7 +7,7 @@ use crate::comment::{plain_markdown, rust_lines, wrap};
 use crate::dialect::{Dialect, Term};
 use crate::expression::Printer;
 use crate::layout::{Doc, Lines, aligned_rows, group};
-use crate::names::{Names, PortNames, TableNames};
+use crate::names::{Names, PortNames, TableNames, fields};
 use crate::usage::{Usage, assignments};
 use crate::{File, Language, RustExtras, describe};
 use askama::Template;
@@ -32,6 +32,9 @@ struct Module {
     flags: String,
     input_fields: Vec<String>,
     input_limits: Vec<String>,
+    /// Each field as zeros, where the struct cannot derive `Default`.
+    input_zeros: Option<String>,
+    output_zeros: Option<String>,
     output_fields: Vec<String>,
     output_limits: Vec<String>,
     accessors: Vec<String>,
@@ -48,8 +51,8 @@ struct Module {
 
 pub fn render(program: &Program, extras: RustExtras) -> File {
     let names = &Names::new(program, Language::Rust);
-    let inputs = || program.inputs.iter().zip(&names.inputs);
-    let outputs = || program.outputs.iter().zip(&names.outputs);
+    let inputs = || fields(&program.inputs, &names.inputs);
+    let outputs = || fields(&program.outputs, &names.outputs);
     let slots = || program.slots.iter().zip(&names.slots);
     let (of_step, uses) = (Usage::of_step(program), Usage::of_program(program));
     let define = |uses: &Usage, dialect: &Rust| {
@@ -82,6 +85,8 @@ pub fn render(program: &Program, extras: RustExtras) -> File {
         flags: flags(names),
         input_fields: inputs().map(port_field).collect(),
         input_limits: inputs().map(limits).collect(),
+        input_zeros: zeros(&program.inputs, &names.inputs),
+        output_zeros: zeros(&program.outputs, &names.outputs),
         output_fields: outputs().map(port_field).collect(),
         output_limits: outputs().map(limits).collect(),
         accessors: accessors.collect(),
@@ -124,8 +129,21 @@ fn flags(names: &Names) -> String {
 
 fn port_field((port, names): (&Port, &PortNames)) -> String {
     let mut lines = documented(1, &describe::port(port));
-    lines.push(format!("pub {}: i32,", names.field));
+    lines.push(format!(
+        "pub {}: {},",
+        names.field,
+        per_element(port.shape.size(), "i32")
+    ));
     lines.finish()
+}
+
+/// Only arrays of up to 32 members have a default.
+fn zeros(ports: &[Port], names: &[PortNames]) -> Option<String> {
+    let zero = |(port, names): (&Port, &PortNames)| {
+        format!("{}: {}", names.field, per_element(port.shape.size(), "0"))
+    };
+    let is_needed = ports.iter().any(|it| it.shape.size() > Some(32));
+    is_needed.then(|| Vec::from_iter(fields(ports, names).map(zero)).join(", "))
 }
 
 fn limits((port, names): (&Port, &PortNames)) -> String {
@@ -163,10 +181,19 @@ fn accessor((port, names): (&Port, &PortNames)) -> Option<String> {
     };
     let mut lines = documented(1, &[summary]);
     lines.push("#[must_use]");
-    lines.push(format!("pub fn {field}(&self) -> {ty} {{"));
-    lines.depth = 2;
+    let size = port.shape.size();
     lines.push(format!(
-        "let count = self.{field}.max(Self::{min}).min(Self::{max});"
+        "pub fn {field}(&self) -> {} {{",
+        per_element(size, &ty)
+    ));
+    lines.depth = 2;
+    let mut given = format!("self.{field}");
+    if size.is_some() {
+        lines.push(format!("{given}.map(|count| {{"));
+        (given, lines.depth) = ("count".to_owned(), 3);
+    }
+    lines.push(format!(
+        "let count = {given}.max(Self::{min}).min(Self::{max});"
     ));
     lines.push(group!["let bits =", Doc::Break(" "), value.doc, ";"]);
     let cast = match accessor.working_bits == bits {
@@ -174,12 +201,14 @@ fn accessor((port, names): (&Port, &PortNames)) -> Option<String> {
         false => format!(" as i{bits}"),
     };
     lines.push(format!("{ty}::from_bits(bits{cast})"));
+    lines.depth = 2;
+    lines.extend(size.map(|_| "})".to_owned()));
     Some(lines.finish() + "\n    }")
 }
 
-/// `element`, or an array of them if the slot is one.
-fn per_element(slot: &Slot, element: &str) -> String {
-    match slot.length {
+/// `element`, or an array of them if there is a length.
+fn per_element(length: Option<usize>, element: &str) -> String {
+    match length {
         Some(length) => format!("[{element}; {length}]"),
         None => element.to_owned(),
     }
@@ -187,14 +216,14 @@ fn per_element(slot: &Slot, element: &str) -> String {
 
 fn state_field((slot, name): (&Slot, &String)) -> String {
     let mut lines = documented(1, &describe::slot(slot));
-    let ty = per_element(slot, storage_type(slot.storage));
+    let ty = per_element(slot.length, storage_type(slot.storage));
     lines.push(format!("{name}: {ty},"));
     lines.finish()
 }
 
 fn start_value((slot, name): (&Slot, &String)) -> String {
     let start = Rust::STEP.number(slot.storage.ty(), slot.initial);
-    format!("{name}: {}", per_element(slot, &start))
+    format!("{name}: {}", per_element(slot.length, &start))
 }
 
 fn step(program: &Program, names: &Names, uses: &Usage) -> String {

@@ -10,6 +10,7 @@ pub(super) struct Formulas<'a> {
     /// Known exactly to both arithmetics, so a formula may jump on them.
     pub inputs: &'a [Signal],
     pub states: &'a [Signal],
+    pub is_product: bool,
 }
 
 impl Formulas<'_> {
@@ -21,6 +22,9 @@ impl Formulas<'_> {
         let c = self.dice.between(0.1, 0.9);
         if self.kind == Kind::Wild && self.dice.chance(0.15) {
             return self.hazard(&x, c);
+        }
+        if self.is_product && self.dice.chance(0.3) {
+            return self.product_term(&x, c);
         }
         match self.dice.below(21) {
             0 => format!("abs({x})"),
@@ -66,6 +70,24 @@ impl Formulas<'_> {
                 format!("(sign({} - {}) * {x})", input.name, input.at(c - 0.5))
             }
             _ => x,
+        }
+    }
+
+    /// One of the forms for products. `bend` and `tick` are defined in every such spec.
+    fn product_term(&mut self, x: &str, c: f64) -> String {
+        let input = self.dice.pick(self.inputs);
+        let (place, condition) = (input.place(), self.condition().unwrap_or("tick".to_owned()));
+        // Places such as a half lie on the edges of these, unless they are moved off.
+        let steps = format!("({} * {place} + 0.0137)", 2 + self.dice.below(9));
+        match self.dice.below(8) {
+            0 => format!("bend({x}, {c})"),
+            1 => format!("prev({x}, tick)"),
+            2 => format!("prev({x}, {condition})"),
+            3 => format!("(if tick {{ {x} }} else {{ {c} * {x} }})"),
+            4 => format!("({x} * floor({steps}) / 11)"),
+            5 => format!("({x} * round({steps}) / 11)"),
+            6 => format!("({x} * mod({steps}, {}))", self.dice.pick(&[c, -c])),
+            _ => format!("(if {place} > {c} {{ {c} * {x} / {place} }} else {{ {x} }})"),
         }
     }
 
@@ -131,7 +153,7 @@ impl Formulas<'_> {
         }
     }
 
-    fn condition(&mut self) -> Option<String> {
+    pub fn condition(&mut self) -> Option<String> {
         let mut comparison = || {
             let input = (!self.inputs.is_empty()).then(|| self.dice.pick(self.inputs))?;
             let relation = self.dice.pick(&["<", "<=", ">", ">=", "==", "!="]);

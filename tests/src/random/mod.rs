@@ -4,13 +4,14 @@ mod accuracy;
 mod estimator;
 mod formula;
 mod outcome;
+mod product;
 mod signal;
 mod spec;
 mod together;
 mod trial;
 
 pub use outcome::{Outcome, Trial};
-pub use spec::{Kind, Spec};
+pub use spec::{FIRST_PRODUCT_SEED, Kind, Spec};
 pub use trial::try_specs;
 
 use qestim_lab::Random;

@@ -140,7 +140,18 @@ pub(super) fn gist(finding: &Diagnostic) -> String {
     let general = message.split(" at an lsb").next().unwrap_or(message);
     let is_name = |word: &str| {
         let word = word.trim_matches(['`', ',', ':']);
-        ["derived", "deviation", "target"].contains(&word)
+        let word = word.strip_prefix('b').unwrap_or(word);
+        [
+            "derived",
+            "deviation",
+            "target",
+            "slow",
+            "first",
+            "second",
+            "apart",
+            "of_all",
+        ]
+        .contains(&word)
             || word.len() == 2
                 && word.starts_with(char::is_alphabetic)
                 && word.ends_with(|it: char| it.is_ascii_digit())

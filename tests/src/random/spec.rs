@@ -10,6 +10,9 @@ use qestim_lab::Random;
 /// The share of its range over which a sensor moves, as its state crosses its own.
 pub(super) const SENSOR_SLOPE: f64 = 0.7;
 
+/// From this seed on, a spec also uses the forms for products: memories, clocks, arrays and more.
+pub const FIRST_PRODUCT_SEED: u64 = 100_000;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Kind {
     /// A stable model with everyday ranges and tolerances. It must compile.
@@ -41,6 +44,13 @@ pub(super) struct Draft {
     /// Each sensor, and the state that it mostly reads.
     pub sensors: Vec<(Signal, usize)>,
     pub lines: Vec<String>,
+    /// Whether it uses the forms for products.
+    pub is_product: bool,
+    /// Of the block at hand: what its names start with, and `[N]` if it owns arrays.
+    pub prefix: &'static str,
+    pub size: String,
+    /// The states of an earlier block, and memories.
+    pub known: Vec<Signal>,
 }
 
 impl Spec {
@@ -57,14 +67,21 @@ impl Spec {
             states: Vec::new(),
             sensors: Vec::new(),
             lines: Vec::new(),
+            is_product: seed >= FIRST_PRODUCT_SEED,
+            prefix: "",
+            size: String::new(),
+            known: Vec::new(),
         };
         draft.heading(seed);
         draft.signals();
+        draft.states(6);
+        draft.definitions();
         draft.sensors();
         (0..draft.states.len()).for_each(|state| draft.dynamics(state));
         draft.estimator();
         draft.identification();
         draft.outputs();
+        draft.product();
         Self {
             seed,
             kind,
@@ -91,7 +108,8 @@ impl Draft {
             dice: &mut self.dice,
             kind: self.kind,
             inputs: &self.inputs,
-            states: &self.states[..states],
+            states: &[&self.states[..states], &self.known].concat(),
+            is_product: self.is_product,
         };
         formulas.term(depth)
     }
@@ -117,8 +135,10 @@ impl Draft {
             _ => self.dice.size(2.0, 4e5),
         };
         let (name, range, lsb) = (&input.name, input.range(), input.share(1.0 / counts));
-        self.lines
-            .push(format!("input {name} in {range} lsb {lsb}{suffix};"));
+        self.lines.push(format!(
+            "input {name}{} in {range} lsb {lsb}{suffix};",
+            self.size
+        ));
         input
     }
 
@@ -134,16 +154,27 @@ impl Draft {
                 .push(format!("calibration c in {range} lsb {lsb} = {start};"));
             self.inputs.push(value);
         }
-        for index in 0..self.dice.pick(&[1, 1, 2, 2, 2, 3, 3, 3, 4, 5, 6]) {
-            let state = Signal::new(format!("x{index}"), self.kind, &mut self.dice);
+    }
+
+    pub fn states(&mut self, most: usize) {
+        for index in 0..self.dice.pick(&[1, 1, 2, 2, 2, 3, 3, 3, 4, 5, 6]).min(most) {
+            let state = Signal::new(
+                format!("{}x{index}", self.prefix),
+                self.kind,
+                &mut self.dice,
+            );
             let start = state.at(self.dice.between(-0.9, 0.9));
-            self.lines
-                .push(format!("state x{index} in {} = {start};", state.range()));
+            self.lines.push(format!(
+                "state {}{} in {} = {start};",
+                state.name,
+                self.size,
+                state.range()
+            ));
             self.states.push(state);
         }
     }
 
-    fn sensors(&mut self) {
+    pub fn sensors(&mut self) {
         if self.family == Family::OpenLoop {
             return;
         }
@@ -156,20 +187,24 @@ impl Draft {
             } else {
                 ""
             };
-            let sensor = self.input(format!("y{index}"), suffix);
+            let sensor = self.input(format!("{}y{index}", self.prefix), suffix);
             let reading = format!(
                 "{SENSOR_SLOPE} * {} + 0.15 * {}",
                 self.states[state].place(),
                 self.term(count)
             );
-            self.lines
-                .push(format!("predict y{index} = {};", sensor.of_place(&reading)));
+            let condition = self.when();
+            self.lines.push(format!(
+                "predict {} = {}{condition};",
+                sensor.name,
+                sensor.of_place(&reading)
+            ));
             self.sensors.push((sensor, state));
         }
     }
 
     /// A state decays towards a formula of the states before it, which is stable, or sums an input.
-    fn dynamics(&mut self, index: usize) {
+    pub fn dynamics(&mut self, index: usize) {
         let state = self.states[index].clone();
         let (name, place, half) = (&state.name, state.place(), state.share(1.0));
         let is_wild = self.kind == Kind::Wild;
@@ -210,14 +245,15 @@ impl Draft {
         };
         let lsb = like.share(within / self.dice.size(2.0, 100.0));
         let line = format!(
-            "output {}{formula} lsb {lsb} within {};",
+            "output {}{}{formula} lsb {lsb} within {};",
             like.name,
+            self.size,
             like.share(within)
         );
         self.lines.push(line);
     }
 
-    fn outputs(&mut self) {
+    pub fn outputs(&mut self) {
         let last = self.states.len() - 1;
         for (index, state) in self.states.clone().iter().enumerate() {
             if index == last || self.dice.chance(0.5) {
@@ -225,14 +261,14 @@ impl Draft {
             }
         }
         if self.dice.chance(0.4) {
-            let derived = Signal::new("derived".to_owned(), self.kind, &mut self.dice);
+            let derived = Signal::new(format!("{}derived", self.prefix), self.kind, &mut self.dice);
             let formula = derived.of_place(&self.term(last + 1));
             self.output(&derived, &format!(" = {formula}"));
         }
         if self.family.has_variances() && self.dice.chance(0.2) {
             let mut deviation = self.states[last].clone();
             let formula = format!(" = sqrt(P({}))", deviation.name);
-            deviation.name = "deviation".to_owned();
+            deviation.name = format!("{}deviation", self.prefix);
             self.output(&deviation, &formula);
         }
     }

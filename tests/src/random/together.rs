@@ -24,11 +24,7 @@ type Replay = fn(&mut dyn FnMut() -> i32, &mut dyn FnMut(i32));
 /// A function that reads the length of a run and then its rows, until a length is zero.
 fn replay(index: usize, program: &Program, file: &str) -> String {
     let interface = Interface::of(program, Language::Rust);
-    let read: String = interface
-        .inputs
-        .iter()
-        .map(|it| format!("{it}: take(), "))
-        .collect();
+    let read = interface.input_fields(|_| "take()".to_owned());
     let write: String = interface
         .outputs
         .iter()

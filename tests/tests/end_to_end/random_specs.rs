@@ -71,11 +71,11 @@ fn the_generator_writes_outages_ceilings_and_unsure_starts() {
     let models: Vec<_> = (0..100).map(|seed| load(seed).unwrap()).collect();
     let texts: String = (0..100).map(|seed| Spec::new(seed).text).collect();
     assert!(texts.contains(" optional;") && texts.contains("P(x0) <= "));
-    let is_unsure = |model: &qestim_dsl::Model| match &model.estimator {
-        qestim_dsl::model::Estimator::Kalman(it) => {
-            it.initial_variance[0].sqrt() > model.states[0].max - model.states[0].min
-        }
-        _ => false,
+    let is_unsure = |model: &qestim_dsl::Model| {
+        let width = model.states[0].max - model.states[0].min;
+        model
+            .filter_of(0)
+            .is_some_and(|it| it.0.initial_variance[0].sqrt() > width)
     };
     assert!(models.iter().any(is_unsure));
 }

@@ -51,12 +51,12 @@ impl World<'_> {
         plant.step(&row);
         // The readings are not rounded, for a filter would long have followed that error.
         let is_biased = run % 3 == 2;
-        for (at, measurement) in model.measurements.iter().enumerate() {
-            let input = &model.inputs[measurement.input];
+        for (at, sensor) in model.sensors.iter().enumerate() {
+            let input = &model.inputs[sensor.input];
             let range = Range::new(input.min.into(), input.max.into());
             let bias =
                 f64::from(is_biased) * MODEL_ERROR * range.width() * self.random.signed() / 2.0;
-            row[measurement.input] = range.nearest(self.exact_reading(&plant, at) + bias);
+            row[sensor.input] = range.nearest(self.exact_reading(&plant, at) + bias);
         }
         let aged = self.covariance(story, run, &self.near(&start, &row), &row);
         if aged.is_none() && model.parameters.is_empty() {

@@ -168,6 +168,26 @@ impl Builder {
         self.ssa.clamp(count, wanted, None)
     }
 
+    /// The whole part of an `x` in this range.
+    pub fn floor(&mut self, x: Reg, range: Range) -> Reg {
+        /// Every larger float is whole.
+        const FRACTIONAL: f64 = (1 << 23) as f64;
+        let small = range.widened(1.0).clamped(Range::around_zero(FRACTIONAL));
+        let nearest = self.as_int(x, small);
+        let nearest = self.as_float(nearest);
+        let (is_above, below) = (
+            self.infix(FloatOp::Compare(Binary::Less), x, nearest),
+            self.with(FloatOp::Sub, nearest, 1.0),
+        );
+        let floor = self.ssa.select(is_above, below, nearest);
+        if range.magnitude() < FRACTIONAL {
+            return floor;
+        }
+        let size = self.call(Math::Abs, &[x]);
+        let is_small = self.test(Binary::Less, size, FRACTIONAL);
+        self.ssa.select(is_small, floor, x)
+    }
+
     fn rounded(&mut self, x: Reg, wanted: Range) -> Reg {
         let fitting = Range::around_zero(LARGEST_COUNT);
         let known = self

@@ -6,7 +6,7 @@ use super::builder::single;
 use crate::graph::{Limit, NodeId, Op, Range, Relation, Role, op};
 use crate::lower::frame;
 use crate::program::{Binary, FloatOp, Math, Type, code_of};
-use crate::ssa::{Bounds, Instruction, Label, Reg, bits};
+use crate::ssa::{Bounds, Instruction, Label, Reduction, Reg, bits};
 
 impl Lowering<'_> {
     fn lazy(&mut self, id: NodeId) -> Lazy {
@@ -32,17 +32,13 @@ impl Lowering<'_> {
         self.build.as_int(x, self.graph[id].range)
     }
 
-    fn load(&mut self, slot: usize, pass: usize) -> Reg {
-        frame::load(&mut self.build.ssa, self.graph, &self.slots, slot, pass)
-    }
-
     pub(super) fn node(&mut self, id: NodeId) -> Lazy {
         let graph = self.graph;
         let (node, args) = (&graph[id], &graph[id].args[..]);
         let reg = match &node.op {
             Op::Input(input) => self.inputs[*input],
-            Op::Slot(slot) => self.load(*slot, 0),
-            Op::Reloaded { slot, pass } => self.load(*slot, *pass),
+            Op::Slot(slot) => frame::load(&mut self.build.ssa, &self.slots, *slot),
+            Op::Reloaded(slot) => frame::reload(&mut self.build.ssa, &self.slots, *slot),
             Op::Sum { weights, constant } => return self.sum(id, weights, *constant),
             Op::Mul => return self.product(args[0], args[1]),
             Op::Clamp(bounds, limit) => return self.clamp(id, *bounds, *limit),
@@ -116,8 +112,25 @@ impl Lowering<'_> {
                 let state = self.whole(args[0]);
                 frame::draw(&mut self.build.ssa, state)
             }
-            Op::Total => self.reduce(Binary::Add, args[0]),
-            Op::Greatest => self.reduce(Binary::Max, args[0]),
+            &Op::Total(domain) => self.reduce(Reduction::Sum, domain, args),
+            &Op::Greatest(domain) => self.reduce(Reduction::Greatest, domain, args),
+            &Op::Best(domain) => self.reduce(Reduction::Best, domain, args),
+            &Op::IsMember(domain) => {
+                let number = self.whole(args[0]);
+                frame::is_member(&mut self.build.ssa, domain, number)
+            }
+            &Op::Guard { id, share } => {
+                let holds = self.typed(args[0]);
+                self.build.ssa.guard(id, share, holds)
+            }
+            &Op::Countdown(period) => {
+                let counts = [args[0], args[1]].map(|it| self.whole(it));
+                frame::countdown(&mut self.build.ssa, counts, period)
+            }
+            Op::Floor(_) => {
+                let x = self.float(args[0]);
+                self.build.floor(x, graph[args[0]].range)
+            }
         };
         reg.into()
     }
@@ -133,9 +146,13 @@ impl Lowering<'_> {
         self.build.ssa.connect(operator, a, b)
     }
 
-    fn reduce(&mut self, operator: Binary, id: NodeId) -> Reg {
-        let x = self.float(id);
-        self.build.ssa.reduce(operator, x)
+    fn reduce(&mut self, how: Reduction, domain: usize, args: &[NodeId]) -> Reg {
+        let mut operands: Vec<Reg> = args[..args.len() - 1]
+            .iter()
+            .map(|&it| self.typed(it))
+            .collect();
+        operands.push(self.float(args[args.len() - 1]));
+        self.build.ssa.reduce(how, domain, &operands)
     }
 
     /// The graph writes a decay as `x + x * change`, to keep the bits of a small change. Where
@@ -210,7 +227,11 @@ impl Lowering<'_> {
         let (held, outside) = self.build.clamp(x, bounds);
         self.outside.insert(id, outside);
         if let Limit::Flagged(flag) = limit {
-            self.build.ssa.raise(outside, flag);
+            if self.build.ssa.constant(outside) != Some(0) {
+                self.build
+                    .ssa
+                    .effect(Instruction::Raise(outside, flag), &[held, outside]);
+            }
         }
         held.into()
     }

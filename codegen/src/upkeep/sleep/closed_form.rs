@@ -20,8 +20,9 @@ pub(super) fn applies(writer: &Writer, rates: &Rates) -> bool {
     let states = &writer.model.states;
     (0..states.len()).all(|i| {
         let slopes: Vec<NodeId> = rates.slopes(i).collect();
-        let is_driven =
-            (0..states.len()).any(|j| j != i && kept.contains(&(j, j)) && rates.drives(j, i));
+        let is_driven = (0..states.len()).any(|j| {
+            j != i && kept.contains(&(j, j)) && writer.is_in_group(j) && rates.drives(j, i)
+        });
         !is_driven
             && matches!(
                 states[i].dynamics,
@@ -52,6 +53,9 @@ pub(super) fn write(
     }
     let values = writer.evaluate(graph, &roots, &known);
     for (i, [rate, noise, slope]) in values.as_chunks().0.iter().enumerate() {
+        if !writer.is_in_group(i) {
+            continue;
+        }
         let name = &states[i].name;
         let decay = writer.keep(&format!("{name}_decay"), slope.clone() * duration);
         if movers.contains(&i) {

@@ -126,7 +126,9 @@ pub(super) fn write(
         });
     });
     for (&state, &moved) in &walk.moved {
-        writer.advance(state, real(moved));
+        if writer.is_in_group(state) {
+            writer.advance(state, real(moved));
+        }
     }
     walk.covariance.store(writer);
 }

@@ -6,6 +6,7 @@ use crate::Machine;
 use crate::design::Scenario;
 use crate::expand::{Motion, Sparse, sleeper};
 use crate::graph::{Graph, Op, Role, Tape};
+use crate::members::{entries, shapes};
 use crate::program::{self, Program};
 use crate::soft_float::Real;
 use crate::upkeep::Subject;
@@ -60,8 +61,11 @@ fn always_settles(model: &Model, motion: &Motion) -> bool {
     let mut drives = motion.slopes.clone();
     drives.retain(|(i, j), _| i != j);
     let is_restless = |node: &Node| {
-        use Unary::{Cos, Sign, Sin};
-        matches!(node.expr, Expr::Prev(_) | Expr::Unary(Sign | Sin | Cos, _))
+        use Unary::{Cos, Floor, Sign, Sin};
+        matches!(
+            node.expr,
+            Expr::Prev(..) | Expr::Unary(Floor | Sign | Sin | Cos, _)
+        )
     };
     let graph = &motion.graph;
     let is_segment = |&at: &usize| matches!(graph[graph.outputs[at]].op, Op::Segment(_));
@@ -137,7 +141,10 @@ impl Trial<'_> {
         let after = |parts: &[f64]| {
             let (mut machine, mut slots) = (machine.clone(), start.clone());
             for seconds in parts {
-                let row: Vec<i32> = (inputs.iter().chain([seconds]).map(|&it| it as i32)).collect();
+                let members = entries(shapes!(self.model.inputs))
+                    .into_iter()
+                    .map(|it| &inputs[it]);
+                let row: Vec<i32> = members.chain([seconds]).map(|&it| it as i32).collect();
                 machine.step(&row, &mut []);
             }
             for (at, slot) in slots.iter_mut().enumerate().take(self.model.states.len()) {

@@ -57,7 +57,7 @@ impl Bench {
         current: fn(usize) -> f64,
     ) -> (Run, Vec<f64>) {
         let model = &self.model;
-        let probes: Vec<_> = model.measurements.iter().map(|it| it.predicted).collect();
+        let probes: Vec<_> = model.sensors.iter().map(|it| it.predicted).collect();
         let mut cell = Reference::open_loop(model, &probes).unwrap();
         let soc = model.states.iter().position(|it| it.name == "soc").unwrap();
         cell.set_state(soc, TRUE_SOC);
@@ -74,8 +74,8 @@ impl Bench {
             let mut values: Vec<f64> = model.inputs.iter().map(|it| value(&it.name)).collect();
             let mut readings = vec![0.0; probes.len()];
             cell.step(&values, &mut readings);
-            for (measurement, reading) in model.measurements.iter().zip(readings) {
-                values[measurement.input] = reading;
+            for (sensor, reading) in model.sensors.iter().zip(readings) {
+                values[sensor.input] = reading;
             }
             let pairs = model.inputs.iter().zip(values);
             let counts = pairs.map(|(input, value)| input.counts.nearest(value));

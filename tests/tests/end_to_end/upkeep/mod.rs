@@ -1,5 +1,6 @@
 //! What surrounds the step. The driver holds the C and the Rust to the same results in every test.
 
+mod arrays;
 mod cores;
 mod floats;
 mod forms;
@@ -8,6 +9,7 @@ mod self_test;
 mod sleep;
 mod start;
 mod strides;
+mod updates;
 
 use qestim_codegen::{Mcu, Program};
 use qestim_dsl::Model;
@@ -80,10 +82,28 @@ impl Subject {
     /// The portable values of the record that is saved after `calls`, read as its layout is documented.
     fn values_after(&self, calls: &[Call]) -> Vec<f64> {
         let record = self.driver.last(&[calls, &[Call::Save]].concat());
-        let portable = self.program.upkeep.as_ref().unwrap().record.portable_words;
         let bytes: Vec<u8> = record.iter().map(|&it| it as u8).collect();
-        let words = bytes.as_chunks().0.iter().skip(3).take(portable);
-        words.map(|&word| f32::from_le_bytes(word).into()).collect()
+        let words: Vec<u32> = bytes
+            .as_chunks()
+            .0
+            .iter()
+            .map(|&it| u32::from_le_bytes(it))
+            .collect();
+        let (mut values, mut rest) = (Vec::new(), &words[4..words[3] as usize]);
+        while let [key, after @ ..] = rest {
+            let (count, after) = if key & 1 == 1 {
+                (after[0] as usize, &after[1..])
+            } else {
+                (1, after)
+            };
+            values.extend(
+                after[..count]
+                    .iter()
+                    .map(|&it| f64::from(f32::from_bits(it))),
+            );
+            rest = &after[count..];
+        }
+        values
     }
 }
 

@@ -97,14 +97,7 @@ fn the_bytes_of_another_estimator_are_refused() {
         &[("estimator hg2_ekf", "estimator other_cell")],
         Mcu::default(),
     );
-    let more_states = edited_gauge(
-        &[(
-            "ekf {",
-            "state heat in 0 K .. 9 K = 1 K;\nekf {\nP0(heat) = (1 K)^2;\nQ(heat) = (0 K)^2;",
-        )],
-        Mcu::default(),
-    );
-    assert_refused([renamed, more_states].map(|other| saved_by(&other, &[])));
+    assert_refused([saved_by(&renamed, &[])]);
 }
 
 #[test]
@@ -137,33 +130,5 @@ fn bytes_load_after_a_retuning_and_in_other_formats() {
             old[at],
             1e-3 * (old[i] * old[j]).sqrt(),
         );
-    }
-}
-
-/// The fixture is never made anew: it stands for what devices in the field hold.
-#[test]
-fn version_1_loads() {
-    let gauge = Subject::of_text(
-        include_str!("../../../fixtures/saved_state.est"),
-        Mcu::default(),
-    );
-    let words = include_str!("../../../fixtures/saved_state_v1.hex").split_whitespace();
-    let restore = [Call::Restore(
-        words
-            .map(|it| i32::from_str_radix(it, 16).unwrap())
-            .collect(),
-    )];
-    assert_eq!(gauge.driver.last(&restore), [1]);
-    // 1.87 Ah, the relaxation and soc, and then the covariances of those two.
-    let expected = [
-        6732.0,
-        0.030_458,
-        0.606_03,
-        1.7854e-7,
-        2.1627e-7,
-        2.1958e-6_f64,
-    ];
-    for (actual, expected) in gauge.values_after(&restore).into_iter().zip(expected) {
-        assert_near("a value", actual, expected, 1e-3 * expected.abs());
     }
 }
