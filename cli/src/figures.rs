@@ -3,6 +3,7 @@
 use qestim_codegen::ValueReport;
 use qestim_dsl::Model;
 use qestim_dsl::model::Output;
+use qestim_dsl::model::Shape;
 pub use qestim_dsl::{Scale, number};
 
 pub fn with_unit(value: f64, unit: &str) -> String {
@@ -42,4 +43,10 @@ pub fn scale_of_value<'m>(model: &'m Model, value: &'m ValueReport) -> Scale<'m>
         "" | "K" => Scale::si(&value.unit),
         unit => Scale::at(model, value.span, unit),
     }
+}
+
+/// An array is named once, as in `voltage[4]`.
+pub fn declared(name: &str, shape: Shape) -> String {
+    let size = shape.size().map(|it| format!("[{it}]")).unwrap_or_default();
+    format!("{}{size}", shape.declared_name(name))
 }

@@ -45,6 +45,8 @@ pub struct Compiled {
     /// Per output, the largest gap to the reference in the trials, in SI units.
     pub design_gaps: Vec<f64>,
     pub search: Record,
+    /// The estimated cycles that the members of arrays after the first add to a step.
+    member_cycles: f64,
     /// For each state that adds up an input, but for those of a particle filter. The first member of
     /// an array stands for all.
     pub smallest_inputs: Vec<SmallestInput>,
@@ -59,6 +61,7 @@ impl From<Program> for Compiled {
             lines: Vec::new(),
             design_gaps: Vec::new(),
             search: Record::default(),
+            member_cycles: 0.0,
             smallest_inputs: Vec::new(),
         }
     }

@@ -42,7 +42,7 @@ use sum::Goal;
 use usage::Destination;
 
 /// What a byte of flash is worth, in instructions of every step.
-const BYTE_PRICE: f64 = 0.04;
+pub const BYTE_PRICE: f64 = 0.04;
 /// When size is asked for, a cycle is worth this share, and a byte that much more.
 const SIZE_FIRST: f64 = 0.15;
 const BYTES_PER_INSTRUCTION: f64 = 2.0;
@@ -207,9 +207,11 @@ impl<'a> Lowering<'a> {
             self.reports(&emitted),
             self.line_reports(&emitted.live, options.mcu),
         );
+        let member_cycles = self.member_cycles(&emitted.live);
         Compiled {
             values,
             lines,
+            member_cycles,
             ..self.program(outputs, emitted, options).into()
         }
     }
@@ -234,7 +236,7 @@ impl<'a> Lowering<'a> {
         self.share_of_steps = if self.graph[id].part.rare {
             RARE_SHARE
         } else {
-            1.0
+            self.usage.shares[id.0].max(RARE_SHARE)
         };
     }
 

@@ -11,6 +11,7 @@ mod folding;
 mod guard;
 mod loops;
 mod names;
+mod one_member;
 mod rank;
 mod schedule;
 mod tables;
@@ -127,14 +128,21 @@ pub enum Instruction {
 pub enum Reduction {
     Sum,
     Greatest,
-    /// The second operand where the first holds, or is first the greatest.
+    /// The second operand where the first is the greatest, and of those the first.
     Best,
+    /// The second operand for the member whose number is the first. It needs no loop. Those for the
+    /// choices of one guard are computed together.
+    At {
+        guard: Option<usize>,
+    },
 }
 
 /// One run through a domain. Its operations come one after another, up to its `end`.
 #[derive(Clone)]
 struct Loop {
     domain: usize,
+    /// The number of the only member that it takes.
+    only: Option<Reg>,
     end: Reg,
     reductions: Vec<Reg>,
 }

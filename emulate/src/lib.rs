@@ -96,9 +96,12 @@ pub struct Baseline {
 }
 
 /// Enough steps for a fair mean, and few enough to emulate in seconds. A particle filter does the
-/// work of a step for each element of its arrays.
+/// work of a step for each particle, and an array part of it for each member.
 pub fn usual_steps(program: &Program) -> usize {
-    let lengths = program.slots.iter().filter_map(|slot| slot.length);
+    let lengths = program
+        .slots
+        .iter()
+        .filter_map(|it| Some(it.length? / it.members.unwrap_or(1).min(8)));
     (1000 / lengths.max().unwrap_or(1).max(1)).max(4)
 }
 

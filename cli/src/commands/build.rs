@@ -6,6 +6,7 @@ mod depfile;
 use crate::args::{Build, BuildArith, Lang};
 use crate::console;
 use crate::failure::Failure;
+use crate::figures::declared;
 use crate::{spec, trials};
 use qestim_codegen::program::Port;
 use qestim_codegen::{Arithmetic, Program};
@@ -46,9 +47,14 @@ pub fn build(args: &Build) -> Result<(), Failure> {
 /// A wrong scale compiles without a warning, so it is said where it will be seen.
 fn scales(program: &Program) -> String {
     let list = |ports: &[Port]| {
-        let each = ports
-            .iter()
-            .map(|it| format!("{} in steps of {}", it.name, it.counts.written));
+        let fields = ports.iter().filter(|it| it.shape.index() == 0);
+        let each = fields.map(|it| {
+            format!(
+                "{} in steps of {}",
+                declared(&it.name, it.shape),
+                it.counts.written
+            )
+        });
         each.collect::<Vec<_>>().join(", ")
     };
     format!(

@@ -4,11 +4,11 @@ use crate::args::Inspect;
 use crate::console;
 use crate::estimate::{self, state_bytes, table_bytes, total_cycles};
 use crate::failure::Failure;
+use crate::figures::declared;
 use crate::figures::{Scale, lsb_of, scale_of_output, scale_of_value};
 use crate::spec;
 use qestim_codegen::program::Port;
 use qestim_codegen::{Compiled, Outcome, Record};
-use qestim_dsl::model::Shape;
 use qestim_dsl::{Model, rounded};
 use qestim_report::Table;
 use serde_json::{Value, json};
@@ -85,12 +85,6 @@ fn as_text(model: &Model, compiled: &Compiled) -> String {
     }
     text + "\n\nRanges are proven; that of a value inside the step may have a constant offset taken off.\n\
         Cycles are estimates, and the trials are simulated."
-}
-
-/// An array has one row, as in `voltage[4]`.
-fn declared(name: &str, shape: Shape) -> String {
-    let size = shape.size().map(|it| format!("[{it}]")).unwrap_or_default();
-    format!("{}{size}", shape.declared_name(name))
 }
 
 fn calibrations(model: &Model) -> String {

@@ -1,7 +1,7 @@
 //! Work that only some steps do, and that costs the others nothing.
 
 use super::{Point, Step};
-use crate::graph::{NodeId, Value};
+use crate::graph::{Name, NodeId, Value};
 use crate::program::Flag;
 use qestim_dsl::Model;
 use qestim_dsl::model::{Binary, Expr, ExprId, Period};
@@ -162,6 +162,9 @@ impl Step<'_> {
             if a.or(b).is_some() {
                 let [a, b] = [a, b].map(|next| next.map_or_else(|| graph.read(slot), Value::from));
                 let chosen = graph.select(guard, a, b);
+                let own = &graph.slots[slot].name;
+                let name = Name::new(format!("{}_kept", own.text), &own.unit, own.span);
+                graph.name(chosen, name);
                 graph.slots[slot].next = Some(graph.exact(chosen));
             }
         }
@@ -170,6 +173,7 @@ impl Step<'_> {
                 let mut arms = [Value::ZERO; 2];
                 arms[at] = condition.into();
                 let raised = graph.select(guard, arms[0], arms[1]);
+                let raised = graph.name(raised, Name::new("is_flagged", "", self.model.span));
                 graph.raise(flag, raised);
             }
         }

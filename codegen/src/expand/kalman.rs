@@ -340,6 +340,14 @@ impl Step<'_> {
         });
         self.graph.begin("Correct");
         let verdicts = values.split_off(predicted.len());
+        for (&state, &value) in block
+            .states
+            .iter()
+            .zip(&values)
+            .filter(|_| chance.holds.node.is_some())
+        {
+            self.name_state(state, value, self.state_name(state, "new"));
+        }
         for (&at, &[outside, error]) in block.measurements.iter().zip(verdicts.as_chunks().0) {
             self.note_verdict(at, outside, error);
         }

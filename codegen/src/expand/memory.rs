@@ -197,6 +197,11 @@ impl Step<'_> {
                 );
                 let left = graph.countdown(left, passed, period);
                 graph.store(slot, left);
+                let name = Name {
+                    text: format!("{text}_now"),
+                    ..graph.slots[slot].name.clone()
+                };
+                graph.name(left, name);
                 left
             })
     }

@@ -4,7 +4,7 @@ use super::Lowering;
 use crate::graph::{NodeId, Op, Role};
 use crate::members::{entries, shapes};
 use crate::program::Place;
-use crate::ssa::{Instruction, Live, Reg, Store};
+use crate::ssa::{Instruction, Live, Reduction, Reg, Store};
 use crate::{LineReport, Mcu};
 use qestim_dsl::Span;
 use std::collections::BTreeMap;
@@ -98,6 +98,22 @@ impl Lowering<'_> {
         lines
     }
 
+    /// Roughly what the members of arrays after the first cost.
+    pub(super) fn member_cycles(&self, live: &[Live]) -> f64 {
+        let of = |it: &Live| {
+            let members = self
+                .graph
+                .count(self.ssa[it.reg].loops.members)
+                .unwrap_or(1)
+                .min(it.turns) as f64;
+            let times = it.turns as f64 * it.share * (1.0 - 1.0 / members);
+            f64::from(!self.ssa[it.reg].seldom)
+                * times
+                * self.profile.cycles(&self.ssa[it.reg].instruction)
+        };
+        live.iter().map(of).sum()
+    }
+
     /// Per node, the place of its name, or else that of the first value that it helps to compute.
     fn spans(&self) -> Vec<Span> {
         let (graph, model) = (self.graph, self.model);
@@ -138,6 +154,7 @@ impl Lowering<'_> {
             _ => (spans[item.origin.0], self.stage(item.origin)),
         };
         let turns = match *read {
+            Instruction::Reduce(Reduction::At { .. }, ..) => 1,
             Instruction::Reduce(_, domain, _) => self.graph.domains[domain].count,
             _ => 1,
         };

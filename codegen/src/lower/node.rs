@@ -85,7 +85,9 @@ impl Lowering<'_> {
             Op::Not => return Lowered::Condition(self.ssa.not(self.reg(args[0]))),
             Op::Select => {
                 let pair = [args[1], args[2]].map(|arg| self.number(arg));
-                let [a, b] = self.aligned(pair, goal);
+                let [a, b] = self
+                    .aligned(pair, goal)
+                    .map(|it| self.held_for_its_slot(it));
                 Fixed {
                     reg: self.ssa.select(self.reg(args[0]), a.reg, b.reg),
                     ..a

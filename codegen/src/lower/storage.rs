@@ -89,6 +89,28 @@ impl Lowering<'_> {
         (is_on_grid && range == self.graph.slots[state].range).then(|| Bounds::new(lo, hi))
     }
 
+    /// An arm of the choice at hand. If that is stored and has a branch of its own, each arm is
+    /// clamped by itself, so that one that needs no clamp pays for none.
+    pub(super) fn held_for_its_slot(&mut self, arm: Fixed) -> Fixed {
+        let (graph, choice) = (self.graph, self.ssa.origin);
+        let slot = graph
+            .slots
+            .iter()
+            .position(|it| it.next == Some(choice) && !it.role.floats());
+        match (
+            slot.map(|it| &self.slots[it]),
+            &graph[graph[choice].args[0]].op,
+        ) {
+            (Some(slot), Op::Guard { .. }) if (slot.lsb / arm.lsb - 1.0).abs() < 1e-11 => {
+                let reg =
+                    self.ssa
+                        .clamp(arm.reg, Bounds::new(slot.min.into(), slot.max.into()), None);
+                Fixed { reg, ..arm }
+            }
+            _ => arm,
+        }
+    }
+
     pub(super) fn load(&mut self, index: usize) -> Fixed {
         let reg = frame::load(&mut self.ssa, &self.slots, index);
         let lsb = self.slots[index].lsb;

@@ -23,6 +23,8 @@ pub struct Usage {
     /// The slot of the state or memory whose value it is, on its way to the next step.
     pub states: Vec<Option<usize>>,
     pub loops: Vec<Loops>,
+    /// The share of the steps in which the clocks let it run, for any member.
+    pub shares: Vec<f64>,
 }
 
 impl Usage {
@@ -36,6 +38,7 @@ impl Usage {
             accumulates: vec![false; count],
             states: vec![None; count],
             loops: graph.loops(),
+            shares: shares(graph),
         };
         for state in (0..graph.slots.len())
             .filter(|&it| matches!(graph.slots[it].role, Role::State(_) | Role::Memory(_)))
@@ -92,4 +95,22 @@ impl Usage {
         }
         usage
     }
+}
+
+fn shares(graph: &Graph) -> Vec<f64> {
+    let (mut shares, loops) = (vec![0.0f64; graph.nodes.len()], graph.loops());
+    graph.roots().for_each(|it| shares[it.0] = 1.0);
+    for id in graph.ids().rev() {
+        let args = &graph[id].args;
+        for (at, arg) in args.iter().enumerate() {
+            let most = match (&graph[id].op, &graph[args[0]].op, at) {
+                (Op::Select, Op::Guard { share, .. }, 1) => {
+                    share * graph.count(loops[id.0].members).unwrap_or(1) as f64
+                }
+                _ => 1.0,
+            };
+            shares[arg.0] = shares[arg.0].max(shares[id.0].min(most));
+        }
+    }
+    shares
 }

@@ -7,7 +7,7 @@
 use super::Search;
 use crate::design::{Integrals, Sensitivities, shortest_period};
 use crate::graph::Graph;
-use crate::lower::{Design, Usage};
+use crate::lower::{BYTE_PRICE, Design, Usage};
 use crate::{Compiled, Optimize, Violation, check};
 use std::cell::OnceCell;
 
@@ -20,8 +20,8 @@ const BASE_NODES: usize = 50;
 /// output, or of so many counts if that is less. A smaller budget tightens them too.
 const USUAL_SHARE: f64 = 1.0 / 8192.0;
 const USUAL_COUNTS: f64 = 64.0;
-/// A larger budget must get by with this share of the cost. Less is within the estimate's error.
-const WORTHWHILE: f64 = 0.99;
+/// A larger budget must save this share of the cost. Less is within the estimate's error.
+const WORTHWHILE: f64 = 0.01;
 
 pub struct Candidates<'a> {
     search: &'a Search<'a>,
@@ -34,8 +34,10 @@ pub struct Candidates<'a> {
 
 pub struct Candidate {
     pub budget: f64,
-    /// Estimated cycles, or bytes where size is asked for.
+    /// Estimated cycles and a little for the tables, or bytes where size is asked for.
     pub cost: f64,
+    /// The same without what further members of arrays add, which few budgets change.
+    cost_of_one: f64,
     pub cycles: f64,
     pub is_finest: bool,
     compiled: Compiled,
@@ -65,7 +67,10 @@ impl<'a> Candidates<'a> {
         let budgets = std::iter::successors(Some(2.0 * FINEST_BUDGET), |&it| Some(next_budget(it)));
         for budget in budgets.take_while(|&it| it <= most_budget.min(i32::MAX.into())) {
             let candidate = self.candidate(budget);
-            if each.iter().all(|it| candidate.cost < WORTHWHILE * it.cost) {
+            if each
+                .iter()
+                .all(|it| candidate.cost < it.cost - WORTHWHILE * it.cost_of_one)
+            {
                 each.push(candidate);
             }
         }
@@ -84,12 +89,17 @@ impl<'a> Candidates<'a> {
             compiled = self.lower(budget, &unaided, true);
         }
         let cycles = compiled.lines.iter().map(|it| it.cycles).sum();
+        let (cost, of_members) = match self.search.options.optimize {
+            Optimize::Size => (bytes(&compiled), 2.0 * compiled.member_cycles),
+            _ => (
+                cycles + BYTE_PRICE * table_bytes(&compiled),
+                compiled.member_cycles,
+            ),
+        };
         Candidate {
             budget,
-            cost: match self.search.options.optimize {
-                Optimize::Size => bytes(&compiled),
-                _ => cycles,
-            },
+            cost,
+            cost_of_one: cost - of_members,
             cycles,
             is_finest: budget == FINEST_BUDGET,
             compiled,
@@ -149,7 +159,12 @@ fn bytes(compiled: &Compiled) -> f64 {
         .lines
         .iter()
         .map(|it| 2.0 * (it.cycles + it.seldom_cycles));
+    code.sum::<f64>() + table_bytes(compiled)
+}
+
+fn table_bytes(compiled: &Compiled) -> f64 {
     let columns = compiled.program.tables.iter().flat_map(|it| &it.columns);
-    let tables = columns.map(|it| (it.values.len() * it.storage.bytes()) as f64);
-    code.chain(tables).sum()
+    columns
+        .map(|it| (it.values.len() * it.storage.bytes()) as f64)
+        .sum()
 }

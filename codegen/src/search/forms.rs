@@ -53,9 +53,16 @@ impl Forms {
             let form = plan.form;
             Some(Step { form, graph })
         };
-        let deep: Vec<bool> = self.depths.iter().map(|&it| it > DEEP).collect();
-        let scaled = (deep.contains(&true).then_some(Form::Exponents(deep))).and_then(step);
-        let plain = (self.too_deep().is_none() || scaled.is_none()).then(|| Step {
+        let mut marks = [DEEPEST_IN_ONE_FORMAT, DEEP]
+            .map(|least| Vec::from_iter(self.depths.iter().map(|&it| it > least)))
+            .to_vec();
+        marks.retain(|it| it.contains(&true));
+        marks.dedup();
+        let scaled: Vec<Step> = marks
+            .into_iter()
+            .filter_map(|it| step(Form::Exponents(it)))
+            .collect();
+        let plain = (self.too_deep().is_none() || scaled.is_empty()).then(|| Step {
             form: Form::Plain,
             graph: Rc::clone(&self.plain),
         });

@@ -5,13 +5,22 @@
 //! which nothing reads its old value.
 
 use super::rank::Rank;
-use super::{Instruction, Item, Label, Loop, Reg, Ssa, Store};
+use super::{Instruction, Item, Label, Loop, Reduction, Reg, Ssa, Store};
 use crate::graph::Loops;
 use crate::program::Place;
 use std::collections::{BTreeMap, BTreeSet};
 
-/// The round and the domain of each loop around something, the outer one first. They sort by time.
-type Site = Vec<(usize, usize)>;
+/// A loop. They sort by time.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Pass {
+    round: usize,
+    domain: usize,
+    /// The number of the only member that it takes.
+    only: Option<Reg>,
+}
+
+/// The loops around something, the outer one first.
+type Site = Vec<Pass>;
 
 struct Plan<'a> {
     ssa: &'a Ssa,
@@ -48,25 +57,44 @@ pub(super) fn arranged(ssa: &Ssa) -> Option<(Ssa, Vec<Option<Reg>>)> {
 impl Plan<'_> {
     /// Where `value` can first be had in these loops.
     fn earliest(&self, value: Reg, loops: Loops) -> Site {
-        self.ranks[value.0]
+        let passes = self.ranks[value.0]
             .rounds
             .into_iter()
-            .zip(self.ssa.nesting(loops))
+            .zip(self.ssa.nesting(loops));
+        passes
+            .map(|(round, domain)| Pass {
+                round,
+                domain,
+                only: None,
+            })
             .collect()
     }
 
     /// Where `reg` is computed for a user at `site`: outside all loops that do not change it.
     fn home(&self, reg: Reg, site: &Site) -> Site {
-        let depth = site.iter().rposition(|it| self.ssa[reg].loops.has(it.1));
+        let depth = site
+            .iter()
+            .rposition(|it| self.ssa[reg].loops.has(it.domain));
         site[..depth.map_or(0, |it| it + 1)].to_vec()
     }
 
     /// Where the operands of `reg` are used, if they are.
     fn inside(&self, reg: Reg, site: &Site) -> Option<Site> {
         match self.ssa[reg].instruction {
-            Instruction::Reduce(_, domain, _) => {
-                let ready = self.ranks[reg.0].rounds[site.len().min(1)];
-                Some([site.clone(), vec![(ready.saturating_sub(1), domain)]].concat())
+            Instruction::Reduce(how, domain, ref operands) => {
+                let round = self.ranks[reg.0].rounds[site.len().min(1)].saturating_sub(1);
+                let only = matches!(how, Reduction::At { .. }).then_some(operands[0]);
+                Some(
+                    [
+                        site.clone(),
+                        vec![Pass {
+                            round,
+                            domain,
+                            only,
+                        }],
+                    ]
+                    .concat(),
+                )
             }
             Instruction::Reloaded(slot, _) => {
                 let mut stores = self.ssa.stores.iter().zip(&self.stores);
@@ -123,7 +151,8 @@ impl Plan<'_> {
             if let (Some(own), Some(&read)) = (site.first_mut(), last_read)
                 && *own < read
             {
-                own.0 = read.0 + usize::from(own.1 != read.1);
+                own.round = read.round;
+                own.round += usize::from(*own < read);
                 delayed = true;
             }
         }
@@ -132,8 +161,12 @@ impl Plan<'_> {
 
     /// Each register at each of its sites, and the end of each loop, in the order in which they run.
     fn order(&self) -> Vec<(Option<Reg>, Site)> {
-        let start =
-            |site: &[(usize, usize)]| Vec::from_iter(site.iter().flat_map(|it| [it.0, 1, it.1]));
+        let start = |site: &[Pass]| {
+            Vec::from_iter(
+                site.iter()
+                    .flat_map(|it| [it.round, 1, it.domain, it.only.map_or(0, |it| it.0 + 1)]),
+            )
+        };
         let (mut order, mut loops) = (BTreeMap::new(), self.stores.clone());
         for (at, sites) in self.sites.iter().enumerate() {
             let Rank { rounds, place } = self.ranks[at];
@@ -167,7 +200,7 @@ impl Plan<'_> {
         };
         let loops: Vec<&Site> =
             (order.iter().filter(|it| it.0.is_none()).map(|it| &it.1)).collect();
-        let pass = |site: &[(usize, usize)]| loops.iter().position(|it| *it == site);
+        let pass = |site: &[Pass]| loops.iter().position(|it| *it == site);
         let (mut copies, mut sources): (BTreeMap<(Reg, Site), Reg>, _) =
             (BTreeMap::new(), Vec::new());
         for (source, site) in &order {
@@ -184,8 +217,11 @@ impl Plan<'_> {
                     new.kept.push(reg);
                 }
                 let instruction = Instruction::Loop(new.loops.len());
+                let Pass { domain, only, .. } = site[site.len() - 1];
+                let only = only.and_then(|it| copies.get(&(it, Site::new())).copied());
                 new.loops.push(Loop {
-                    domain: site[site.len() - 1].1,
+                    domain,
+                    only,
                     end: reg,
                     reductions: Vec::new(),
                 });

@@ -201,6 +201,7 @@ impl Ssa {
     }
 
     pub fn raise(&mut self, condition: Reg, flag: Flag) {
+        let condition = self.for_any_member(condition);
         if self.constant(condition) != Some(0) {
             let raised = self.push(Instruction::Raise(condition, flag), Bounds::TRUTH);
             self.kept.push(raised);
@@ -213,6 +214,13 @@ impl Ssa {
     }
 
     pub fn select(&mut self, condition: Reg, a: Reg, b: Reg) -> Reg {
+        let (condition, a) = self
+            .outside_its_loop(condition, a, b)
+            .unwrap_or((condition, a));
+        self.choose(condition, a, b)
+    }
+
+    pub(super) fn choose(&mut self, condition: Reg, a: Reg, b: Reg) -> Reg {
         match self.constant(condition) {
             Some(0) => b,
             None if a != b => {
@@ -271,12 +279,19 @@ impl Ssa {
     }
 
     pub fn reduce(&mut self, how: Reduction, domain: usize, operands: &[Reg]) -> Reg {
+        if let (Reduction::Best, Some((_, _, number))) = (how, self.one_member(operands[0])) {
+            return self.reduce(
+                Reduction::At { guard: None },
+                domain,
+                &[number, operands[1]],
+            );
+        }
         let value = &self[operands[operands.len() - 1]];
         let (Bounds { lo, hi }, turns) = (value.bounds, self.domains[domain].count as i64);
         let bounds = match how {
             _ if value.ty == Type::Float => Bounds::ANY,
             Reduction::Sum => Bounds::new(lo * turns, hi * turns),
-            Reduction::Greatest | Reduction::Best => Bounds::new(lo, hi),
+            Reduction::Greatest | Reduction::Best | Reduction::At { .. } => Bounds::new(lo, hi),
         };
         self.push(Instruction::Reduce(how, domain, operands.to_vec()), bounds)
     }

@@ -23,6 +23,14 @@ impl Writer<'_, '_> {
         );
         self.counters[own.domain] = counter;
         let (mut statements, mut body) = (Vec::new(), self.block(block));
+        if let Some(number) = own.only {
+            body.insert(0, define(counter, self.expr(number)));
+            for &reduction in &own.reductions {
+                let value = self.expr(ssa[reduction].instruction.operands()[1]);
+                body.push(self.define(reduction, value).1);
+            }
+            return body;
+        }
         for &reduction in &own.reductions {
             if let Instruction::Reduce(how, _, operands) = &ssa[reduction].instruction {
                 body.extend(self.reduction(reduction, (*how, counter), operands, &mut statements));
@@ -84,7 +92,7 @@ impl Writer<'_, '_> {
                 Vec::new(),
             ),
             (Reduction::Greatest, _) => set(local, op(Binary::Max, read(local), term)),
-            (Reduction::Best, Type::Bool) => {
+            (Reduction::At { .. }, _) | (Reduction::Best, Type::Bool) => {
                 when(self.expr(key), vec![set(local, term)], Vec::new())
             }
             (Reduction::Best, ty) => {

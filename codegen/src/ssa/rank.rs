@@ -3,7 +3,7 @@
 //! A step, and each turn of an outer loop, goes in rounds: what has no loop, then the loops. A
 //! reduction is ready in the round after that of its loop.
 
-use super::{Instruction, Reg, Ssa};
+use super::{Instruction, Reduction, Reg, Ssa};
 use crate::graph::Loops;
 use std::collections::BTreeMap;
 
@@ -46,9 +46,10 @@ impl Ssa {
     /// pass over some particles is one loop, because each turn moves their generator on.
     pub(super) fn ranks(&self) -> Vec<Rank> {
         let mut of_guards: BTreeMap<(Reg, Loops), Rank> = BTreeMap::new();
+        let mut of_members: BTreeMap<usize, [usize; 2]> = BTreeMap::new();
         let mut first_passes = vec![Rank::default(); self.domains.len()];
         loop {
-            let before = (of_guards.clone(), first_passes.clone());
+            let before = (of_guards.clone(), of_members.clone(), first_passes.clone());
             // Per register, the domains that it has waited for all turns of, as bits.
             let (mut ranks, mut reduced): (Vec<Rank>, Vec<u128>) = (Vec::new(), Vec::new());
             for (place, item) in self.items.iter().enumerate() {
@@ -75,7 +76,17 @@ impl Ssa {
                     }
                     (rank, waited) = (rank.later(own), waited | reduced[operand.0]);
                 }
-                if let Instruction::Reduce(_, domain, _) = item.instruction {
+                if let Instruction::Reduce(how, domain, _) = item.instruction {
+                    if let Reduction::At { guard: Some(guard) } = how {
+                        let shared = of_members.entry(guard).or_default();
+                        *shared = rank
+                            .later(Rank {
+                                rounds: *shared,
+                                place,
+                            })
+                            .rounds;
+                        rank.rounds = *shared;
+                    }
                     let [outer, inner] = rank.rounds;
                     rank.rounds = match item.loops {
                         Loops::NONE => [outer + 1, 0],
@@ -103,7 +114,7 @@ impl Ssa {
                 ranks.push(rank);
                 reduced.push(waited);
             }
-            if before == (of_guards.clone(), first_passes.clone()) {
+            if before == (of_guards.clone(), of_members.clone(), first_passes.clone()) {
                 return ranks;
             }
         }

@@ -140,6 +140,7 @@ impl Schedule {
         let (mut turns, mut share) = (1, 1.0);
         for (arm, branch) in self.branches_around(self.block_of[reg.0].unwrap_or(0)) {
             match ssa[branch.condition.unwrap_or(branch.selects[0])].instruction {
+                Instruction::Loop(pass) if ssa.loops[pass].only.is_some() => {}
                 Instruction::Loop(pass) => turns *= ssa.domains[ssa.loops[pass].domain].count,
                 Instruction::Guard { one_in, .. } if arm == branch.arms[0] => {
                     share /= f64::from(one_in)
