@@ -169,3 +169,79 @@ fn a_state_at_its_limit_moves_the_states_correlated_with_it() {
         &[(6.0, &[1.0, 2.5, 1.0, 2.0 / 3.0])],
     );
 }
+
+#[test]
+fn memories_update_in_order_after_the_states_and_are_clamped() {
+    assert_steps(
+        "state x in 0 .. 99 = 0; next(x) = a;
+         memory a in 0 .. 5 = 1; next(a) = a + b + u;
+         memory b in 0 .. 99 = 0; next(b) = a + x;",
+        &["x", "a", "b", "diff(a * x, x)"],
+        &[(1.0, &[1.0, 2.0, 3.0, 2.0]), (1.0, &[2.0, 5.0, 7.0, 5.0])],
+    );
+}
+
+#[test]
+fn a_clock_starts_true_and_runs_in_an_untaken_arm() {
+    assert_steps(
+        "let twice(x) = 2 * x;",
+        &[
+            "if u > 0 { every(3 s) } else { 0 }",
+            "prev(twice(u), every(2 s))",
+        ],
+        &[
+            (0.0, &[0.0, 0.0]),
+            (1.0, &[0.0, 0.0]),
+            (2.0, &[0.0, 0.0]),
+            (3.0, &[1.0, 4.0]),
+            (4.0, &[0.0, 4.0]),
+            (5.0, &[0.0, 8.0]),
+        ],
+    );
+}
+
+#[test]
+fn a_reading_that_is_not_taken_has_no_error_and_is_not_missing() {
+    assert_steps(
+        "state x in -9 .. 9 = 0; predict u = x when u > 1; ekf { P0(x) = 1; R(u) = 1; }",
+        &["x", "P(x)", "error(u)", "missing(u)"],
+        &[(1.0, &[0.0, 1.0, 0.0, 0.0]), (4.0, &[2.0, 0.5, 4.0, 0.0])],
+    );
+}
+
+#[test]
+fn a_later_block_sees_the_earlier_ones_correction_as_known() {
+    assert_steps(
+        "state x in -9 .. 9 = 0; state y in -9 .. 9 = 0; let again = u;
+         predict u = x; predict again = x + y;
+         ekf { P0(x) = 1; R(u) = 1; } ekf { P0(y) = 1; R(again) = 1; }",
+        &["x", "y", "P(y)"],
+        &[(4.0, &[2.0, 1.0, 0.5])],
+    );
+}
+
+#[test]
+fn members_take_turns_and_reductions_see_them_all() {
+    assert_steps(
+        "memory m[3] in -9 .. 9 = 0; next(m) = if turn() { u } else { m };",
+        &["sum(m)", "mean(m)", "min(m)", "max(m)", "m[1]"],
+        &[
+            (3.0, &[3.0, 1.0, 0.0, 3.0, 0.0]),
+            (-6.0, &[-3.0, -1.0, -6.0, 3.0, -6.0]),
+            (9.0, &[6.0, 2.0, -6.0, 9.0, -6.0]),
+            (0.0, &[3.0, 1.0, -6.0, 9.0, -6.0]),
+        ],
+    );
+}
+
+#[test]
+fn halves_round_away_from_zero_and_mod_has_the_sign_of_its_modulus() {
+    assert_steps(
+        "",
+        &["floor(u)", "round(u)", "mod(u, 2)", "mod(u, -2)"],
+        &[
+            (2.5, &[2.0, 3.0, 0.5, -1.5]),
+            (-2.5, &[-3.0, -3.0, 1.5, -0.5]),
+        ],
+    );
+}

@@ -5,5 +5,6 @@ pub mod driver;
 pub mod every_form;
 pub mod host;
 pub mod random;
+pub mod skipped_work;
 pub mod specs;
 pub mod stimulus;

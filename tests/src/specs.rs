@@ -34,6 +34,22 @@ pub fn example(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("../examples/{name}.est"))
 }
 
+/// `examples/pack.est` with so many cells.
+pub fn pack(cells: usize) -> Model {
+    let text = fs::read_to_string(example("pack")).expect("the example is read");
+    from_text(&text.replace("[4]", &format!("[{cells}]")))
+}
+
+/// The library's LG gauge, and after it `layer`.
+pub fn gauge_with(layer: &str) -> Model {
+    from_text(&format!("use \"qestim/gauges/lg_18650hg2.est\";\n{layer}"))
+}
+
+pub fn from_text(text: &str) -> Model {
+    let model = qestim_dsl::load_text("spec.est", text, Path::new(""));
+    model.unwrap_or_else(|errors| panic!("{}", errors.render(false)))
+}
+
 pub fn load(path: &Path) -> Model {
     qestim_dsl::load(path).unwrap_or_else(|errors| panic!("{}", errors.render(false)))
 }

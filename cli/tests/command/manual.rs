@@ -153,7 +153,9 @@ fn the_manuals_specs_compile_and_are_formatted() {
     for spec in specs {
         folder.write("shown.est", &spec);
         folder.expect(0, "fmt --check shown.est");
-        let is_whole = spec.lines().any(|it| it.starts_with("estimator "));
+        let is_whole = spec
+            .lines()
+            .any(|it| it.starts_with("estimator ") || it.contains("qestim/gauges/"));
         let has_gate = spec.contains("gate(");
         folder.write("whole.est", &if is_whole { spec } else { completed(&spec) });
         let warnings = folder.expect(0, "check whole.est").stderr;

@@ -14,7 +14,7 @@ use std::rc::Rc;
 
 const SAMPLES: usize = 257;
 const MOST_ROWS: i64 = 260;
-const MOST_DEGREE: usize = 4;
+const MOST_DEGREE: usize = 5;
 /// The root mean square of a value that fills its range evenly, as a share of the largest.
 const TYPICAL: f64 = 0.6;
 

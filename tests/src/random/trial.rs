@@ -122,7 +122,7 @@ fn assert_routines_agree(program: &Program, seed: u64) {
         } else {
             &[]
         };
-        let parameters = [rows[1][0], rows[2][0]];
+        let parameters = [rows[1][0], rows[2][0], rows[0][0]];
         let arguments = [inputs, &parameters[..routine.parameters.len()]].concat();
         calls.extend([
             Call::routine(&routine.name, &arguments),

@@ -68,6 +68,7 @@ fn examples() {
         let name = path.file_stem().unwrap().to_str().unwrap();
         let log = match name {
             "adaptive_gain" | "ekf" => Some("icr_simulated.log.csv"),
+            "pack" => Some("pack_simulated.log.csv"),
             "tracker" => Some("tracker_simulated.log.csv"),
             _ => None,
         };

@@ -41,6 +41,8 @@ macro_rules! specs {
 
 // Open loop.
 specs!(air_data, filters, odometry, supply, thermal, timer);
+// Memories, clocks, several blocks and arrays.
+specs!(odometer, rack, shaft);
 // Observers.
 specs!(engine, heater, tank);
 // Kalman filters.

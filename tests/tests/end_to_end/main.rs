@@ -15,6 +15,7 @@ mod language;
 mod lives;
 mod lowering;
 mod measured;
+mod products;
 mod random_specs;
 mod reference;
 mod refusals;

@@ -2,7 +2,7 @@
 
 use qestim_codegen::Mcu;
 use qestim_lab::{Simulation, Verifier};
-use qestim_tests::random::{Kind, Spec, Trial, try_specs};
+use qestim_tests::random::{FIRST_PRODUCT_SEED, Kind, Spec, Trial, try_specs};
 use qestim_tests::specs;
 use std::fs;
 use std::path::Path;
@@ -31,6 +31,12 @@ fn outcomes(specs: impl IntoIterator<Item = Spec>, build: bool) -> String {
 #[test]
 fn the_first_specs_keep_the_promises() {
     insta::assert_snapshot!(outcomes((0..30).map(Spec::new), true));
+}
+
+#[test]
+fn the_first_specs_with_memories_and_arrays_keep_the_promises() {
+    let seeds = FIRST_PRODUCT_SEED..FIRST_PRODUCT_SEED + 15;
+    insta::assert_snapshot!(outcomes(seeds.map(Spec::new), true));
 }
 
 #[test]

@@ -45,6 +45,15 @@ fn tracker() {
 }
 
 #[test]
+fn pack() {
+    assert_matches(
+        "pack",
+        &here("data/pack_simulated.log.csv"),
+        &here("data/pack.csv"),
+    );
+}
+
+#[test]
 #[ignore = "needs the measured logs in $QESTIM_DATA and the results on them in $QESTIM_EXPECTED"]
 fn hg2_ekf_on_a_measured_log() {
     let folder =

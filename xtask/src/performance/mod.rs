@@ -1,5 +1,6 @@
 //! Fills the performance page's template with what the emulated cores measure.
 
+mod arrays;
 mod benchmarks;
 mod cores;
 mod headline;
@@ -29,6 +30,8 @@ pub fn write_page() -> Result<()> {
         ("{size}", trades::size(&survey)?),
         ("{within}", trades::within()?),
         ("{states}", scaling::states()?),
+        ("{cells}", arrays::cells()?),
+        ("{skipped}", arrays::skipped()?),
     ];
     let template = include_str!("page.md").to_owned();
     let page = (sections.iter()).fold(template, |page, (mark, text)| page.replace(mark, text));
