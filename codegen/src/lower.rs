@@ -131,6 +131,7 @@ impl<'a> Design<'a> {
             remainders: Vec::new(),
             is_uncorrected: false,
             share_of_steps: 1.0,
+            table_price: 1.0,
             cycle_price: if self.options.optimize == Optimize::Size {
                 SIZE_FIRST
             } else {
@@ -176,6 +177,8 @@ struct Lowering<'a> {
     is_uncorrected: bool,
     /// How often the node at hand runs.
     share_of_steps: f64,
+    /// How many times the usual price a byte of its tables has.
+    table_price: f64,
     /// What a cycle is worth.
     cycle_price: f64,
 }
@@ -233,6 +236,7 @@ impl<'a> Lowering<'a> {
     fn enter(&mut self, id: NodeId) {
         self.ssa.origin = id;
         self.ssa.seldom = self.graph[id].part.rare;
+        self.table_price = self.usage.table_prices[id.0];
         self.share_of_steps = if self.graph[id].part.rare {
             RARE_SHARE
         } else {
@@ -315,7 +319,7 @@ impl<'a> Lowering<'a> {
     }
 
     fn flash_price(&self, bytes: usize) -> f64 {
-        bytes as f64 * self.byte_price() * self.profile.add
+        bytes as f64 * self.byte_price() * self.table_price * self.profile.add
     }
 
     /// `effect` is a share of an output's tolerance.

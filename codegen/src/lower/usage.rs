@@ -25,11 +25,16 @@ pub struct Usage {
     pub loops: Vec<Loops>,
     /// The share of the steps in which the clocks let it run, for any member.
     pub shares: Vec<f64>,
+    /// How many times the usual price a byte of its tables has. Members make a step longer and its
+    /// code no larger, so beside them a byte is worth more cycles of what runs only once.
+    pub table_prices: Vec<f64>,
 }
 
 impl Usage {
     pub fn of(graph: &Graph, model: &Model) -> Self {
-        let (count, uses) = (graph.nodes.len(), graph.use_counts());
+        let (count, uses, runs) = (graph.nodes.len(), graph.use_counts(), runs_per_step(graph));
+        let shares: Vec<f64> = runs.iter().map(|it| it.min(1.0)).collect();
+        let longer = runs.iter().sum::<f64>() / shares.iter().sum::<f64>();
         let mut usage = Self {
             purposes: super::commentary::purposes(graph, model),
             destinations: vec![None; count],
@@ -38,7 +43,11 @@ impl Usage {
             accumulates: vec![false; count],
             states: vec![None; count],
             loops: graph.loops(),
-            shares: shares(graph),
+            shares,
+            table_prices: runs
+                .iter()
+                .map(|it| (longer / it.max(1.0)).max(1.0))
+                .collect(),
         };
         for state in (0..graph.slots.len())
             .filter(|&it| matches!(graph.slots[it].role, Role::State(_) | Role::Memory(_)))
@@ -97,20 +106,28 @@ impl Usage {
     }
 }
 
-fn shares(graph: &Graph) -> Vec<f64> {
-    let (mut shares, loops) = (vec![0.0f64; graph.nodes.len()], graph.loops());
+/// Per node, how often the clocks let it run in a step, with all members counted.
+fn runs_per_step(graph: &Graph) -> Vec<f64> {
+    let mut shares = vec![0.0f64; graph.nodes.len()];
     graph.roots().for_each(|it| shares[it.0] = 1.0);
+    let members: Vec<f64> = (graph.loops().iter())
+        .map(|it| graph.count(it.members).unwrap_or(1) as f64)
+        .collect();
     for id in graph.ids().rev() {
         let args = &graph[id].args;
         for (at, arg) in args.iter().enumerate() {
             let most = match (&graph[id].op, &graph[args[0]].op, at) {
-                (Op::Select, Op::Guard { share, .. }, 1) => {
-                    share * graph.count(loops[id.0].members).unwrap_or(1) as f64
-                }
+                (Op::Select, Op::Guard { share, .. }, 1) => *share,
                 _ => 1.0,
             };
-            shares[arg.0] = shares[arg.0].max(shares[id.0].min(most));
+            // What the members share runs whenever any of them needs it.
+            let share = shares[id.0].min(most) * (members[id.0] / members[arg.0]).max(1.0);
+            shares[arg.0] = shares[arg.0].max(share.min(1.0));
         }
     }
     shares
+        .iter()
+        .zip(members)
+        .map(|(share, count)| share * count)
+        .collect()
 }
