@@ -79,7 +79,13 @@ impl<'a> Printer<'a> {
                 let [key, old_word] = [*key, *old_word as i32].map(|it| self.dialect.literal(it));
                 Term::call(
                     &self.dialect.template_function("saved_word"),
-                    [Term::atom("bytes"), key, old_word, self.expr(member)],
+                    [
+                        Term::atom("bytes"),
+                        Term::atom("sound_words"),
+                        key,
+                        old_word,
+                        self.expr(member),
+                    ],
                 )
             }
             Expr::Read(place) => match self.word(place) {

@@ -111,7 +111,11 @@ impl Parts<'_> {
         let usage = Usage::of_function(&body.statements, None);
         let has_bytes =
             usage.locals_read.contains(&LocalId(0)) || usage.elements_written || usage.saved;
-        let used = [("self", usage.slots), ("bytes", has_bytes)];
+        let used = [
+            ("self", usage.slots),
+            ("bytes", has_bytes),
+            ("sound_words", usage.saved || !gives_status),
+        ];
         self.statements(&self.printer(body).over_record(), &used, gives_status)
     }
 }
