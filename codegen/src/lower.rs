@@ -42,7 +42,7 @@ use sum::Goal;
 use usage::Destination;
 
 /// What a byte of flash is worth, in instructions of every step.
-pub const BYTE_PRICE: f64 = 0.04;
+const BYTE_PRICE: f64 = 0.04;
 /// When size is asked for, a cycle is worth this share, and a byte that much more.
 const SIZE_FIRST: f64 = 0.15;
 const BYTES_PER_INSTRUCTION: f64 = 2.0;

@@ -40,7 +40,7 @@ pub fn pack(cells: usize) -> Result<(Cost, f64)> {
 pub struct Outage {
     pub read: f64,
     pub missing: f64,
-    /// With a `predict` that no step takes, so that only the prediction is left.
+    /// With the voltage not optional, and a `when` that no step meets.
     pub prediction_alone: f64,
 }
 
@@ -50,19 +50,21 @@ pub fn outage() -> Result<Outage> {
         .replace("use \"cells/", "use \"qestim/cells/")
         .replace("use \"models/two_rc.est\";", &model)
         .replace("lsb 1 mV;", "lsb 1 mV optional;");
-    let mean = |text: &str, is_missing: bool| -> Result<f64> {
+    let mean = |text: &str, is_missing: Option<bool>| -> Result<f64> {
         let build = build(specs::from_text(text))?;
         let mut rows = build.simulated(STEPS);
-        for mark in rows.iter_mut().filter_map(|row| row.last_mut()) {
-            *mark = is_missing.into();
+        for row in &mut rows {
+            row[0] = row[0].min(19_000);
+            row.splice(2.., is_missing.map(i32::from));
         }
         Ok(build.cost(Language::C, &rows)?.mean_cycles)
     };
-    let never_read = text.replace("R0 * current;", "R0 * current when asleep();");
+    let never_read = (text.replace(" optional;", ";"))
+        .replace("R0 * current;", "R0 * current when current > 19.99 A;");
     Ok(Outage {
-        read: mean(&text, false)?,
-        missing: mean(&text, true)?,
-        prediction_alone: mean(&never_read, true)?,
+        read: mean(&text, Some(false))?,
+        missing: mean(&text, Some(true))?,
+        prediction_alone: mean(&never_read, None)?,
     })
 }
 

@@ -14,6 +14,8 @@ pub(super) struct Chance {
     pub on_time: Value,
     /// The share of the steps that those pick.
     pub share: f64,
+    /// See [`Schedule::usual`].
+    pub usual: f64,
 }
 
 impl Chance {
@@ -22,6 +24,7 @@ impl Chance {
             holds,
             on_time: holds,
             share: 1.0,
+            usual: 1.0,
         }
     }
 
@@ -35,6 +38,7 @@ impl Chance {
             true => Self::always(),
             false => Self {
                 share: self.share / outer.share,
+                usual: self.usual / outer.usual,
                 ..self
             },
         }
@@ -46,6 +50,8 @@ impl Chance {
 pub(super) struct Schedule {
     /// Of the steps, those in which they let it hold, at most.
     pub share: f64,
+    /// Those in which it holds if each of its comparisons does in half of them.
+    pub usual: f64,
     /// The most steps from one in which it holds to the next. It is infinite if that is not up to them.
     pub wait: f64,
 }
@@ -73,7 +79,13 @@ impl Schedule {
                 ),
                 _ => (1.0, f64::INFINITY),
             };
-            known.push(Self { share, wait });
+            let usual = match node.expr {
+                Expr::Every(_) | Expr::Turn { .. } | Expr::Const(_) => share,
+                Expr::Binary(Binary::And, a, b) => known[a.0].usual * known[b.0].usual,
+                Expr::Binary(Binary::Or, a, b) => (known[a.0].usual + known[b.0].usual).min(1.0),
+                _ => 0.5,
+            };
+            known.push(Self { share, usual, wait });
         }
         known[condition.0]
     }
@@ -90,7 +102,7 @@ struct Way {
 impl Step<'_> {
     pub(super) fn chance(&mut self, condition: ExprId, point: &mut Point) -> Chance {
         let holds = self.value(condition, point);
-        let share = Schedule::of(self.model, condition).share;
+        let Schedule { share, usual, .. } = Schedule::of(self.model, condition);
         let on_time = match share < 1.0 {
             true => self.on_time(condition, point),
             false => holds,
@@ -99,6 +111,7 @@ impl Step<'_> {
             holds,
             on_time,
             share,
+            usual,
         }
     }
 
@@ -117,6 +130,7 @@ impl Step<'_> {
                 holds: self.graph.or(a.holds, b.holds),
                 on_time: self.graph.or(a.on_time, b.on_time),
                 share: (a.share + b.share).min(1.0),
+                usual: (a.usual + b.usual).min(1.0),
             },
         };
         chances
@@ -137,7 +151,9 @@ impl Step<'_> {
         if let Some(holds) = chance.holds.constant() {
             return way(self, holds != 0.0);
         }
-        let guard = self.graph.guard(chance.holds, chance.on_time, chance.share);
+        let guard = self
+            .graph
+            .guard(chance.holds, chance.on_time, chance.share, chance.usual);
         let (part, alarms) = (self.graph.part, std::mem::take(&mut self.graph.alarms));
         let before: Vec<Option<NodeId>> = self.graph.slots.iter().map(|it| it.next).collect();
         let [then, otherwise] = [true, false].map(|works| {

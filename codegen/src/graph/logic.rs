@@ -143,11 +143,11 @@ impl Graph {
     }
 
     /// `holds`, as the condition of a branch of its own. See [`Op::Guard`].
-    pub fn guard(&mut self, holds: Value, on_time: Value, share: f64) -> Value {
+    pub fn guard(&mut self, holds: Value, on_time: Value, share: f64, usual: f64) -> Value {
         let id = self.nodes.len();
         let operands = [holds, on_time];
         self.guarded(
-            Op::Guard { id, share },
+            Op::Guard { id, share, usual },
             &operands[..1 + usize::from(share < 1.0)],
         )
     }

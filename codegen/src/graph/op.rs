@@ -84,6 +84,8 @@ pub enum Op {
         id: usize,
         /// Of the steps, those that the clock picks.
         share: f64,
+        /// Those in which it may be expected to hold, for pricing its work.
+        usual: f64,
     },
 }
 

@@ -167,8 +167,8 @@ impl Lowering<'_> {
                 let number = self.whole(args[0]);
                 return Lowered::Condition(frame::is_member(&mut self.ssa, domain, number));
             }
-            &Op::Guard { id, share } => {
-                return Lowered::Condition(self.ssa.guard(id, share, self.reg(args[0])));
+            &Op::Guard { id, usual, .. } => {
+                return Lowered::Condition(self.ssa.guard(id, usual, self.reg(args[0])));
             }
             &Op::Countdown(period) => {
                 let counts = [args[0], args[1]].map(|it| self.whole(it));

@@ -23,7 +23,7 @@ pub struct Usage {
     /// The slot of the state or memory whose value it is, on its way to the next step.
     pub states: Vec<Option<usize>>,
     pub loops: Vec<Loops>,
-    /// The share of the steps in which the clocks let it run, for any member.
+    /// The share of the steps in which it may be expected to run, for any member.
     pub shares: Vec<f64>,
     /// How many times the usual price a byte of its tables has. Members make a step longer and its
     /// code no larger, so beside them a byte is worth more cycles of what runs only once.
@@ -106,7 +106,7 @@ impl Usage {
     }
 }
 
-/// Per node, how often the clocks let it run in a step, with all members counted.
+/// Per node, how often it may be expected to run in a step, with all members counted.
 fn runs_per_step(graph: &Graph) -> Vec<f64> {
     let mut shares = vec![0.0f64; graph.nodes.len()];
     graph.roots().for_each(|it| shares[it.0] = 1.0);
@@ -117,7 +117,7 @@ fn runs_per_step(graph: &Graph) -> Vec<f64> {
         let args = &graph[id].args;
         for (at, arg) in args.iter().enumerate() {
             let most = match (&graph[id].op, &graph[args[0]].op, at) {
-                (Op::Select, Op::Guard { share, .. }, 1) => *share,
+                (Op::Select, Op::Guard { usual, .. }, 1) => *usual,
                 _ => 1.0,
             };
             // What the members share runs whenever any of them needs it.

@@ -7,7 +7,7 @@
 use super::Search;
 use crate::design::{Integrals, Sensitivities, shortest_period};
 use crate::graph::Graph;
-use crate::lower::{BYTE_PRICE, Design, Usage};
+use crate::lower::{Design, Usage};
 use crate::{Compiled, Optimize, Violation, check};
 use std::cell::OnceCell;
 
@@ -34,7 +34,7 @@ pub struct Candidates<'a> {
 
 pub struct Candidate {
     pub budget: f64,
-    /// Estimated cycles and a little for the tables, or bytes where size is asked for.
+    /// Estimated cycles, or bytes where size is asked for.
     pub cost: f64,
     /// The same without what further members of arrays add, which few budgets change.
     cost_of_one: f64,
@@ -91,10 +91,7 @@ impl<'a> Candidates<'a> {
         let cycles = compiled.lines.iter().map(|it| it.cycles).sum();
         let (cost, of_members) = match self.search.options.optimize {
             Optimize::Size => (bytes(&compiled), 2.0 * compiled.member_cycles),
-            _ => (
-                cycles + BYTE_PRICE * table_bytes(&compiled),
-                compiled.member_cycles,
-            ),
+            _ => (cycles, compiled.member_cycles),
         };
         Candidate {
             budget,
@@ -159,12 +156,7 @@ fn bytes(compiled: &Compiled) -> f64 {
         .lines
         .iter()
         .map(|it| 2.0 * (it.cycles + it.seldom_cycles));
-    code.sum::<f64>() + table_bytes(compiled)
-}
-
-fn table_bytes(compiled: &Compiled) -> f64 {
     let columns = compiled.program.tables.iter().flat_map(|it| &it.columns);
-    columns
-        .map(|it| (it.values.len() * it.storage.bytes()) as f64)
-        .sum()
+    let tables = columns.map(|it| (it.values.len() * it.storage.bytes()) as f64);
+    code.chain(tables).sum()
 }

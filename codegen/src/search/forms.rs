@@ -53,9 +53,20 @@ impl Forms {
             let form = plan.form;
             Some(Step { form, graph })
         };
-        let mut marks = [DEEPEST_IN_ONE_FORMAT, DEEP]
-            .map(|least| Vec::from_iter(self.depths.iter().map(|&it| it > least)))
-            .to_vec();
+        // A filter that needs exponents gets them for all its deep states, and leaves the others plain.
+        let needs_any = |state: usize| {
+            let filter = model.filters().find(|it| it.0.states.contains(&state));
+            let own = filter.map_or(&[][..], |it| &it.0.states);
+            self.too_deep().is_none()
+                || own
+                    .iter()
+                    .any(|&it| self.depths[it] > DEEPEST_IN_ONE_FORMAT)
+        };
+        let deep: Vec<bool> = self.depths.iter().map(|&it| it > DEEP).collect();
+        let needed = (0..deep.len())
+            .map(|it| deep[it] && needs_any(it))
+            .collect();
+        let mut marks: Vec<Vec<bool>> = vec![needed, deep];
         marks.retain(|it| it.contains(&true));
         marks.dedup();
         let scaled: Vec<Step> = marks

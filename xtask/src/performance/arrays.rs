@@ -28,7 +28,7 @@ pub fn skipped() -> Result<String> {
         ("`ekf` with an optional voltage that is read", outage.read),
         ("the same while it is missing", outage.missing),
         (
-            "the same with no correction in the spec",
+            "`ekf` in a step that only predicts",
             outage.prediction_alone,
         ),
         ("the library's `lg_18650hg2` gauge", bare.mean_cycles),

@@ -119,9 +119,9 @@ impl Lowering<'_> {
                 let number = self.whole(args[0]);
                 frame::is_member(&mut self.build.ssa, domain, number)
             }
-            &Op::Guard { id, share } => {
+            &Op::Guard { id, usual, .. } => {
                 let holds = self.typed(args[0]);
-                self.build.ssa.guard(id, share, holds)
+                self.build.ssa.guard(id, usual, holds)
             }
             &Op::Countdown(period) => {
                 let counts = [args[0], args[1]].map(|it| self.whole(it));

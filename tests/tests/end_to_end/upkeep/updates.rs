@@ -69,7 +69,7 @@ const BEFORE: &str = "estimator device every 1 s;
     state row[3] in 0 .. 9 = 1;
     memory peak[3] in 0 .. 9 = 0; next(peak) = max(peak, row);
     output a lsb 0.001 within 0.01; output row[3] lsb 0.001 within 0.01; output peak[3] lsb 0.001 within 0.01;
-    predict y = a + gone + size / 1 m;
+    predict y = a + gone;
     ekf { P0(a) = 1; P0(gone) = 1; R(y) = 1; }";
 
 #[test]
@@ -90,7 +90,7 @@ fn values_are_found_by_name_and_unit() {
         state row[4] in 0 .. 9 = 8;
         memory peak[2] in 0 .. 9 = 0; next(peak) = peak;
         output a lsb 0.001 within 0.01; output row[4] lsb 0.001 within 0.01; output peak[2] lsb 0.001 within 0.01;
-        predict y = a + new + size / 1 kg;
+        predict y = a + new;
         ekf { P0(a) = 4; P0(new) = 0.25; R(y) = 1; }");
     let values = [1.0, 2.0, 5.0, 6.0, 5.0, 6.0, 7.0, 8.0, 3.0];
     assert_restores(
