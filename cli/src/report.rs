@@ -6,7 +6,7 @@ mod program;
 mod verify;
 
 pub use contest::Contest;
-pub use fit::{circuit, fit, voltage_errors};
+pub use fit::{circuit, fit, life_errors, voltage_errors};
 pub use verify::verification;
 
 use crate::failure::Failure;

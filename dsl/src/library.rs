@@ -38,16 +38,40 @@ pub const CELLS: &[Entry] = entries! { "cells":
 };
 
 /// Whole specs, as `qestim fit` writes them from published logs.
-pub const GAUGES: &[Entry] = entries! { "gauges":
+pub const GAUGES: &[Entry] = entries! { "whole_gauges":
     "a123_26650" "A123 26650, LFP, 2.57 Ah, fitted from 5 to 45 °C",
     "lg_18650hg2" "LG 18650HG2, NMC, 2.78 Ah, fitted from 0 to 40 °C",
     "panasonic_18650pf" "Panasonic 18650PF, NCA, 3.0 Ah, fitted from -10 to 25 °C",
+};
+
+/// Smaller gauges of the same cells. Specs use them, so their names and states must stay.
+pub const SOC_GAUGES: &[Entry] = entries! { "gauges":
+    "a123_26650" "A123 26650: the state of charge alone, tuned for drives",
+    "lg_18650hg2" "LG 18650HG2: the same",
+    "panasonic_18650pf" "Panasonic 18650PF: the same",
 };
 
 const MODELS: &[Entry] = entries! { "models":
     "hysteresis" "Two RC branches and hysteresis",
     "one_rc" "One RC branch",
     "two_rc" "Two RC branches",
+};
+
+/// What the specs of `qestim fit` use.
+const PARTS: &[Entry] = entries! { "parts":
+    "charge_end" "The end of a charge",
+    "circuit" "A cell's equivalent circuit",
+    "cycles" "The charge drawn so far",
+    "filter" "The filter that corrects the circuit",
+    "level" "The level to show, the remaining charge and the time to empty",
+    "limits" "The largest currents",
+    "one_cell" "A single cell",
+    "pack" "Cells in series",
+    "time_to_full" "The time that a charge will take",
+    "trend" "Whether the cell is being discharged or charged",
+    "unknowns" "A cell's age, and the errors of its model",
+    "usable" "The charge that can be drawn until the empty voltage",
+    "voltage_only" "A gauge with no current sensor",
 };
 
 pub const ESTIMATORS: &[Entry] = entries! { "estimators":
@@ -72,7 +96,14 @@ pub(crate) const PREFIX: &str = "qestim/";
 /// The text of the file that `use` calls `path`.
 pub(crate) fn file(path: &str) -> Result<&'static str, Diagnostic> {
     let files = || {
-        let folders = [("cells", CELLS), ("models", MODELS), ("gauges", GAUGES)].into_iter();
+        let folders = [
+            ("cells", CELLS),
+            ("models", MODELS),
+            ("gauges", SOC_GAUGES),
+            ("whole_gauges", GAUGES),
+            ("parts", PARTS),
+        ]
+        .into_iter();
         folders.flat_map(|(folder, entries)| {
             let path = move |entry: &Entry| format!("{PREFIX}{folder}/{}.est", entry.name);
             entries.iter().map(move |entry| (path(entry), entry))
@@ -88,7 +119,8 @@ pub(crate) fn file(path: &str) -> Result<&'static str, Diagnostic> {
     let help = match named(stem).or_else(|| named(near?)) {
         Some((known, _)) => format!("did you mean `{known}`?"),
         None => format!(
-            "`{PREFIX}cells/` has {}; `{PREFIX}models/` has {}; `{PREFIX}gauges/` has {}; \
+            "`{PREFIX}cells/` has {}; `{PREFIX}models/` has {}; `{PREFIX}gauges/` and \
+             `{PREFIX}whole_gauges/` have {}; \
              for a folder of your own, write `./{PREFIX}`",
             names(CELLS),
             names(MODELS),

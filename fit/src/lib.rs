@@ -9,7 +9,7 @@ mod search;
 mod trial;
 mod tune;
 
-pub use cell::{FitError, FitOptions, Fitted, LogFit, Pair, Summary, fit};
+pub use cell::{FitError, FitOptions, Fitted, LifeErrors, LogFit, OUTPUTS, Pair, Summary, fit};
 pub use score::{score, watch_score};
 pub use tune::{Change, OutputError, Recording, Tuned, Tuning};
 

@@ -11,7 +11,7 @@ use crate::spec;
 use clap::{Args, ValueEnum};
 use qestim_codegen::Mcu;
 use qestim_dsl::{parse_quantity, parse_unit};
-use qestim_lab::{Cell, Disturbances, Drive, Gauge, Profile, Samples, Score};
+use qestim_lab::{Cell, Disturbances, Drive, Gauge, Profile, Samples, Score, Story};
 use qestim_report::Table;
 use serde::Serialize;
 use std::path::PathBuf;
@@ -33,12 +33,12 @@ pub struct Compare {
     /// The simulated load
     #[arg(long, value_enum, default_value_t = Load::Dst)]
     profile: Load,
-    /// The simulated peak current, in capacities per hour [default: 2 for dst, otherwise 1]
+    /// The simulated peak current, in capacities per hour [default: 2 for dst, otherwise 1]. It scales the currents of a life
     #[arg(long, value_name = "C", value_parser = c_rate)]
     c_rate: Option<f64>,
-    /// The simulated state of charge at the start
-    #[arg(long, value_name = "PERCENT", default_value = "80", value_parser = clap::value_parser!(u8).range(11..=100))]
-    true_start: u8,
+    /// The simulated state of charge at the start [default: 80, or that of the life]
+    #[arg(long, value_name = "PERCENT", value_parser = clap::value_parser!(u8).range(11..=100))]
+    true_start: Option<u8>,
     /// The simulated temperature [default: 25degC], or that of a log with no column for it
     #[arg(long, value_name = "T",  allow_hyphen_values = true, value_parser = temperature)]
     temperature: Option<f64>,
@@ -86,6 +86,18 @@ enum Load {
     Pulse,
     /// A steady discharge
     Constant,
+    /// A life: four weeks at rest
+    Storage,
+    /// A life: from full to nearly empty in ten days
+    Slow,
+    /// A life: a month between 35 and 80 % at 85 % health, full every tenth day
+    Solar,
+    /// A life: ten days of use, with a full charge every night
+    Daily,
+    /// A life: a light load, and after an hour a full cell in place of a low one
+    Swap,
+    /// A life: deep cycles, over which the cell loses a fifth of its capacity
+    Ageing,
 }
 
 #[derive(Serialize)]
@@ -252,11 +264,23 @@ fn drive(args: &Compare) -> Drive {
         Load::Dst => (Profile::Dst, 2.0),
         Load::Pulse => (Profile::Pulse, 1.0),
         Load::Constant => (Profile::Constant, 1.0),
+        Load::Storage => (Profile::Story(Story::Storage), 1.0),
+        Load::Slow => (Profile::Story(Story::Slow), 1.0),
+        Load::Solar => (Profile::Story(Story::Solar), 1.0),
+        Load::Daily => (Profile::Story(Story::Daily), 1.0),
+        Load::Swap => (Profile::Story(Story::Swap), 1.0),
+        Load::Ageing => (Profile::Story(Story::Ageing), 1.0),
+    };
+    let usual_start = match profile {
+        Profile::Story(story) => story.start(),
+        _ => 0.8,
     };
     Drive {
         profile,
         c_rate: args.c_rate.unwrap_or(c_rate),
-        true_start: f64::from(args.true_start) / 100.0,
+        true_start: args
+            .true_start
+            .map_or(usual_start, |it| f64::from(it) / 100.0),
         temperature: args.temperature.unwrap_or(298.15),
         mismatch: args.mismatch,
     }
@@ -266,10 +290,13 @@ fn conditions(summary: &Summary) -> [String; 2] {
     let source = match &summary.input {
         Input::Log { log } => format!("on {log}"),
         Input::Simulated { cell, drive } => format!(
-            "simulated, since no log was given: the cell of {cell} with resistances and time constants {} % off, on {} at a peak of {} C",
+            "simulated, since no log was given: the cell of {cell} with resistances and time constants {} % off, on {} {}",
             number(drive.mismatch * 100.0, 6),
-            format!("{:?}", drive.profile).to_lowercase(),
-            drive.c_rate,
+            drive.profile.name(),
+            match drive.profile {
+                Profile::Story(story) => format!("for {} hours", story.seconds() / 3600.0),
+                _ => format!("at a peak of {} C", drive.c_rate),
+            },
         ),
     };
     let it = &summary.disturbances;

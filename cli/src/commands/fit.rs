@@ -5,16 +5,16 @@ use crate::args::{Goal, Source};
 use crate::console;
 use crate::destination;
 use crate::failure::Failure;
-use crate::log_flags::LogFlags;
+use crate::log_flags::{LayoutFlags, temperature};
 use crate::progress::Bar;
-use crate::report::{self, ReportFlag, circuit, voltage_errors};
+use crate::report::{self, ReportFlag, circuit, life_errors, voltage_errors};
 use crate::spec;
 use crate::trials;
 use crate::values::{capacity, quantity, start_soc};
 use clap::Args;
 use qestim_codegen::Mcu;
 use qestim_driver::verify::Request;
-use qestim_fit::{FitOptions, Summary};
+use qestim_fit::{FitOptions, OUTPUTS, Summary};
 use qestim_lab::Log;
 use std::path::{Path, PathBuf};
 
@@ -35,9 +35,33 @@ pub struct Fit {
     /// The datasheet's DC resistance, such as 30mohm, where no log shows it
     #[arg(long, value_name = "RESISTANCE", value_parser = |text: &str| quantity(text, "ohm", 1e-6..1e4))]
     resistance: Option<f64>,
-    /// How often the firmware will step the estimator
-    #[arg(long, value_name = "TIME", default_value = "1s", value_parser = |text: &str| quantity(text, "s", 1e-3..3601.0))]
-    period: f64,
+    /// How often the firmware will step the estimator, or a range such as 100ms..60s if that varies
+    #[arg(long, value_name = "TIME", default_value = "1s", value_parser = period)]
+    period: (f64, Option<f64>),
+    /// The voltage of a cell at which the product shuts down, such as 3.0V
+    #[arg(long, value_name = "VOLTAGE", value_parser = |text: &str| quantity(text, "V", 0.1..2000.0))]
+    empty: Option<f64>,
+    /// The voltage at which the charger ends a full charge, such as 4.2V
+    #[arg(long, value_name = "VOLTAGE", value_parser = |text: &str| quantity(text, "V", 0.1..2000.0))]
+    full: Option<f64>,
+    /// The current below which the charger ends a full charge, such as 50mA
+    #[arg(long, value_name = "CURRENT", value_parser = |text: &str| quantity(text, "A", 1e-7..1e4))]
+    taper: Option<f64>,
+    /// The offset that the current sensor may have, such as 0.3A
+    #[arg(long, value_name = "CURRENT", value_parser = |text: &str| quantity(text, "A", 1e-7..1e4))]
+    current_error: Option<f64>,
+    /// The product measures the voltage alone
+    #[arg(long)]
+    no_current: bool,
+    /// So many of these cells are in series, each with a voltage of its own
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=256))]
+    cells: Option<u16>,
+    /// The outputs to keep, such as soc,level; the rest cost nothing [default: all]
+    #[arg(long, value_name = "NAMES", value_delimiter = ',', value_parser = OUTPUTS)]
+    outputs: Vec<String>,
+    /// The temperature of logs that have no column for it, such as 25degC, or of one, such as cold.csv=0degC
+    #[arg(long, value_name = "[FILE=]T", allow_hyphen_values = true, value_parser = temperature_of, help_heading = "Reading logs")]
+    temperature: Vec<(Option<PathBuf>, f64)>,
     /// The core to check the spec for
     #[arg(long, value_name = "NAME", default_value = Mcu::default().name(), value_parser = mcu())]
     mcu: Mcu,
@@ -47,7 +71,47 @@ pub struct Fit {
     #[command(flatten)]
     report: ReportFlag,
     #[command(flatten)]
-    reading: LogFlags,
+    reading: LayoutFlags,
+}
+
+fn period(text: &str) -> Result<(f64, Option<f64>), String> {
+    let time = |text: &str| quantity(text.trim(), "s", 1e-3..3601.0);
+    let Some((shortest, longest)) = text.split_once("..") else {
+        return Ok((time(text)?, None));
+    };
+    match (time(shortest)?, time(longest)?) {
+        (shortest, longest) if shortest < longest => Ok((shortest, Some(longest))),
+        _ => Err("give the shortest period first, as in 100ms..60s".to_owned()),
+    }
+}
+
+fn temperature_of(text: &str) -> Result<(Option<PathBuf>, f64), String> {
+    match text.rsplit_once('=') {
+        Some((file, value)) => Ok((Some(file.into()), temperature(value)?)),
+        None => Ok((None, temperature(text)?)),
+    }
+}
+
+/// Each of the files that `--temperature` names, by its path or by the end of it.
+fn temperatures(args: &Fit) -> Result<Vec<(PathBuf, f64)>, Failure> {
+    let mut found = Vec::new();
+    for (name, kelvin) in args
+        .temperature
+        .iter()
+        .filter_map(|it| Some((it.0.as_ref()?, it.1)))
+    {
+        let is_same = |file: &&PathBuf| {
+            file.canonicalize()
+                .is_ok_and(|it| Some(it) == name.canonicalize().ok())
+        };
+        let named: Vec<&PathBuf> = args.files.iter().filter(|it| it.ends_with(name)).collect();
+        let only = named.first().copied().filter(|_| named.len() == 1);
+        let file = args.files.iter().find(is_same).or(only).ok_or_else(|| {
+Failure::Usage(format!("--temperature {}: that is not one of the files to fit; write it as it stands among them", name.display()))
+})?;
+        found.push((file.clone(), kelvin));
+    }
+    Ok(found)
 }
 
 pub fn fit(args: &Fit) -> Result<(), Failure> {
@@ -62,11 +126,21 @@ pub fn fit(args: &Fit) -> Result<(), Failure> {
     args.report.check()?;
     let mut options = FitOptions::default();
     options.name = name(&args.out);
-    options.period = args.period;
+    (options.period, options.longest_period) = args.period;
+    options.empty_voltage = args.empty;
+    options.has_current = !args.no_current;
+    options.cells = args.cells.map(usize::from);
+    options.outputs.clone_from(&args.outputs);
+    options.full_voltage = args.full;
+    options.taper_current = args.taper;
+    options.current_error = args.current_error;
+    options.temperatures = temperatures(args)?;
+    options.compiling.mcu = args.mcu;
     options.capacity = args.capacity;
     options.resistance = args.resistance;
     options.start_soc = args.start_soc;
-    options.reading = args.reading.options();
+    let of_all = args.temperature.iter().rfind(|it| it.0.is_none());
+    options.reading = args.reading.options(of_all.map(|it| it.1));
     let bar = Bar::new();
     let fitted = qestim_fit::fit(&args.files, &options, &|doing, share| {
         bar.show(doing, share)
@@ -82,12 +156,6 @@ pub fn fit(args: &Fit) -> Result<(), Failure> {
         console::say(&format!("kept the earlier spec as {}", copy.display()));
     }
     destination::write_whole(&args.out, fitted.spec.as_bytes())?;
-    let spec = spec::load(&Source {
-        spec: args.out.clone(),
-        mcu: args.mcu,
-        optimize: Goal::Speed,
-    })?;
-    let compiled = spec::compile(&spec)?;
     match args.json {
         true => console::print_json(&fitted.summary)?,
         false => console::print(&describe(&fitted.summary, &args.out))?,
@@ -95,6 +163,12 @@ pub fn fit(args: &Fit) -> Result<(), Failure> {
     if !args.report.is_wanted() {
         return Ok(());
     }
+    let spec = spec::load(&Source {
+        spec: args.out.clone(),
+        mcu: args.mcu,
+        optimize: Goal::Speed,
+    })?;
+    let compiled = spec::compile(&spec)?;
     // Tables, and files of several recordings, are no input for a run.
     let can_run = |path: &&PathBuf| {
         path.is_file() && Log::open_with(path, &spec.model, &options.reading).is_ok()
@@ -127,8 +201,9 @@ fn describe(summary: &Summary, out: &Path) -> String {
     let (text, table) = (circuit(summary), voltage_errors(summary));
     let out = out.display();
     format!(
-        "{text}{}\nthe data is thin:\n  {}\nwrote {out}\nnext: qestim verify {out}",
+        "{text}{}{}\nthe data is thin:\n  {}\nwrote {out}\nnext: qestim verify {out}",
         table.render(),
+        life_errors(summary).render(),
         summary.thin.join("\n  ")
     )
 }

@@ -47,6 +47,10 @@ pub fn fit(summary: &Summary, model: &Model, compiled: &Compiled, trials: &[Tria
         ),
         Section::new("What was assumed", [Block::List(summary.notes.clone())]),
         Section::new(
+            "The gauge in simulated lives",
+            [Block::Table(life_errors(summary))],
+        ),
+        Section::new(
             "The fitted curves",
             curves(summary).into_iter().map(Block::Plot),
         ),
@@ -129,6 +133,29 @@ pub fn voltage_errors(summary: &Summary) -> Table {
             }),
             format!("{} mV", milli(log.rms_error)),
             format!("{} mV", milli(log.largest_error)),
+        ]);
+    }
+    table
+}
+
+pub fn life_errors(summary: &Summary) -> Table {
+    let mut table = Table::new([
+        "simulated life",
+        "soc error, points: RMS",
+        "largest",
+        "by counting",
+        "soh error",
+        "within 3 sigma",
+    ]);
+    let points = |share: f64| format!("{:.1}", 100.0 * share);
+    for life in &summary.lives {
+        table.push([
+            life.life.clone(),
+            points(life.rms_error),
+            points(life.largest_error),
+            points(life.largest_counting_error),
+            points(life.soh_error.abs()),
+            format!("{:.0} %", 100.0 * life.inside_three_sigma),
         ]);
     }
     table

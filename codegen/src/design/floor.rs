@@ -70,8 +70,11 @@ impl Weights {
                         (resolving(SWITCH_OPERAND, arg), 0.0)
                     }
                     (Op::Best(_), 0) => (resolving(SWITCH_OPERAND, arg), 0.0),
-                    (Op::Greatest(_) | Op::Best(_) | Op::Reloaded(_), _) => (floor, guess),
-                    (Op::Total(_), _) => (floor * slope, guess * slope),
+                    // The runs have one member, so the slopes of `x - mean(x)` cancel in them.
+                    (Op::Greatest(_) | Op::Total(_), _) => {
+                        (self.nodes[id.0].steady * slope, guess * slope)
+                    }
+                    (Op::Best(_) | Op::Reloaded(_) | Op::Abs, _) => (floor, guess),
                     (Op::Select, 0)
                     | (
                         Op::Pick(_)
@@ -94,7 +97,7 @@ impl Weights {
                         (floor * slope, weight * slope.max(UNSEEN_FACTOR * other))
                     }
                     (Op::Sum { .. }, _) => (floor * slope, guess * slope),
-                    (Op::Apply(_) | Op::Smooth(_) | Op::Abs | Op::Wrap | Op::Settled, _)
+                    (Op::Apply(_) | Op::Smooth(_) | Op::Wrap | Op::Settled, _)
                     | (Op::And | Op::Or | Op::Not | Op::Generator | Op::Draw, _)
                     | (op::rescaling!() | op::leaf!() | op::mark!(), _) => (floor * slope, 0.0),
                 };

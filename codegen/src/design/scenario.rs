@@ -8,6 +8,8 @@ use qestim_dsl::Model;
 
 /// The share of its range by which a member of an input may differ from the first.
 const MEMBER_SPREAD: f64 = 0.01;
+/// The same after a wrong start, so that the members' states part too.
+const WIDE_MEMBER_SPREAD: f64 = 0.1;
 
 /// What part of a product's life a run stands for.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -149,6 +151,11 @@ impl Scenario {
     /// miss their readings in other steps.
     pub fn counts(&self, model: &Model, step: usize, counts: &mut Vec<i32>) {
         counts.clear();
+        let spread = if self.story == Story::WrongStart {
+            WIDE_MEMBER_SPREAD
+        } else {
+            MEMBER_SPREAD
+        };
         for (at, input) in model.inputs.iter().enumerate() {
             counts.push(self.inputs[step][at] as i32);
             let (range, later) = (
@@ -161,7 +168,7 @@ impl Scenario {
                     // Steps of the golden ratio spread any number of members evenly.
                     let offset = (0.618_034 * member as f64).fract() * 2.0 - 1.0;
                     range
-                        .nearest(self.inputs[step][at] + MEMBER_SPREAD * offset * range.width())
+                        .nearest(self.inputs[step][at] + spread * offset * range.width())
                         .round() as i32
                 }
             }));

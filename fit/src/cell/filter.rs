@@ -1,339 +1,331 @@
-//! The filter that the written spec describes, in native code: tuning runs it for hundreds of
-//! millions of steps. A test holds it to the float reference.
+//! The library's `parts/filter.est` in native code, since tuning runs it for a hundred million
+//! steps. Its names are those of the library, and a test holds it to the float reference.
 
-use super::model::{BRANCHES, Circuit, Conditions, FAST, LAG, LEVELS, MIDDLE, OHMIC, SLOW, locate};
+use super::model::{
+    self, BRANCHES, Circuit, Conditions, FAST, LAG, LEVELS, MIDDLE, OHMIC, SLOW, locate,
+};
+use super::product::Product;
+use super::settings::Settings;
 use super::trace::Row;
+use nalgebra::{SMatrix, SVector};
 
-/// The states that a filter may correct.
+/// The states that the filter corrects.
 const SOC: usize = 0;
-const U2: usize = 1;
-const GAIN: usize = 2;
-const H: usize = 3;
-/// Of the current sensor.
-const OFFSET: usize = 4;
-/// Of the OCV.
-const BIAS: usize = 5;
+const SOH: usize = 1;
+const OFFSET: usize = 2;
+const EXCESS: usize = 3;
+const BIAS: usize = 4;
+const STRAIN: usize = 5;
 const STATES: usize = 6;
-/// Those that are corrected on a steep OCV, and on a flat one. All six would take 5,000 cycles.
-const STEEP: [usize; 4] = [SOC, U2, GAIN, H];
-const FLAT: [usize; 4] = [SOC, U2, OFFSET, BIAS];
 
-pub const START_SOC: f64 = 0.8;
+type Vector = SVector<f64, STATES>;
+
+const START_SOC: f64 = 0.8;
 pub const START_DEVIATION: f64 = 0.3;
-/// The ceilings of the deviations.
-pub const MOST_SOC: f64 = 0.5;
-pub const MOST_GAIN: f64 = 0.5;
-pub const MOST_H: f64 = 1.0;
-pub const GAIN_RANGE: (f64, f64) = (-0.6, 1.0);
-pub const LAG_REACH: f64 = 0.5;
-/// In capacities per hour.
-pub const OFFSET_REACH: f64 = 0.1;
-/// As a share of [`branch_reach`].
-pub const BIAS_REACH: f64 = 0.1;
+const NEWNESS_TIME: f64 = 12.0;
+const USUAL_RATE: f64 = 0.18;
+const BOOT_HYSTERESIS: f64 = 0.42;
+const LEAST_SLOPE_RANGE: f64 = 0.93e-2;
+const SLOPE_RANGE_BY_DOUBT: f64 = 0.41;
+const BIAS_TIME: f64 = 510.0 * 3600.0;
+const STRAIN_TIME: f64 = 760.0;
+const TOLERANCE_SHIFT: f64 = 0.95e-2;
+const TOLERANCE_BY_DROP: f64 = 0.36;
+const TOLERANCE_BY_FLOW: f64 = 0.57;
+const BOOT_TOLERANCE: f64 = 0.82;
+const MISFIT_TIME: f64 = 45.0;
+const START_EXCESS: f64 = 0.27;
+const START_STRAIN: f64 = 0.081;
+const COUNTING_NOISE: f64 = 0.45e-2;
+const RESTING_NOISE: f64 = 1.5e-5;
+const LOST_DRIFT: f64 = 0.05e-2;
+const OFFSET_TIME: f64 = 2300.0 * 3600.0;
+const EXCESS_DRIFT: f64 = 0.18;
+const BOOT_DOUBT: f64 = 0.16;
+const NOISE_BY_SLOW_DROP: f64 = 0.54;
+const NOISE_BEYOND: f64 = 9.2;
+const NOISE_OF_ONE_READING: f64 = 0.015;
+const FULL_NOISE: f64 = 6.3e-2;
 
-/// Standard deviations, of a second's worth where they grow with time.
-#[derive(Clone, Copy, Debug)]
-pub struct Tuning {
-    pub start_u2: f64,
-    pub start_gain: f64,
-    pub start_h: f64,
-    /// In capacities per hour, as is its drift.
-    pub start_offset: f64,
-    pub start_bias: f64,
-    /// Its ceiling.
-    pub most_bias: f64,
-    pub drift_soc: f64,
-    pub drift_soc_young: f64,
-    pub drift_u2: f64,
-    pub drift_u2_by_drop: f64,
-    pub drift_gain: f64,
-    pub drift_h: f64,
-    pub drift_offset: f64,
-    pub drift_bias: f64,
-    pub noise: f64,
-    pub noise_young: f64,
-    pub noise_by_drop: f64,
-    pub noise_by_u2: f64,
-    pub noise_by_error: f64,
-    /// In volts, times the lag and how far `cold` lies beyond the data.
-    pub noise_by_lag: f64,
-    /// In seconds.
-    pub youth: f64,
+/// A gauge's numbers.
+#[derive(Clone, Copy)]
+pub struct Gauge<'a> {
+    pub circuit: &'a Circuit,
+    pub product: &'a Product,
+    pub settings: &'a Settings,
 }
 
-impl Tuning {
-    pub const DIMENSIONS: usize = 16;
-    /// An `x` that trusts the voltage little, and least where it is far from the model. A flat OCV
-    /// often needs that, and a search from zero runs out of generations on the way there.
-    pub const WARY: [f64; Self::DIMENSIONS] = {
-        let mut x = [0.0; Self::DIMENSIONS];
-        [x[2], x[5], x[7], x[9], x[13]] = [1.0, 2.0, -1.0, 2.0, 0.7];
-        x
-    };
-
-    /// `x` holds the logarithm of each value over its typical one. No filter has both the gain and
-    /// the offset, or the hysteresis and the bias, so those share their entries.
-    pub fn at(x: &[f64], cells: f64) -> Self {
-        let value = |at: usize, typical: f64| typical * libm::exp(x[at].clamp(-4.0, 4.0));
-        let start_bias = value(2, 0.002 * cells).min(0.03 * cells);
-        Self {
-            start_u2: value(0, 0.01 * cells),
-            start_gain: value(1, 0.1).min(MOST_GAIN),
-            start_h: value(2, 0.5).min(MOST_H),
-            drift_soc: value(3, 8e-6),
-            drift_soc_young: value(4, 0.03).min(0.2),
-            drift_u2: value(5, 1.5e-4 * cells),
-            drift_u2_by_drop: value(6, 1.5e-3),
-            drift_gain: value(7, 7e-4),
-            drift_h: value(8, 2e-3),
-            noise: value(9, 0.007 * cells).max(0.002),
-            noise_young: value(10, 0.03 * cells),
-            noise_by_drop: value(11, 0.6).min(3.0),
-            noise_by_u2: value(12, 0.4).min(3.0),
-            noise_by_error: value(13, 0.7).min(1.5),
-            noise_by_lag: value(15, 6.0 * cells),
-            youth: value(14, 4.0).clamp(1.0, 60.0),
-            // A few hours of driving reward more freedom, which over weeks takes up the model's errors.
-            start_offset: value(1, 0.007).min(0.02),
-            drift_offset: value(7, 7e-6).min(7e-6),
-            start_bias,
-            most_bias: 2.0 * start_bias,
-            drift_bias: value(8, 2.3e-5 * cells).min(2.3e-5 * cells),
-        }
-    }
-}
-
-/// How the gauge's world differs from its model.
-#[derive(Clone, Copy, Debug)]
-pub struct Faults {
-    pub current: f64,
-    pub voltage: f64,
-    /// The model's resistances are multiplied by this.
-    pub resistance: f64,
-    /// And those of the slow branches by this too. Their error looks just like one of the charge.
-    pub slow: f64,
-}
-
-impl Faults {
-    pub const NONE: Self = Self {
-        current: 0.0,
-        voltage: 0.0,
-        resistance: 1.0,
-        slow: 1.0,
-    };
-}
-
-pub struct Filter<'a, const IS_FLAT: bool> {
-    circuit: &'a Circuit,
-    tuning: &'a Tuning,
-    faults: Faults,
-    coldest: f64,
-    /// The most that a branch's voltage may be.
-    reach: f64,
-    /// The current that empties the cell in an hour.
-    one_c: f64,
-    x: [f64; STATES],
-    p: [[f64; STATES]; STATES],
+pub struct Filter<'a> {
+    gauge: Gauge<'a>,
+    hourly: f64,
+    ranges: [(f64, f64); STATES],
+    /// Of the deviations.
+    ceilings: [f64; STATES],
+    /// The OCV at 0 and at 100 %.
+    ends: [f64; 2],
+    x: Vector,
+    p: SMatrix<f64, STATES, STATES>,
     branches: [f64; BRANCHES],
-    youth: f64,
+    h: f64,
+    h_slow: f64,
+    mean_flow: f64,
+    /// Since `init`, in seconds.
+    age: f64,
+    last_soc: f64,
+    doubt: f64,
+    misfit: f64,
 }
 
-impl<'a, const IS_FLAT: bool> Filter<'a, IS_FLAT> {
-    const CORRECTED: [usize; 4] = if IS_FLAT { FLAT } else { STEEP };
+fn square(x: f64) -> f64 {
+    x * x
+}
 
-    /// `coldest` is the most `cold` that the circuit was fitted to.
-    pub fn new(
-        circuit: &'a Circuit,
-        tuning: &'a Tuning,
-        faults: Faults,
-        coldest: f64,
-        soc: f64,
-    ) -> Self {
-        let start_h = if circuit.hysteresis > 0.0 {
-            tuning.start_h
-        } else {
-            0.0
-        };
-        let one_c = circuit.capacity / 3600.0;
-        let deviations = [
-            START_DEVIATION,
-            tuning.start_u2,
-            tuning.start_gain,
-            start_h,
-            tuning.start_offset * one_c,
-            tuning.start_bias,
-        ];
-        let mut p = [[0.0; STATES]; STATES];
-        Self::CORRECTED
-            .into_iter()
-            .for_each(|i| p[i][i] = deviations[i].powi(2));
-        Self {
+/// A hysteresis state after `turn`, which is positive for a discharge.
+fn turned(side: f64, turn: f64) -> f64 {
+    -turn.signum() + libm::exp(-turn.abs()) * (side + turn.signum())
+}
+
+impl<'a> Filter<'a> {
+    /// As after `init` and `set_soc`.
+    pub fn new(gauge: Gauge<'a>, soc: f64, sigma: f64) -> Self {
+        let Gauge {
             circuit,
-            tuning,
-            faults,
-            coldest,
-            reach: branch_reach(circuit),
-            one_c,
-            x: [soc, 0.0, 0.0, 0.0, 0.0, 0.0],
-            p,
+            product,
+            settings,
+        } = gauge;
+        let (hourly, error) = (circuit.capacity / 3600.0, product.current_error);
+        let deviations = [
+            sigma,
+            settings.start_soh,
+            error,
+            START_EXCESS,
+            settings.start_bias,
+            START_STRAIN * hourly,
+        ];
+        Self {
+            gauge,
+            hourly,
+            ranges: [
+                (0.0, 1.0),
+                (0.4, 1.3),
+                (-5.0 * error, 5.0 * error),
+                (-0.7, 3.0),
+                (-6.0, 6.0),
+                (-5.0 * hourly, 5.0 * hourly),
+            ],
+            ceilings: [
+                0.35,
+                settings.start_soh.max(0.15),
+                error,
+                0.5,
+                settings.start_bias.max(1.5),
+                2.0 * hourly,
+            ],
+            ends: [0.0, 1.0].map(|soc| circuit.open_circuit(soc).0),
+            x: Vector::from([soc, 1.0, 0.0, 0.0, 0.0, 0.0]),
+            p: SMatrix::from_diagonal(&Vector::from(deviations.map(square))),
             branches: [0.0; BRANCHES],
-            youth: 1.0,
+            h: 0.0,
+            h_slow: 0.0,
+            mean_flow: 0.0,
+            age: 0.0,
+            last_soc: START_SOC,
+            doubt: START_DEVIATION,
+            misfit: 0.0,
         }
     }
 
-    /// Returns the state of charge. A long row counts as that many seconds of measurements.
-    pub fn step(&mut self, row: &Row, conditions: &Conditions) -> f64 {
-        let current = row.current + self.faults.current;
-        self.predict(current, row.dt, conditions);
-        self.correct(row, current, conditions);
-        for i in Self::CORRECTED {
-            let (lo, hi) = self.ranges()[i];
-            let excess = self.x[i] - self.x[i].clamp(lo, hi);
-            if excess != 0.0 && self.p[i][i] > 0.0 {
-                Self::CORRECTED
-                    .into_iter()
-                    .for_each(|j| self.x[j] -= excess * self.p[j][i] / self.p[i][i]);
-            }
-        }
-        self.clamp();
+    pub fn soc(&self) -> f64 {
         self.x[SOC]
     }
 
-    fn ranges(&self) -> [(f64, f64); STATES] {
-        [
-            (0.0, 1.0),
-            (-self.reach, self.reach),
-            GAIN_RANGE,
-            (-1.0, 1.0),
-            (-OFFSET_REACH * self.one_c, OFFSET_REACH * self.one_c),
-            (-BIAS_REACH * self.reach, BIAS_REACH * self.reach),
-        ]
+    pub fn soh(&self) -> f64 {
+        self.x[SOH]
+    }
+
+    pub fn soc_sigma(&self) -> f64 {
+        self.doubt
+    }
+
+    pub fn step(&mut self, row: &Row, conditions: &Conditions) {
+        let level = locate(&LEVELS, self.last_soc);
+        let resistances = std::array::from_fn(|k| {
+            self.gauge.circuit.resistance(k, level) * conditions.factors[k]
+        });
+        self.predict(row, conditions, resistances);
+        let misfit = self.correct(row, conditions, resistances);
+        for (i, (lo, hi)) in self.ranges.into_iter().enumerate() {
+            let beyond = self.x[i] - self.x[i].clamp(lo, hi);
+            if beyond != 0.0 && self.p[(i, i)] > 0.0 {
+                self.x -= self.p.column(i) * (beyond / self.p[(i, i)]);
+            }
+        }
+        self.clamp();
+        self.last_soc = self.x[SOC];
+        self.doubt = (self.p[(SOC, SOC)] + square(self.gauge.settings.least_doubt)).sqrt();
+        self.misfit += (misfit.clamp(-3.0, 3.0) - self.misfit) * row.dt / (row.dt + MISFIT_TIME);
     }
 
     fn clamp(&mut self) {
-        for (i, (lo, hi)) in self.ranges().into_iter().enumerate() {
+        for (i, (lo, hi)) in self.ranges.into_iter().enumerate() {
             self.x[i] = self.x[i].clamp(lo, hi);
         }
     }
 
-    fn loaded(
-        &self,
-        branch: usize,
-        level: (usize, f64),
-        current: f64,
-        conditions: &Conditions,
-    ) -> f64 {
-        self.circuit.resistance(branch, level)
-            * conditions.factors[branch]
-            * self.faults.resistance
-            * current
+    /// What is left of a state that starts at 1 and fades over `seconds`.
+    fn faded(&self, seconds: f64) -> f64 {
+        if self.age < 30.0 * seconds {
+            libm::exp(-self.age / seconds)
+        } else {
+            0.0
+        }
     }
 
-    fn predict(&mut self, current: f64, dt: f64, conditions: &Conditions) {
-        let (circuit, tuning, kept) = (self.circuit, self.tuning, conditions.kept);
-        let level = locate(&LEVELS, self.x[SOC]);
-        let drift = [
-            tuning.drift_soc.powi(2) + (tuning.drift_soc_young * self.youth).powi(2),
-            tuning.drift_u2.powi(2)
-                + (tuning.drift_u2_by_drop * (self.branches[FAST] + self.branches[MIDDLE])).powi(2),
-            tuning.drift_gain.powi(2),
-            if circuit.hysteresis > 0.0 {
-                tuning.drift_h.powi(2)
-            } else {
-                0.0
+    fn scale_doubt(&mut self, state: usize, factor: f64) {
+        self.p.row_mut(state).scale_mut(factor);
+        self.p.column_mut(state).scale_mut(factor);
+    }
+
+    fn predict(&mut self, row: &Row, conditions: &Conditions, resistances: [f64; BRANCHES]) {
+        let (
+            Gauge {
+                circuit,
+                product,
+                settings,
             },
-            (tuning.drift_offset * self.one_c).powi(2),
-            tuning.drift_bias.powi(2),
-        ];
-        self.branches[SLOW] = self.x[U2];
+            &Row { dt, current, .. },
+        ) = (self.gauge, row);
+        let (flow, hourly) = (self.mean_flow, self.hourly);
         for k in [FAST, MIDDLE, SLOW, LAG] {
-            let fault = if k >= SLOW { self.faults.slow } else { 1.0 };
-            let linear = fault * self.loaded(k, level, current, conditions);
+            let linear = resistances[k] * current;
             let goal = if k == FAST {
                 circuit.flattened(linear)
             } else {
                 linear
             };
-            let reach = if k == LAG { LAG_REACH } else { self.reach };
-            self.branches[k] = (goal + kept[k] * (self.branches[k] - goal)).clamp(-reach, reach);
+            self.branches[k] = goal + conditions.kept[k] * (self.branches[k] - goal);
         }
-        let (h_kept, h_goal) = (circuit.hysteresis_kept(current * dt), -current.signum());
-        let per_ampere = dt / circuit.capacity;
-        self.x[SOC] -= (current - self.x[OFFSET]) * per_ampere;
-        self.x[U2] = self.branches[SLOW];
-        self.x[H] = h_goal + h_kept * (self.x[H] - h_goal);
-        self.clamp();
-        if self.youth > 1e-9 {
-            self.youth *= libm::exp(-dt / tuning.youth);
+        self.branches[LAG] = self.branches[LAG].clamp(-0.5, 0.5);
+        let boot_share = self.faded(NEWNESS_TIME) * dt / (NEWNESS_TIME + dt);
+        let boot_load = (current / (USUAL_RATE * hourly)).clamp(-1.0, 1.0);
+        let boot_turn = BOOT_HYSTERESIS * boot_load * boot_share;
+        if circuit.hysteresis > 0.0 {
+            self.h = turned(self.h, current * dt / circuit.hysteresis_charge + boot_turn);
         }
-        if IS_FLAT {
-            Self::CORRECTED
-                .into_iter()
-                .for_each(|j| self.p[SOC][j] += per_ampere * self.p[OFFSET][j]);
-            Self::CORRECTED
-                .into_iter()
-                .for_each(|i| self.p[i][SOC] += per_ampere * self.p[i][OFFSET]);
+        if circuit.slow_hysteresis > 0.0 {
+            let turn = flow * dt / (model::SLOW_HYSTERESIS_SHARE * circuit.capacity);
+            self.h_slow = turned(self.h_slow, turn + boot_turn);
         }
-        let transition = [1.0, kept[SLOW], 1.0, h_kept, 1.0, 1.0];
-        for i in Self::CORRECTED {
-            Self::CORRECTED
-                .into_iter()
-                .for_each(|j| self.p[i][j] *= transition[i] * transition[j]);
-            self.p[i][i] += drift[i] * dt;
-        }
-        self.hold_under(SOC, MOST_SOC);
-        if IS_FLAT {
-            self.hold_under(OFFSET, tuning.start_offset * self.one_c);
-            self.hold_under(BIAS, tuning.most_bias);
-        } else {
-            self.hold_under(H, MOST_H);
-            self.hold_under(GAIN, MOST_GAIN);
-        }
-    }
+        self.mean_flow = current + conditions.flow_kept * (flow - current);
+        self.age += dt;
 
-    /// A ceiling on a state's deviation.
-    fn hold_under(&mut self, state: usize, most: f64) {
-        if self.p[state][state] > most * most {
-            let kept = most / self.p[state][state].sqrt();
-            for other in Self::CORRECTED {
-                self.p[state][other] *= kept;
-                self.p[other][state] *= kept;
+        let renewal =
+            dt * (flow.abs() / (settings.bias_charge * circuit.capacity) + 1.0 / BIAS_TIME);
+        let (moved, lost) = (current.abs() * dt / circuit.capacity, self.misfit.powi(4));
+        let drifts = [
+            square(COUNTING_NOISE) * moved
+                + (square(RESTING_NOISE) + square(LOST_DRIFT * lost)) * dt,
+            square(settings.soh_drift) * moved + square(0.03) * dt / (8760.0 * 3600.0),
+            square(product.current_error) * dt / OFFSET_TIME,
+            square(EXCESS_DRIFT) * moved,
+            2.0 * renewal,
+            square(BOOT_DOUBT * hourly * boot_load) * boot_share
+                + 2.0 * (square(settings.strain_by_flow * flow) + square(0.01 * hourly)) * dt
+                    / STRAIN_TIME,
+        ];
+        let per_ampere = dt / circuit.capacity;
+        let fall = (current / self.x[SOH] - self.x[OFFSET]) * per_ampere;
+        let by_soh = current * per_ampere / square(self.x[SOH]);
+        let (bias_kept, strain_kept) = (libm::exp(-renewal), libm::exp(-dt / STRAIN_TIME));
+        let boot_strain = settings.boot_strain * hourly * boot_load * boot_share * STRAIN_TIME / dt;
+        self.x[SOC] -= fall;
+        self.x[BIAS] *= bias_kept;
+        self.x[STRAIN] = boot_strain + strain_kept * (self.x[STRAIN] - boot_strain);
+        self.clamp();
+        let row = self.p.row(SOC) + self.p.row(SOH) * by_soh + self.p.row(OFFSET) * per_ampere;
+        self.p.set_row(SOC, &row);
+        let column =
+            self.p.column(SOC) + self.p.column(SOH) * by_soh + self.p.column(OFFSET) * per_ampere;
+        self.p.set_column(SOC, &column);
+        self.scale_doubt(BIAS, bias_kept);
+        self.scale_doubt(STRAIN, strain_kept);
+        for (i, drift) in drifts.into_iter().enumerate() {
+            self.p[(i, i)] += drift;
+            if self.p[(i, i)] > square(self.ceilings[i]) {
+                self.scale_doubt(i, self.ceilings[i] / self.p[(i, i)].sqrt());
             }
         }
     }
 
-    fn correct(&mut self, row: &Row, current: f64, conditions: &Conditions) {
-        let (tuning, x) = (self.tuning, self.x);
-        let ohmic = self.loaded(OHMIC, locate(&LEVELS, x[SOC]), current, conditions);
-        let quick = ohmic + self.branches[FAST] + self.branches[MIDDLE];
-        let (ocv, slope) = self.circuit.open_circuit(x[SOC] - self.branches[LAG]);
-        let share = self.circuit.slow_share(x[U2]);
-        let slow = share * x[U2];
-        let expected =
-            ocv + x[BIAS] + conditions.hysteresis * x[H] - (1.0 + x[GAIN]) * quick - slow;
-        let error = row.voltage + self.faults.voltage - expected;
+    /// Returns the voltage's error over what is tolerated.
+    fn correct(&mut self, row: &Row, conditions: &Conditions, resistances: [f64; BRANCHES]) -> f64 {
+        let (
+            Gauge {
+                circuit,
+                product,
+                settings,
+            },
+            x,
+        ) = (self.gauge, self.x);
+        let ocv_at = |soc| circuit.open_circuit(soc).0;
+        let drop = resistances[OHMIC] * row.current + self.branches[FAST] + self.branches[MIDDLE];
+        let slow_share = circuit.slow_share(self.branches[SLOW]);
+        let (slow_drop, surface) = (
+            slow_share * self.branches[SLOW],
+            x[SOC] - self.branches[LAG],
+        );
+        let (range, inside) = (
+            LEAST_SLOPE_RANGE + SLOPE_RANGE_BY_DOUBT * self.doubt,
+            surface.clamp(0.0, 1.0),
+        );
+        let (from, to) = ((inside - range).max(0.0), (inside + range).min(1.0));
+        let span = self.ends[1] - self.ends[0];
+        let (ocv, slope) = (
+            ocv_at(surface),
+            ((ocv_at(to) - ocv_at(from)) / (to - from)).min(20.0 * span),
+        );
+        let lasting =
+            slow_share * resistances[SLOW] + resistances[MIDDLE] / 2.0 + slope * resistances[LAG];
+        let hysteresis = conditions.hysteresis * self.h + circuit.slow_hysteresis * self.h_slow;
+        let residual = row.voltage - (ocv + hysteresis - (1.0 + x[EXCESS]) * drop - slow_drop);
+        let bias_voltage = settings.ocv_error + settings.ocv_shift * slope;
+        let error = residual - bias_voltage * x[BIAS] + lasting * x[STRAIN];
+        let beyond =
+            residual - residual.clamp((self.ends[0] - ocv).min(0.0), (self.ends[1] - ocv).max(0.0));
         let noises = [
-            tuning.noise,
-            tuning.noise_young * self.youth,
-            tuning.noise_by_drop * quick,
-            tuning.noise_by_u2 * slow,
-            tuning.noise_by_error * error,
-            tuning.noise_by_lag * self.branches[LAG] * (row.cold - self.coldest).max(0.0),
+            settings.voltage_noise,
+            settings.noise_by_drop * drop,
+            NOISE_BY_SLOW_DROP * slow_drop,
+            settings.noise_by_error * error.abs().min(span / 2.0),
+            (NOISE_BEYOND * beyond.abs()).min(span / 2.0),
         ];
-        let h = [slope, -share, -quick, conditions.hysteresis, 0.0, 1.0];
-        let dot = |row: &[f64; STATES]| Self::CORRECTED.map(|i| row[i] * h[i]).iter().sum::<f64>();
-        let ph = self.p.each_ref().map(dot);
-        let per_variance = 1.0 / (dot(&ph) + noises.iter().map(|it| it * it).sum::<f64>() / row.dt);
-        for i in Self::CORRECTED {
-            self.x[i] += ph[i] * per_variance * error;
-            Self::CORRECTED
-                .into_iter()
-                .for_each(|j| self.p[i][j] -= ph[i] * ph[j] * per_variance);
+        let noise = noises.map(square).iter().sum::<f64>() * (1.0 / row.dt + NOISE_OF_ONE_READING);
+        let slopes = [slope, 0.0, 0.0, -drop, bias_voltage, -lasting];
+        self.update(slopes, error, noise);
+        let charging = -row.current / product.taper_current;
+        if row.voltage > 0.992 * product.full_voltage && charging > 0.25 && charging < 1.5 {
+            let untapered = ((-self.mean_flow - 2.0 * product.taper_current) / (0.1 * self.hourly))
+                .clamp(0.0, 10.0);
+            let noise = (square(FULL_NOISE) + square(untapered)) * (1.0 / row.dt + 1.0 / 60.0);
+            self.update(
+                [1.0, 0.0, 0.0, 0.0, 0.0, 0.0],
+                product.full_soc - self.x[SOC],
+                noise,
+            );
         }
+        let unsure_load = TOLERANCE_BY_FLOW * self.mean_flow.abs()
+            + BOOT_TOLERANCE * self.hourly * self.faded(STRAIN_TIME);
+        (residual - beyond)
+            / (settings.tolerated_voltage
+                + TOLERANCE_SHIFT * slope
+                + TOLERANCE_BY_DROP * drop.abs()
+                + lasting * unsure_load)
     }
-}
 
-/// In volts, rounded up to a tenth.
-pub fn branch_reach(circuit: &Circuit) -> f64 {
-    (circuit.open_circuit(1.0).0 * 2.3).ceil() / 10.0
+    fn update(&mut self, slopes: [f64; STATES], error: f64, noise: f64) {
+        let spread = self.p * Vector::from(slopes);
+        let gain = spread / (spread.dot(&Vector::from(slopes)) + noise);
+        self.x += gain * error;
+        self.p -= gain * spread.transpose();
+    }
 }

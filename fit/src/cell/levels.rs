@@ -1,5 +1,6 @@
 //! Finds the capacity, and the state of charge in every row.
 
+use super::cycles::Cycles;
 use super::model::Circuit;
 use super::simulate::residuals;
 use super::trace::{Row, Trace, span};
@@ -16,6 +17,8 @@ pub const TAKEN_AS_FULL: &str = "is taken as 100 %";
 
 pub struct Levels {
     pub capacity: f64,
+    /// Whether it is that of the deepest discharge, for lack of anything better.
+    pub is_capacity_assumed: bool,
     /// Per trace, whether its rows have a state of charge yet.
     pub placed: Vec<bool>,
 }
@@ -28,9 +31,13 @@ pub fn assign(
     let fullest: Vec<(f64, f64)> = traces.iter().map(fullest).collect();
     let top = fullest.iter().fold(0.0, |top, it| it.1.max(top));
     let is_full = |voltage: f64| voltage >= top * (1.0 - FULL_MARGIN);
-    let capacity = match options.capacity.or_else(|| by_soc_column(traces)) {
+    let cycles: Vec<Option<Cycles>> = (traces.iter())
+        .map(|it| cycles(it, is_full).filter(|_| options.start_soc.is_none()))
+        .collect();
+    let known = options.capacity.or_else(|| by_soc_column(traces));
+    let capacity = match known {
         Some(capacity) => capacity,
-        None => by_deepest_discharge(traces, options, notes)?,
+        None => by_deepest_discharge(traces, &cycles, options, notes)?,
     };
     let (mut placed, mut full): (Vec<bool>, Vec<usize>) = Default::default();
     for at in 0..traces.len() {
@@ -38,6 +45,12 @@ pub fn assign(
             .then(|| traces[at - 1].rows.last().copied())
             .flatten();
         let trace = &mut traces[at];
+        if let Some(cycles) = &cycles[at] {
+            cycles.place(trace, capacity);
+            full.push(at);
+            placed.push(true);
+            continue;
+        }
         let joins = |last: &Row| (trace.rows[0].voltage / last.voltage - 1.0).abs() < JOIN_MARGIN;
         let start = match (
             options.start_soc.filter(|_| !trace.continues),
@@ -67,7 +80,17 @@ pub fn assign(
             remarks::logs(&traces[*first].name, more.len())
         ));
     }
-    Ok(Levels { capacity, placed })
+    Ok(Levels {
+        capacity,
+        is_capacity_assumed: known.is_none(),
+        placed,
+    })
+}
+
+fn cycles(trace: &Trace, is_full: impl Fn(f64) -> bool) -> Option<Cycles> {
+    let resistance = trace.step_resistance().unwrap_or(0.0);
+    let is_full = |row: &Row| is_full(row.voltage + resistance * row.current);
+    Cycles::of(trace, deepest(trace).1, is_full).filter(|_| !trace.has_soc)
 }
 
 /// The charge and the unloaded voltage where the cell is fullest. Of a discharge and a recharge,
@@ -115,17 +138,24 @@ fn by_soc_column(traces: &[Trace]) -> Option<f64> {
 
 fn by_deepest_discharge(
     traces: &[Trace],
+    cycles: &[Option<Cycles>],
     options: &FitOptions,
     notes: &mut Vec<String>,
 ) -> Result<f64, FitError> {
-    let most = |measure: &dyn Fn(&Trace) -> f64| {
-        let measured = traces.iter().map(|trace| (measure(trace), trace));
+    let most = |measure: &dyn Fn(usize) -> f64| {
+        let measured = traces
+            .iter()
+            .enumerate()
+            .map(|(at, trace)| (measure(at), trace));
         measured
             .max_by(|a, b| a.0.total_cmp(&b.0))
             .filter(|it| it.0 > 0.0)
     };
-    let drawn = most(&|trace| deepest(trace).1);
-    let added = most(&|trace| -trace.span(|row| row.charge).0);
+    let drawn = most(&|at| match &cycles[at] {
+        Some(cycles) => cycles.usual_depth(&traces[at]),
+        None => deepest(&traces[at]).1,
+    });
+    let added = most(&|at| -traces[at].span(|row| row.charge).0);
     let start = options.start_soc.filter(|&it| it > 0.0).unwrap_or(1.0);
     let (charge, trace) = match (drawn, added) {
         (Some(drawn), Some(added)) if drawn.0 < 0.5 * added.0 => added,

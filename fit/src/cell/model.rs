@@ -39,8 +39,14 @@ pub const LN_HYSTERESIS: usize = LN_KNEE + 1;
 pub const HYSTERESIS_COLD: usize = LN_KNEE + 2;
 pub const LN_HYSTERESIS_SHARE: usize = LN_KNEE + 3;
 pub const LN_SLOW_KNEE: usize = LN_KNEE + 4;
-pub const TOP: usize = LN_KNEE + 5;
-pub const LN_SLOPES: usize = LN_KNEE + 6;
+pub const LN_SLOW_HYSTERESIS: usize = LN_KNEE + 5;
+pub const TOP: usize = LN_KNEE + 6;
+pub const LN_SLOPES: usize = LN_KNEE + 7;
+
+/// Slow hysteresis follows the current's mean over so many seconds, and not each short pulse.
+pub const FLOW_SECONDS: f64 = 100.0;
+/// It turns over within this share of the capacity.
+pub const SLOW_HYSTERESIS_SHARE: f64 = 0.07;
 
 /// Arrhenius's variable, scaled to be about 1 at 0 °C.
 pub fn cold(temperature: f64) -> f64 {
@@ -74,6 +80,8 @@ pub struct Shape {
     /// Whether the slow branch's voltage grows ever less with a lasting current, as in LFP.
     pub slow_flattens: bool,
     pub hysteresis: bool,
+    /// Whether the OCV has a plateau, and with it a slow hysteresis.
+    pub is_flat: bool,
     pub by_level: bool,
     pub by_temperature: bool,
     pub knots: Vec<f64>,
@@ -101,6 +109,7 @@ pub struct Circuit {
     pub hysteresis: f64,
     pub hysteresis_cold: f64,
     pub hysteresis_charge: f64,
+    pub slow_hysteresis: f64,
     pub capacity: f64,
 }
 
@@ -135,6 +144,7 @@ impl Cell {
             hysteresis: value(LN_HYSTERESIS, shape.hysteresis),
             hysteresis_cold: thermal(HYSTERESIS_COLD),
             hysteresis_charge: value(LN_HYSTERESIS_SHARE, true) * self.capacity,
+            slow_hysteresis: value(LN_SLOW_HYSTERESIS, shape.is_flat),
             capacity: self.capacity,
         }
     }
@@ -161,6 +171,7 @@ pub struct Conditions {
     cold: f64,
     /// The share of each branch's state that the row keeps.
     pub kept: [f64; BRANCHES],
+    pub flow_kept: f64,
     pub factors: [f64; BRANCHES],
     pub hysteresis: f64,
 }
@@ -170,6 +181,7 @@ impl Conditions {
         dt: f64::NAN,
         cold: f64::NAN,
         kept: [0.0; BRANCHES],
+        flow_kept: 0.0,
         factors: [1.0; BRANCHES],
         hysteresis: 0.0,
     };
@@ -178,6 +190,7 @@ impl Conditions {
     pub fn update(&mut self, circuit: &Circuit, dt: f64, cold: f64) {
         if std::mem::replace(&mut self.dt, dt) != dt {
             self.kept = circuit.taus.map(|tau| libm::exp(-dt / tau));
+            self.flow_kept = libm::exp(-dt / FLOW_SECONDS);
         }
         if std::mem::replace(&mut self.cold, cold) != cold {
             self.factors = circuit
@@ -189,9 +202,20 @@ impl Conditions {
 }
 
 impl Circuit {
+    pub fn with_resistances_times(mut self, factor: f64) -> Self {
+        self.resistances = self.resistances.map(|row| row.map(|it| factor * it));
+        self
+    }
+
     /// The OCV and its slope.
     pub fn open_circuit(&self, soc: f64) -> (f64, f64) {
         self.ocv.at(soc)
+    }
+
+    /// The state of charge at which the OCV is `voltage`, from 0 to 1.
+    pub fn charge_at(&self, voltage: f64) -> f64 {
+        let (at, along) = locate(&self.ocv.ys, voltage);
+        (self.ocv.xs[at] + along * (self.ocv.xs[at + 1] - self.ocv.xs[at])).clamp(0.0, 1.0)
     }
 
     /// Whether the OCV has a plateau, as in LFP. There a few millivolts are many points of charge.

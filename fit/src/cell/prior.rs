@@ -4,15 +4,33 @@
 use super::model::{self, BRANCHES, COLD, COLD_SQUARED, LAG, LEVELS, LN_TAU, Shape, locate};
 use super::tables::Tables;
 
+pub const LAG_BY_COLD: f64 = 0.8;
+pub const LAG_SECONDS: f64 = 600.0;
+
 /// Per branch: its share of the resistance that a step of current meets, how its logarithm grows
-/// with the cold, and its time constant. That of diffusion is in hours of current.
+/// with the cold, and its time constant.
 const TYPICAL: [(f64, f64, f64); BRANCHES] = [
     (0.7, 0.25, 1.0),
     (0.25, 1.1, 0.8),
     (0.4, 0.6, 15.0),
     (0.4, 0.6, 120.0),
-    (0.015, 0.8, 600.0),
+    (1.0, LAG_BY_COLD, LAG_SECONDS),
 ];
+/// The OCV's slope, in volts per cell over the whole charge, at states of charge near empty.
+const LOW_KNEE: [(f64, f64); 5] = [
+    (0.005, 28.0),
+    (0.0175, 10.0),
+    (0.035, 5.0),
+    (0.0575, 2.8),
+    (0.085, 1.0),
+];
+/// The same near full, which only a flat OCV has.
+const HIGH_KNEE: [(f64, f64); 3] = [(0.9775, 0.7), (0.9895, 4.0), (0.997, 20.0)];
+/// Per cell, half the gap between the curves of charge and discharge of LFP.
+const FLAT_HYSTERESIS: f64 = 0.0185;
+/// Logs show the quick part of that, and leave about this share to the slow one.
+const SLOW_SHARE: f64 = 0.75;
+
 /// Standard deviations, all of logarithms.
 const BETWEEN_SLOPES: f64 = 0.4;
 const BETWEEN_LEVELS: f64 = 0.2;
@@ -20,6 +38,8 @@ const OF_SIZE: f64 = 1.5;
 const OF_COLD: f64 = 0.15;
 const OF_COLD_SQUARED: f64 = 0.015;
 const OF_TAU: f64 = 0.2;
+const OF_KNEE: f64 = 0.1;
+const OF_SLOW_HYSTERESIS: f64 = 0.05;
 const TIED: f64 = 1e-4;
 const OF_TABLES: f64 = 0.01;
 
@@ -36,6 +56,13 @@ pub struct Scale {
     pub capacity: f64,
     pub resistance: f64,
     pub top: f64,
+    /// The states of charge between which there is data.
+    pub covered: (f64, f64),
+    /// Whether any log shows how the voltage answers a change of current.
+    pub has_steps: bool,
+    /// The share of the charge by which a lasting ampere takes the surface ahead.
+    pub lag_per_ampere: f64,
+    pub lag_seconds: f64,
 }
 
 impl Scale {
@@ -43,25 +70,46 @@ impl Scale {
     pub fn cells(&self) -> f64 {
         (self.top / 4.2).max(1.0)
     }
+
+    /// The slope that a knee gives a segment of the OCV, if it lies in one and has no data.
+    fn knee_slope(&self, shape: &Shape, [from, to]: [f64; 2]) -> Option<f64> {
+        let middle = from.midpoint(to);
+        let knee = match middle {
+            _ if middle < self.covered.0.min(0.1) => &LOW_KNEE[..],
+            _ if middle > self.covered.1.max(0.97) && shape.is_flat => &HIGH_KNEE[..],
+            _ => return None,
+        };
+        let nearest = knee
+            .iter()
+            .min_by(|a, b| (a.0 - middle).abs().total_cmp(&(b.0 - middle).abs()));
+        nearest.map(|it| it.1 * self.cells())
+    }
 }
 
 pub fn first_guess(shape: &Shape, scale: &Scale) -> Vec<f64> {
     let mut unknowns =
         vec![libm::log(0.5 * scale.cells()); model::LN_SLOPES + shape.knots.len() - 1];
     for (k, (share, cold, tau)) in TYPICAL.into_iter().enumerate() {
-        let size = if k == LAG {
-            3600.0 / scale.capacity
+        let (size, tau) = if k == LAG {
+            (scale.lag_per_ampere, scale.lag_seconds)
         } else {
-            scale.resistance
+            (scale.resistance, tau)
         };
         let branch = &mut unknowns[model::branch(k)];
         branch.fill(libm::log(share * size));
         [branch[COLD], branch[COLD_SQUARED], branch[LN_TAU]] = [cold, 0.0, libm::log(tau)];
     }
+    for (segment, ends) in shape.knots.windows(2).enumerate() {
+        if let Some(slope) = scale.knee_slope(shape, [ends[0], ends[1]]) {
+            unknowns[model::LN_SLOPES + segment] = libm::log(slope);
+        }
+    }
     unknowns[model::LN_KNEE] = libm::log(0.12 * scale.cells());
     unknowns[model::LN_SLOW_KNEE] = libm::log(0.015 * scale.cells());
     unknowns[model::LN_HYSTERESIS] = libm::log(0.005 * scale.cells());
     unknowns[model::HYSTERESIS_COLD] = 0.3;
+    let slow_share = if shape.hysteresis { SLOW_SHARE } else { 1.0 };
+    unknowns[model::LN_SLOW_HYSTERESIS] = libm::log(slow_share * FLAT_HYSTERESIS * scale.cells());
     unknowns[model::LN_HYSTERESIS_SHARE] = libm::log(0.04);
     unknowns[model::TOP] = scale.top;
     unknowns
@@ -84,17 +132,28 @@ pub fn beliefs(shape: &Shape, scale: &Scale, tables: &Tables) -> Vec<Belief> {
         near(model::LN_SLOW_KNEE, 0.7),
         near(model::LN_HYSTERESIS, 1.0),
         near(model::HYSTERESIS_COLD, 0.3),
+        near(model::LN_SLOW_HYSTERESIS, OF_SLOW_HYSTERESIS),
         near(model::LN_HYSTERESIS_SHARE, 0.7),
         near(model::TOP, scale.cells()),
         near((model::LN_SLOPES + guess.len()) / 2, 5.0),
     ];
-    for (segment, &knot) in shape.knots[1..shape.knots.len() - 1].iter().enumerate() {
-        let at_end = !(0.06..0.93).contains(&knot);
-        beliefs.push(like_next(
-            model::LN_SLOPES + segment,
-            BETWEEN_SLOPES * (1.0 + f64::from(at_end)),
-        ));
+    let knee =
+        |segment: usize| scale.knee_slope(shape, [shape.knots[segment], shape.knots[segment + 1]]);
+    for segment in 0..shape.knots.len() - 1 {
+        let (at, knot) = (model::LN_SLOPES + segment, shape.knots[segment + 1]);
+        if let Some(slope) = knee(segment) {
+            beliefs.push(Belief {
+                value: libm::log(slope),
+                ..near(at, OF_KNEE)
+            });
+        } else if segment + 2 < shape.knots.len() && knee(segment + 1).is_none() {
+            let at_end = !(0.06..0.93).contains(&knot);
+            beliefs.push(like_next(at, BETWEEN_SLOPES * (1.0 + f64::from(at_end))));
+        }
     }
+    // A steady current cannot tell a resistance from the OCV, so the assumed one must stand.
+    let is_open = scale.has_steps || !tables.resistances.is_empty();
+    let held = |deviation: f64| if is_open { deviation } else { TIED };
     for k in 0..BRANCHES {
         let start = model::branch(k).start;
         let between = if shape.by_level && k != LAG {
@@ -104,10 +163,10 @@ pub fn beliefs(shape: &Shape, scale: &Scale, tables: &Tables) -> Vec<Belief> {
         };
         beliefs.extend((start..start + LEVELS.len() - 1).map(|at| like_next(at, between)));
         let deviations = [
-            (LEVELS.len() / 2, OF_SIZE),
-            (COLD, OF_COLD),
+            (LEVELS.len() / 2, held(OF_SIZE)),
+            (COLD, held(OF_COLD)),
             (COLD_SQUARED, OF_COLD_SQUARED),
-            (LN_TAU, OF_TAU),
+            (LN_TAU, held(OF_TAU)),
         ];
         beliefs.extend(deviations.map(|(at, deviation)| near(start + at, deviation)));
     }

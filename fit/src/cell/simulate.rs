@@ -23,6 +23,9 @@ pub struct Run<'a> {
     conditions: Conditions,
     states: [f64; BRANCHES],
     hysteresis: f64,
+    /// The current's recent mean.
+    flow: f64,
+    slow_hysteresis: f64,
     slopes: Option<Slopes>,
 }
 
@@ -37,11 +40,14 @@ struct Slopes {
 impl<'a> Run<'a> {
     /// A cell that starts full was charged to get there, and an empty one discharged.
     pub fn new(circuit: &'a Circuit, soc: f64) -> Self {
+        let hysteresis = f64::from(soc > 0.97) - f64::from(soc < 0.03);
         Self {
             circuit,
             conditions: Conditions::UNSET,
             states: [0.0; BRANCHES],
-            hysteresis: f64::from(soc > 0.97) - f64::from(soc < 0.03),
+            hysteresis,
+            flow: 0.0,
+            slow_hysteresis: hysteresis,
             slopes: None,
         }
     }
@@ -91,13 +97,21 @@ impl<'a> Run<'a> {
             slopes.hysteresis_by_share = kept * (slopes.hysteresis_by_share + moved);
         }
         self.hysteresis = goal + kept * (self.hysteresis - goal);
+        if circuit.slow_hysteresis > 0.0 {
+            let moved = self.flow * row.dt / (model::SLOW_HYSTERESIS_SHARE * circuit.capacity);
+            let goal = -moved.signum();
+            self.slow_hysteresis = goal + libm::exp(-moved.abs()) * (self.slow_hysteresis - goal);
+            self.flow = row.current + self.conditions.flow_kept * (self.flow - row.current);
+        }
     }
 
     pub fn residual(&self, row: &Row) -> Residual {
         let (ocv, _) = self.circuit.open_circuit(row.soc - self.states[LAG]);
         let slow = self.states[SLOW] * self.circuit.slow_share(self.states[SLOW]);
         let drop = self.states[..SLOW].iter().sum::<f64>() + slow;
-        let error = ocv + self.conditions.hysteresis * self.hysteresis - drop - row.voltage;
+        let hysteresis = self.conditions.hysteresis * self.hysteresis
+            + self.circuit.slow_hysteresis * self.slow_hysteresis;
+        let error = ocv + hysteresis - drop - row.voltage;
         Residual { error, drop }
     }
 
@@ -121,6 +135,7 @@ impl<'a> Run<'a> {
         }
         let voltage = self.conditions.hysteresis;
         gradient[model::LN_KNEE] = -slopes.fast_by_knee;
+        gradient[model::LN_SLOW_HYSTERESIS] = self.circuit.slow_hysteresis * self.slow_hysteresis;
         gradient[model::LN_HYSTERESIS] = voltage * self.hysteresis;
         gradient[model::HYSTERESIS_COLD] = voltage * self.hysteresis * row.cold;
         gradient[model::LN_HYSTERESIS_SHARE] = voltage * slopes.hysteresis_by_share;

@@ -81,6 +81,11 @@ impl Problem<'_> {
         mean_error(&self.residuals(&cell.circuit()))
     }
 
+    pub fn rms_error(&self, cell: &Cell) -> f64 {
+        let errors = self.residuals(&cell.circuit()).concat();
+        (errors.iter().map(|it| it.error.powi(2)).sum::<f64>() / errors.len() as f64).sqrt()
+    }
+
     fn residuals(&self, circuit: &Circuit) -> Vec<Vec<Residual>> {
         self.traces
             .par_iter()

@@ -1,9 +1,11 @@
 //! What a fit found, how well it explains each log, and where the data is too thin.
 
+use super::filter::Gauge;
 use super::model::{Cell, Circuit, FAST, LEVELS, MIDDLE, OHMIC, SLOW, cold, locate};
+use super::plant::Life;
 use super::simulate::Run;
 use super::solve::Problem;
-use super::trace::{Row, Trace, span};
+use super::trace::{Trace, span};
 use serde::Serialize;
 
 const ZERO_CELSIUS: f64 = 273.15;
@@ -30,6 +32,37 @@ pub struct Summary {
     pub notes: Vec<String>,
     /// Where the model rests on assumptions, for lack of data.
     pub thin: Vec<String>,
+    /// How the gauge did in simulated lives that it was not tuned on.
+    pub lives: Vec<LifeErrors>,
+}
+
+/// Shares of the capacity, but for `inside_three_sigma`.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct LifeErrors {
+    pub life: String,
+    pub rms_error: f64,
+    pub largest_error: f64,
+    /// That of plain counting, from the true start.
+    pub largest_counting_error: f64,
+    /// At the end.
+    pub soh_error: f64,
+    /// The share of the time in which the error is within three `soc_sigma`.
+    pub inside_three_sigma: f64,
+}
+
+impl LifeErrors {
+    pub(super) fn of(life: &Life, gauge: Gauge) -> Self {
+        let errors = life.gauged(gauge);
+        Self {
+            life: life.story.name(),
+            rms_error: errors.rms,
+            largest_error: errors.largest,
+            largest_counting_error: life.counted(gauge.circuit.capacity),
+            soh_error: errors.soh - life.last_health(),
+            inside_three_sigma: 1.0 - errors.outside,
+        }
+    }
 }
 
 #[derive(Clone, Debug, Serialize)]
@@ -80,7 +113,7 @@ impl Summary {
                     tau: circuit.taus[it],
                 })
                 .collect(),
-            hysteresis: cell.shape.hysteresis.then_some(circuit.hysteresis),
+            hysteresis: Some(circuit.hysteresis + circuit.slow_hysteresis).filter(|&it| it > 0.0),
             ocv: (circuit.ocv.xs.iter().copied())
                 .zip(circuit.ocv.ys.iter().copied())
                 .collect(),
@@ -91,6 +124,7 @@ impl Summary {
                 .collect(),
             notes,
             thin: thin(cell, problem),
+            lives: Vec::new(),
         }
     }
 }
@@ -150,11 +184,6 @@ pub(super) fn temperatures(problem: &Problem) -> Option<(f64, f64)> {
     Some(span(of_logs.chain(of_tables))).filter(|(lo, hi)| lo <= hi)
 }
 
-/// The most `cold` at which the resistances were seen.
-pub(super) fn coldest(problem: &Problem) -> f64 {
-    temperatures(problem).map_or(f64::INFINITY, |(lowest, _)| cold(lowest))
-}
-
 fn thin(cell: &Cell, problem: &Problem) -> Vec<String> {
     let mut thin = Vec::new();
     let rows = || problem.traces.iter().flat_map(|it| &it.rows);
@@ -170,26 +199,25 @@ fn thin(cell: &Cell, problem: &Problem) -> Vec<String> {
     let missing: Vec<usize> = (0..seen.len()).filter(missing).collect();
     for run in missing.chunk_by(|a, b| a + 1 == *b) {
         let (from, to) = (5 * run[0], 5 * run[run.len() - 1] + 5);
-        thin.push(format!("no data from {from} to {to} % of charge: the curves there are extended from their neighbours"));
+        thin.push(format!("no data from {from} to {to} % of charge: the OCV there has a typical cell's shape, and the resistances are those of their neighbours"));
     }
-    let hourly = cell.capacity / 3600.0;
-    let is_step = |pair: &&[Row]| (pair[1].current - pair[0].current).abs() > 0.2 * hourly;
-    let steps: usize = problem
-        .traces
-        .iter()
-        .map(|it| it.rows.windows(2).filter(is_step).count())
-        .sum();
-    if steps < 10 && problem.tables.resistances.is_empty() {
+    if !problem.scale.has_steps && problem.tables.resistances.is_empty() {
         thin.push(format!(
-            "no log shows steps of current, so a DC resistance of {:.1} mohm (`--resistance`) is split over `R0` and the RC pairs, with typical time constants: add a pulse test or a drive cycle",
-            1e3 * problem.scale.resistance
-        ));
+"no log shows steps of current, so a DC resistance of {:.1} mohm after 10 s (`--resistance`) is assumed, and split over `R0` and the RC pairs with typical time constants: add a pulse test or a drive cycle",
+1e3 * problem.scale.resistance
+));
     } else if !problem.traces.is_empty() {
         let (charging, discharging) = span(rows().map(|row| row.current));
         thin.push(format!(
             "no current beyond {:.1} A of discharge or {:.1} A of charge",
             discharging.max(0.0),
             0.0 - charging.min(0.0)
+        ));
+    }
+    if cell.shape.is_flat {
+        thin.push(format!(
+            "the OCV is flat, so a slow hysteresis of {:.0} mV either way is assumed, as in LFP",
+            1e3 * cell.circuit().slow_hysteresis
         ));
     }
     thin.push(match temperatures(problem) {

@@ -1,16 +1,21 @@
 //! A log, thinned to the rows that tell a fit something.
 
-use super::MOST_ROWS;
 use super::model::{ROOM, cold};
 use qestim_logs::Recording;
 
 /// Faster samples are averaged over this many seconds, less a little for a clock's jitter.
 const SHORTEST_ROW: f64 = 0.95;
+/// Of all logs together, once thinned. More would cost time and tell nothing new.
+pub const MOST_ROWS: usize = 500_000;
 const LONGEST_ROW: f64 = 60.0;
 /// A row at a steady current lasts up to this share of the time since the current changed.
 const GROWTH: f64 = 0.1;
 /// Currents this close, as a share of the log's largest, count as steady.
 const STEADY: f64 = 0.002;
+/// Nor does its voltage move by more than about this share, so that a knee keeps its rows.
+const CALM: f64 = 0.003;
+/// A change of current by less than this share of its RMS is noise, and shows no resistance.
+const LEAST_STEP: f64 = 0.1;
 /// A fit ignores the voltage for this long after charge that the log's current does not show.
 const BLIND_SECONDS: f64 = 900.0;
 
@@ -70,10 +75,18 @@ impl Trace {
         (squares / self.seconds()).sqrt()
     }
 
+    /// The neighbouring rows between which the current changes by more than `least`.
+    pub fn steps(&self, least: f64) -> impl Iterator<Item = &[Row]> {
+        let is_step = move |pair: &&[Row]| {
+            !pair[1].blind && (pair[1].current - pair[0].current).abs() > least
+        };
+        self.rows.windows(2).filter(is_step)
+    }
+
     /// The voltage's answer to changes of current within a row, where there are any.
     pub fn step_resistance(&self) -> Option<f64> {
         let (mut product, mut square) = (0.0, 0.0);
-        for pair in self.rows.windows(2).filter(|pair| !pair[1].blind) {
+        for pair in self.steps(LEAST_STEP * self.rms_current()) {
             let change = pair[1].current - pair[0].current;
             product -= change * (pair[1].voltage - pair[0].voltage);
             square += change * change;
@@ -138,7 +151,12 @@ fn merged(rows: impl Iterator<Item = Row>, steady: f64) -> Vec<Row> {
         } else {
             0.0
         };
-        match last.filter(|last| last.dt + row.dt <= (GROWTH * settled).min(LONGEST_ROW)) {
+        let is_calm = |last: &Row| {
+            (row.voltage - last.voltage).abs() * (last.dt + row.dt) <= CALM * row.voltage * row.dt
+        };
+        match last
+            .filter(|last| last.dt + row.dt <= (GROWTH * settled).min(LONGEST_ROW) && is_calm(last))
+        {
             Some(last) => {
                 let dt = last.dt + row.dt;
                 let current = (last.current * last.dt + row.current * row.dt) / dt;

@@ -1,10 +1,10 @@
 //! Writes a fitted cell and its filter as a spec.
 
-use super::filter::{
-    BIAS_REACH, GAIN_RANGE, LAG_REACH, MOST_GAIN, MOST_H, MOST_SOC, OFFSET_REACH, START_DEVIATION,
-    START_SOC, Tuning, branch_reach,
-};
-use super::model::{Cell, Circuit, FAST, LAG, LEVELS, MIDDLE, OHMIC, SLOW, cold};
+use super::FitOptions;
+use super::model::{Cell, Circuit, FAST, LAG, LEVELS, MIDDLE, OHMIC, SLOW};
+use super::outputs::Outputs;
+use super::product::Product;
+use super::settings::Settings;
 use super::solve::Problem;
 use super::summary::{Summary, temperatures};
 use super::trace::span;
@@ -12,6 +12,13 @@ use askama::Template;
 
 /// How far beyond the temperatures of the data a resistance keeps changing, in kelvin.
 const EXTRAPOLATED: f64 = 20.0;
+/// The usual tolerance of `soc`, and how many times that those of the other shares are.
+const SOC_WITHIN: f64 = 0.001;
+const LEVEL_WITHIN: f64 = 5.0;
+/// A current that would take longer to empty the cell counts as a rest.
+const LONGEST_HOURS: f64 = 500.0;
+/// The same where the current is only estimated.
+const LONGEST_HOURS_BY_VOLTAGE: f64 = 50.0;
 
 #[derive(Template)]
 #[template(path = "cell.est.jinja", escape = "none")]
@@ -22,40 +29,62 @@ struct Spec<'a> {
     about: Vec<String>,
     cell: &'a Cell,
     circuit: &'a Circuit,
-    tuning: &'a Tuning,
+    product: &'a Product,
+    outputs: &'a Outputs,
+    settings: &'a Settings,
+    /// The largest in the logs.
+    tested_current: f64,
+    /// The factor on the usual tolerances.
+    looser: f64,
     current_range: f64,
     current_lsb: &'static str,
     voltage_range: (f64, f64),
     voltage_lsb: &'static str,
     /// In °C.
     thermal_range: (f64, f64),
-    reach: f64,
-    /// The most `cold` of the data, where diffusion follows the temperature.
-    coldest: Option<f64>,
+    most_drop: f64,
 }
 
-pub fn spec(
-    name: &str,
-    period: f64,
-    cell: &Cell,
-    tuning: &Tuning,
-    problem: &Problem,
-    summary: &Summary,
-) -> String {
+/// What a spec is written from, but for its filter's settings.
+pub struct Draft<'a> {
+    pub options: &'a FitOptions,
+    pub cell: &'a Cell,
+    pub product: &'a Product,
+    pub outputs: &'a Outputs,
+    pub problem: &'a Problem<'a>,
+    pub summary: &'a Summary,
+}
+
+/// `looser` is a factor on the usual tolerances, and `note` one more for the first comment.
+pub fn spec(draft: &Draft, settings: &Settings, looser: f64, note: Option<&str>) -> String {
+    let &Draft {
+        options,
+        cell,
+        product,
+        outputs,
+        problem,
+        summary,
+    } = draft;
+    let name = &options.name;
     let circuit = &cell.circuit();
     let rows = || problem.traces.iter().flat_map(|it| &it.rows);
     let peak = rows().fold(0.0, |peak, row| row.current.abs().max(peak));
     let current_range = round_up((2.0 * peak).max(5.0 * cell.capacity / 3600.0));
     let ends = [0.0, 1.0].map(|soc| circuit.open_circuit(soc).0);
     let (lowest, highest) = span(rows().map(|row| row.voltage).chain(ends));
+    let lowest = lowest.min(product.empty_voltage / 0.8);
     let (coldest, hottest) = temperatures(problem).unwrap_or((298.15, 298.15));
     let spec = Spec {
         name,
-        period: digits(period, 9),
-        about: about(summary),
+        period: period(options),
+        about: about(summary, note),
         cell,
         circuit,
-        tuning,
+        product,
+        outputs,
+        settings,
+        tested_current: peak.max(cell.capacity / 3600.0),
+        looser,
         current_range,
         current_lsb: match current_range {
             ..0.1 => "1 uA",
@@ -72,14 +101,28 @@ pub fn spec(
             (coldest - 273.15 - EXTRAPOLATED).round().clamp(-40.0, 10.0),
             (hottest - 273.15 + EXTRAPOLATED).round().clamp(40.0, 85.0),
         ),
-        reach: branch_reach(circuit),
-        coldest: (cell.shape.by_temperature && cell.shape.branches[LAG]).then(|| cold(coldest)),
+        most_drop: (ends[1] * 2.3).ceil() / 10.0,
     };
     let text = format!("{spec}\n");
     qestim_dsl::format(name, text.as_bytes()).unwrap_or(text)
 }
 
-fn about(summary: &Summary) -> Vec<String> {
+fn period(options: &FitOptions) -> String {
+    let shortest = digits(options.period, 9);
+    match options.longest_period {
+        None => format!("{shortest} s"),
+        Some(longest) => {
+            let lsb = if options.period < 0.01 {
+                "0.01 ms"
+            } else {
+                "1 ms"
+            };
+            format!("{shortest} s .. {} s lsb {lsb}", digits(longest, 9))
+        }
+    }
+}
+
+fn about(summary: &Summary, note: Option<&str>) -> Vec<String> {
     let mut lines = Vec::new();
     if !summary.logs.is_empty() {
         lines.push("The voltage's RMS error, per log:".to_owned());
@@ -92,6 +135,14 @@ fn about(summary: &Summary) -> Vec<String> {
     );
     lines.push("Where the data is thin:".to_owned());
     lines.extend(summary.thin.iter().map(|it| format!("  {it}")));
+    let notes: Vec<&str> = summary
+        .notes
+        .iter()
+        .map(String::as_str)
+        .chain(note)
+        .collect();
+    lines.extend((!notes.is_empty()).then(|| "What was assumed or noticed:".to_owned()));
+    lines.extend(notes.iter().map(|it| format!("  {it}")));
     // A file's name could otherwise end its comment.
     let plain = |it: char| {
         if it.is_control() || matches!(it, '\u{2028}' | '\u{2029}') {
@@ -138,10 +189,6 @@ fn percentages(shares: &[f64]) -> String {
 
 /// What the template calls.
 impl Spec<'_> {
-    fn has(&self, branch: usize) -> bool {
-        self.cell.shape.branches[branch]
-    }
-
     fn short(&self, value: impl std::borrow::Borrow<f64>) -> String {
         digits(*value.borrow(), 3)
     }
@@ -150,9 +197,12 @@ impl Spec<'_> {
         format!("{} mV", digits(1e3 * value.borrow(), 3))
     }
 
-    /// `rate` is in capacities per hour.
-    fn milliamperes(&self, rate: impl std::borrow::Borrow<f64>) -> String {
-        format!("{} mA", digits(rate.borrow() * self.cell.capacity / 3.6, 3))
+    fn milliamperes(&self, value: impl std::borrow::Borrow<f64>) -> String {
+        format!("{} mA", digits(1e3 * value.borrow(), 3))
+    }
+
+    fn percent(&self, share: impl std::borrow::Borrow<f64>) -> String {
+        format!("{} %", digits(100.0 * share.borrow(), 3))
     }
 
     fn amp_hours(&self, coulombs: impl std::borrow::Borrow<f64>) -> String {
@@ -167,12 +217,83 @@ impl Spec<'_> {
         percentages(&LEVELS)
     }
 
-    fn ocv(&self) -> String {
-        let volts = list(self.circuit.ocv.ys.iter().map(|it| format!("{it:.5}")));
-        format!("    {},\n    {volts} V,", percentages(&self.circuit.ocv.xs))
+    fn ocv_charges(&self) -> String {
+        percentages(&self.circuit.ocv.xs)
+    }
+
+    /// Rounding must leave them rising, since the gauge also looks up the charge at a voltage.
+    fn ocv_volts(&self) -> String {
+        let rising = self
+            .circuit
+            .ocv
+            .ys
+            .iter()
+            .scan(f64::NEG_INFINITY, |last, &volts| {
+                *last = volts.max(*last + 2e-5);
+                Some(format!("{last:.5}"))
+            });
+        list(rising) + " V"
+    }
+
+    fn subject(&self) -> String {
+        let capacity = self.amp_hours(self.cell.capacity);
+        match self.outputs.cells {
+            Some(cells) => format!("{cells} cells of {capacity} in series"),
+            None => format!("a cell of {capacity}"),
+        }
+    }
+
+    fn idle_current(&self) -> f64 {
+        let hours = if self.outputs.has_current {
+            LONGEST_HOURS
+        } else {
+            LONGEST_HOURS_BY_VOLTAGE
+        };
+        self.cell.capacity / 3600.0 / hours
+    }
+
+    /// The declaration of each output, below its comment.
+    fn output_lines(&self) -> Vec<String> {
+        let hourly = self.cell.capacity / 3600.0;
+        let (share, hours) = (self.looser * SOC_WITHIN, hourly / self.idle_current());
+        let of_level = LEVEL_WITHIN * share;
+        let (charge_lsb, limit_lsb) = match hourly {
+            ..0.5 => ("10 uAh", "100 uA"),
+            ..5.0 => ("100 uAh", "1 mA"),
+            ..50.0 => ("1 mAh", "10 mA"),
+            _ => ("10 mAh", "100 mA"),
+        };
+        let time = format!("lsb 10 s within {} h", digits(2.0 * of_level * hours, 2));
+        let limit = format!(
+            "lsb {limit_lsb} within {} A",
+            digits(of_level * 2.0 * self.current_range, 2)
+        );
+        let points =
+            |lsb: &str, within: f64| format!("lsb {lsb} % within {}", self.percent(within));
+        let lines = self.outputs.names.iter().flat_map(|&name| {
+            let (meaning, rest) = match name {
+                "soc" => ("The charge held, as a share of what the cell holds today when full", points("0.001", share)),
+                "level" => ("What to show: the share of the usable charge that is left, at the recent load and temperature", points("0.01", of_level)),
+                "remaining" => ("That charge itself", format!("lsb {charge_lsb} within {} Ah", digits(2.0 * of_level * hourly, 2))),
+                "soh" => ("Today's capacity over the capacity when fitted", points("0.01", of_level)),
+                "time_to_empty" => ("At the recent load, and 0 unless discharging. Its `within` is that of the longest time", time.clone()),
+                "time_to_full" => ("Through constant current and constant voltage, and 0 unless charging", time.clone()),
+                "discharge_limit" => ("The largest current that can flow for 10 s without passing the empty voltage", limit.clone()),
+                "charge_limit" => ("The largest charging current that can flow for 10 s without passing the full voltage", limit.clone()),
+                "cycles" => ("The charge drawn so far, in capacities", format!("lsb 0.01 within {}", digits(500.0 * share, 2))),
+                "soc_sigma" => ("How unsure `soc` is, as a standard deviation", format!("= doubt {}", points("0.01", 2.0 * share))),
+                _ => ("Each cell's `soc`", format!("= clamp(soc + lead, 0, 1) {}", points("0.01", of_level))),
+            };
+            let size = if name == "cell_soc" { "[cells]" } else { "" };
+            [format!("/// {meaning}."), format!("output {name}{size} {rest};")]
+        });
+        lines.collect()
     }
 
     fn resistance(&self, branch: usize) -> String {
+        if !self.cell.shape.branches[branch] {
+            return if branch == LAG { "0 [%/A]" } else { "0 mohm" }.to_owned();
+        }
         let values = &self.circuit.resistances[branch];
         let at_room = match branch {
             LAG => format!("{} [%/A]", digits(100.0 * values[0], 4)),
@@ -180,7 +301,7 @@ impl Spec<'_> {
                 format!("{} mohm", digits(1e3 * values[LEVELS.len() / 2], 4))
             }
             _ => format!(
-                "table(frozen(soc), levels,\n    {} mohm)",
+                "table(charge, levels,\n    {} mohm)",
                 list(values.iter().map(|it| digits(1e3 * it, 4)))
             ),
         };
@@ -193,41 +314,12 @@ impl Spec<'_> {
 
     fn hysteresis(&self) -> String {
         let at_room = self.millivolts(self.circuit.hysteresis);
-        match self.cell.shape.by_temperature {
+        match self.cell.shape.by_temperature && self.cell.shape.hysteresis {
             true => format!(
                 "{at_room} * exp({:.4} * cold)",
                 self.circuit.hysteresis_cold
             ),
             false => at_room,
         }
-    }
-
-    /// The voltage of the pairs that the filter does not correct.
-    fn quick_pairs(&self) -> &'static str {
-        if self.has(FAST) {
-            "(u_fast + u1)"
-        } else {
-            "u1"
-        }
-    }
-
-    /// The voltage of the pair that it does correct.
-    fn slow_pair(&self) -> &'static str {
-        self.circuit.slow_knee.map_or("u2", |_| "u_slow")
-    }
-
-    fn exact_states(&self) -> Vec<&'static str> {
-        let states = [
-            ("u_fast", self.has(FAST)),
-            ("u1", true),
-            ("lag", self.has(LAG)),
-            ("h", self.cell.shape.hysteresis && self.circuit.is_flat()),
-            ("youth", true),
-        ];
-        states
-            .into_iter()
-            .filter(|it| it.1)
-            .map(|it| it.0)
-            .collect()
     }
 }

@@ -1,6 +1,6 @@
-//! A simulated cell: an estimator's own model, with other parameters, on a drive cycle.
+//! A simulated cell: an estimator's own model, with other parameters, on a drive cycle or in a story.
 
-use super::{Gauge, Profile};
+use super::{Course, Gauge, Profile};
 use crate::rewrite::scale_rate;
 use crate::{LogError, Sample, Samples};
 use qestim_dsl::Model;
@@ -72,6 +72,16 @@ impl Cell {
                 model.name, self.period
             ));
         }
+        let course = match self.drive.profile {
+            Profile::Story(story) if story.seconds() / self.period > MOST_STEPS as f64 => {
+                return Err(format!(
+                    "that profile would take over {MOST_STEPS} steps of {} s; try a copy of the spec with a longer period",
+                    self.period
+                ));
+            }
+            Profile::Story(story) => Some(Course::new(story)),
+            _ => None,
+        };
         let mut sample = Sample::blank(model);
         (sample.interval, sample.inputs) = (interval, self.inputs(gauge, interval)?);
         let (reference, inputs) = self.start()?;
@@ -81,6 +91,7 @@ impl Cell {
             reference,
             inputs,
             sample,
+            course,
             ratio: ratio.round() as u64,
             steps: 0,
         })
@@ -161,13 +172,23 @@ struct Discharge<'a> {
     reference: Reference<'a>,
     inputs: Vec<f64>,
     sample: Sample,
+    course: Option<Course>,
     /// Steps of the cell in each sample.
     ratio: u64,
     steps: u64,
 }
 
-impl Samples for Discharge<'_> {
-    fn next_sample(&mut self) -> Result<Option<&Sample>, LogError> {
+impl Discharge<'_> {
+    fn soc(&self) -> f64 {
+        self.reference.states()[self.cell.plant.state]
+    }
+
+    fn time(&self) -> f64 {
+        self.steps as f64 * self.cell.period
+    }
+
+    /// One step of the cell. Returns its current and its voltage.
+    fn advance(&mut self) -> (f64, f64) {
         let Cell {
             plant,
             drive,
@@ -175,27 +196,54 @@ impl Samples for Discharge<'_> {
             peak,
             ..
         } = self.cell;
-        if self.reference.states()[plant.state] <= LAST_SOC || self.steps >= MOST_STEPS {
+        let (time, end) = (self.time(), (self.steps + 1) as f64 * period);
+        if let Profile::Story(story) = drive.profile
+            && let Some(soc) = story.swapped(time, end)
+        {
+            self.reference.set_state(plant.state, soc);
+        }
+        let before = self.soc();
+        let current = peak
+            * match &mut self.course {
+                Some(course) => course.rate(time, *period, before),
+                None => (drive.profile.drawn(end) - drive.profile.drawn(time)) / period,
+            };
+        let mut voltage = [0.0];
+        self.inputs[plant.current] = current * (1.0 + drive.mismatch);
+        self.reference.step(&self.inputs, &mut voltage);
+        if let Profile::Story(story) = drive.profile {
+            let worn = before + (self.soc() - before) / story.health(time);
+            self.reference.set_state(plant.state, worn.clamp(0.0, 1.0));
+        }
+        if let Some(input) = plant.voltage {
+            self.inputs[input] = voltage[0];
+        }
+        self.steps += 1;
+        (current, voltage[0])
+    }
+}
+
+impl Samples for Discharge<'_> {
+    fn next_sample(&mut self) -> Result<Option<&Sample>, LogError> {
+        let is_over = match self.cell.drive.profile {
+            Profile::Story(story) => self.time() >= story.seconds(),
+            _ => self.soc() <= LAST_SOC || self.steps >= MOST_STEPS,
+        };
+        if is_over {
             return Ok(None);
         }
-        let drawn = |steps: u64| peak * drive.profile.drawn(steps as f64 * period);
-        let (before, mut voltage) = (drawn(self.steps), [0.0]);
+        let (mut sum, mut voltage) = (0.0, 0.0);
         for _ in 0..self.ratio.min(MOST_STEPS) {
-            let current = (drawn(self.steps + 1) - drawn(self.steps)) / period;
-            self.inputs[plant.current] = current * (1.0 + drive.mismatch);
-            self.reference.step(&self.inputs, &mut voltage);
-            if let Some(input) = plant.voltage {
-                self.inputs[input] = voltage[0];
-            }
-            self.steps += 1;
+            let current;
+            (current, voltage) = self.advance();
+            sum += current;
         }
-        let sample = &mut self.sample;
-        sample.time = self.steps as f64 * period;
-        sample.inputs[self.gauge.current] = (drawn(self.steps) - before) / sample.interval;
+        self.sample.time = self.time();
+        self.sample.truth[self.gauge.output] = Some(self.soc());
+        self.sample.inputs[self.gauge.current] = sum / self.ratio as f64;
         if let Some(input) = self.gauge.voltage {
-            sample.inputs[input] = voltage[0];
+            self.sample.inputs[input] = voltage;
         }
-        sample.truth[self.gauge.output] = Some(self.reference.states()[plant.state]);
-        Ok(Some(sample))
+        Ok(Some(&self.sample))
     }
 }

@@ -2,9 +2,11 @@
 
 mod cell;
 mod profile;
+mod story;
 
 pub use cell::{Cell, Drive};
 pub use profile::Profile;
+pub use story::{Course, Story};
 
 use crate::metrics::{Tally, TruthTally};
 use crate::rewrite::scale_rate;

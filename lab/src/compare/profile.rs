@@ -1,5 +1,6 @@
-//! Loads that repeat.
+//! Loads that repeat, and stories.
 
+use super::Story;
 use serde::Serialize;
 
 /// Seconds, and percent of the peak discharge: the Dynamic Stress Test of the USABC Electric Vehicle
@@ -20,14 +21,25 @@ pub enum Profile {
     /// Three minutes of discharge, then ten of rest.
     Pulse,
     Constant,
+    #[serde(untagged)]
+    Story(Story),
 }
 
 impl Profile {
+    pub fn name(self) -> String {
+        match self {
+            Self::Story(story) => story.name(),
+            _ => format!("{self:?}").to_lowercase(),
+        }
+    }
+
+    /// A story has none, as its load follows the cell.
     fn steps(self) -> &'static [(f64, f64)] {
         match self {
             Self::Dst => &DST,
             Self::Pulse => &[(180.0, 100.0), (600.0, 0.0)],
             Self::Constant => &[(1.0, 100.0)],
+            Self::Story(_) => &[(1.0, 0.0)],
         }
     }
 

@@ -30,6 +30,8 @@ pub(super) struct Plant<'m> {
     /// The states that take process noise while in use.
     wandering: Vec<usize>,
     flaws: Option<Flaws>,
+    /// Per sensor. An `R` that grows with the error would otherwise feed on its own noise.
+    is_exact: Vec<bool>,
     spell: Spell,
     /// The inputs as they act on the system, and the states before the step.
     felt: Vec<f64>,
@@ -60,6 +62,16 @@ impl<'m> Plant<'m> {
         let is_drive = |input| excitation.drives().any(|it| it == input);
         Ok(Self {
             flaws: is_flawed.then(|| Flaws::new(model, is_drive, random)),
+            is_exact: model
+                .sensors
+                .iter()
+                .map(|it| {
+                    is_flawed
+                        || it.noise.is_some_and(|noise| {
+                            model.reading(|expr| *expr == Expr::Input(it.input))[noise.0]
+                        })
+                })
+                .collect(),
             wandering,
             spell: Spell::USE,
             felt: sample.inputs.clone(),
@@ -129,7 +141,7 @@ impl<'m> Plant<'m> {
         )
     }
 
-    /// A model that itself reads a measurement sees that of the step before: in a life, without its noise.
+    /// A model that itself reads a measurement sees that of the step before, and if `is_exact` without its noise.
     fn step(&mut self, random: &mut Random) -> f64 {
         let (model, sample) = (self.model, &mut self.sample);
         self.excitation.step(random, &mut sample.inputs);
@@ -146,17 +158,20 @@ impl<'m> Plant<'m> {
     }
 
     fn advance(&mut self, random: &mut Random) {
-        let Some(flaws) = &self.flaws else {
-            return self.reference.step(&self.sample.inputs, &mut self.probes);
-        };
         self.felt.copy_from_slice(&self.sample.inputs);
-        flaws.feel(self.model, &mut self.felt);
-        // An `R` that grows with the error would otherwise feed on its own noise.
-        let exact = &self.probes[self.model.outputs.len()..];
-        for (sensor, &exact) in self.model.sensors.iter().zip(exact) {
+        if let Some(flaws) = &self.flaws {
+            flaws.feel(self.model, &mut self.felt);
+        }
+        let exact = self.probes[self.model.outputs.len()..]
+            .iter()
+            .zip(&self.is_exact);
+        for (sensor, (&exact, _)) in self.model.sensors.iter().zip(exact).filter(|it| *it.1.1) {
             let (min, max) = range(&self.model.inputs[sensor.input]);
             self.felt[sensor.input] = exact.max(min).min(max);
         }
+        let Some(flaws) = &self.flaws else {
+            return self.reference.step(&self.felt, &mut self.probes);
+        };
         if self.spell.load == Load::Offset {
             (self.excitation.drives()).for_each(|input| self.felt[input] = 0.0);
         }

@@ -1,5 +1,6 @@
 //! Random formulas, which between them use every function of the language.
 
+use super::product::EARLY_MEMORY;
 use super::signal::Signal;
 use super::{Dice, Kind, short};
 
@@ -142,6 +143,9 @@ impl Formulas<'_> {
             }
             3 if !self.states.is_empty() => {
                 let state = self.dice.pick(self.states);
+                if state.name == EARLY_MEMORY {
+                    return state.place();
+                }
                 format!(
                     "(diff(sin({}), {}) * {})",
                     state.place(),

@@ -6,6 +6,9 @@ use super::short;
 use super::signal::Signal;
 use super::spec::Draft;
 
+/// The memory that the model itself reads. Nothing can be differentiated by it.
+pub(super) const EARLY_MEMORY: &str = "slow";
+
 impl Draft {
     /// What other lines may use.
     pub fn definitions(&mut self) {
@@ -18,7 +21,7 @@ impl Draft {
             .push("let bend(x, by) = x - 0.3 * by * x * abs(x);".to_owned());
         if self.dice.chance(0.4) {
             let target = self.term(0);
-            let memory = self.memory("slow", &target);
+            let memory = self.memory(EARLY_MEMORY, &target);
             self.known.push(memory);
         }
     }
@@ -80,7 +83,8 @@ impl Draft {
             return;
         }
         self.watch("first");
-        if self.dice.chance(0.25) {
+        // A lone filter would have to own the states of an open loop too.
+        if self.dice.chance(0.25) || self.family == Family::OpenLoop {
             return;
         }
         self.known.append(&mut self.states);
