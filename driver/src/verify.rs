@@ -170,7 +170,7 @@ impl<'a> Request<'a> {
     fn replay<'m>(&self, bench: &Bench<'m, '_>, path: &Path) -> Result<Trial<'m>, Error> {
         let (name, model) = (path.display().to_string(), &bench.spec.model);
         let reading = self.listener.begin("reading", false);
-        let mut log = Log::open_with(path, model, &self.reading)?;
+        let mut log = Log::open_to_judge(path, model, &self.reading)?;
         drop(reading);
         let notes = Vec::from(if self.with_notes { log.notes() } else { &[] });
         self.listener.notes(&name, &notes);

@@ -16,6 +16,7 @@ pub use estimator::{
 };
 pub use expr::{Binary, Expr, ExprId, Label, Node, Reduction, Unary};
 pub(crate) use queries::needed;
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 #[derive(Clone, Debug)]
@@ -48,6 +49,8 @@ pub struct Model {
     /// All formulas. Operands come before their users, a `let` is one shared node, and
     /// every node is needed by an output, an equation or the estimator.
     pub nodes: Vec<Node>,
+    /// The `let`s that are single numbers, by name.
+    pub constants: BTreeMap<String, f64>,
     pub sources: Sources,
     pub warnings: Vec<Diagnostic>,
     /// Set where the spec has arrays.

@@ -17,20 +17,32 @@ pub(crate) struct Battery {
     pub one_c: f64,
 }
 
+fn lacks(model: &Model, what: &str) -> String {
+    format!("`{}` is no battery gauge: it has no {what}", model.name)
+}
+
+/// The state and the output `soc`.
+fn soc_of(model: &Model) -> Result<(usize, usize), String> {
+    let state = (model.states.iter()).position(|it| it.name == "soc" && it.unit.is_empty());
+    let output = (model.outputs.iter()).position(|it| it.name == "soc" && it.unit.is_empty());
+    Ok((
+        state.ok_or_else(|| lacks(model, "state `soc` in %"))?,
+        output.ok_or_else(|| lacks(model, "output `soc` in %"))?,
+    ))
+}
+
 impl Battery {
     pub fn of(model: &Model) -> Result<Self, String> {
-        let lacks = |what| format!("`{}` is no battery gauge: it has no {what}", model.name);
         let current = (model.inputs.iter()).position(|it| it.name == "current" && it.unit == "A");
-        let state = (model.states.iter()).position(|it| it.name == "soc" && it.unit.is_empty());
-        let output = (model.outputs.iter()).position(|it| it.name == "soc" && it.unit.is_empty());
-        let current = current.ok_or_else(|| lacks("input `current` in A"))?;
-        let state = state.ok_or_else(|| lacks("state `soc` in %"))?;
+        let current = current.ok_or_else(|| lacks(model, "input `current` in A"))?;
+        let (state, output) = soc_of(model)?;
+        let one_c = one_c(model, current, state)
+            .ok_or_else(|| lacks(model, "current that lowers `soc`"))?;
         Ok(Self {
             current,
             state,
-            output: output.ok_or_else(|| lacks("output `soc` in %"))?,
-            one_c: one_c(model, current, state)
-                .ok_or_else(|| lacks("current that lowers `soc`"))?,
+            output,
+            one_c,
         })
     }
 }
@@ -88,7 +100,11 @@ pub fn watch_score(
     samples: &mut dyn Samples,
     watcher: &mut dyn FnMut(usize, f64, f64, Option<f64>),
 ) -> Result<[Option<f64>; 3], String> {
-    let battery = Battery::of(model)?;
+    let (state, output) = soc_of(model)?;
+    // A gauge with no current sensor has no offset either.
+    let is_by_voltage = model.inputs.iter().all(|it| it.unit != "A")
+        && model.inputs.iter().any(|it| it.name == "voltage");
+    let battery = (!is_by_voltage).then(|| Battery::of(model)).transpose()?;
     let mut runs = Trial::SCORED.map(|trial| Run {
         trial,
         runner: Runner::fixed(model, program),
@@ -98,13 +114,13 @@ pub fn watch_score(
     });
     let (mut inputs, mut time) = (Vec::new(), 0.0);
     while let Some(sample) = samples.next_sample().map_err(|error| error.to_string())? {
-        let truth = sample.truth[battery.output];
+        let truth = sample.truth[output];
         time += sample.interval;
         for (index, run) in runs.iter_mut().enumerate() {
             if let (None, Some(soc)) = (run.elapsed, truth)
                 && soc < run.trial.below
             {
-                run.runner.set_state(battery.state, run.trial.told(soc));
+                run.runner.set_state(state, run.trial.told(soc));
                 run.elapsed = Some(0.0);
             }
             let Some(elapsed) = &mut run.elapsed else {
@@ -112,8 +128,10 @@ pub fn watch_score(
             };
             *elapsed += sample.interval;
             inputs.clone_from(&sample.inputs);
-            inputs[battery.current] += run.trial.offset * battery.one_c;
-            let estimate = run.runner.step(&inputs)[battery.output];
+            if let Some(battery) = battery {
+                inputs[battery.current] += run.trial.offset * battery.one_c;
+            }
+            let estimate = run.runner.step(&inputs)[output];
             watcher(index, time, estimate, truth);
             if let Some(soc) = truth.filter(|_| *elapsed > SETTLING) {
                 run.squares += (estimate - soc) * (estimate - soc);

@@ -18,7 +18,7 @@ mod simulate;
 mod switching;
 mod verify;
 
-pub use compare::{Cell, Course, Disturbances, Drive, Gauge, Profile, Score, Story};
+pub use compare::{Cell, Course, Disturbances, Drive, Estimate, Gauge, Profile, Score, Story};
 pub use log::{Log, LogError, ReadOptions};
 pub use metrics::{Convergence, Gap, TruthError};
 pub use qestim_runtime::Random;

@@ -4,14 +4,14 @@ use crate::args::{Source, mcu, percent};
 use crate::console;
 use crate::failure::Failure;
 use crate::figures::number;
-use crate::log_flags::{LayoutFlags, open_log, temperature};
+use crate::log_flags::{LayoutFlags, temperature};
 use crate::progress::during;
 use crate::report::{Contest, ReportFlag};
 use crate::spec;
 use clap::{Args, ValueEnum};
 use qestim_codegen::Mcu;
 use qestim_dsl::{parse_quantity, parse_unit};
-use qestim_lab::{Cell, Disturbances, Drive, Gauge, Profile, Samples, Score, Story};
+use qestim_lab::{Cell, Disturbances, Drive, Estimate, Gauge, Log, Profile, Samples, Score, Story};
 use qestim_report::Table;
 use serde::Serialize;
 use std::path::PathBuf;
@@ -186,7 +186,10 @@ pub fn compare(args: &Compare) -> Result<(), Failure> {
         let compiled = spec::compile(&spec)?;
         contest.enter(&name, &spec.model, &compiled);
         let mut score = |samples: &mut dyn Samples| {
-            let mut watcher = |time, estimate, truth| contest.add(0, time, estimate, truth);
+            let mut watcher = |time, soc: Estimate, level| {
+                contest.add(0, time, soc.value, soc.truth);
+                contest.add_level(time, level);
+            };
             during("comparing", || {
                 gauge.watch(
                     &compiled.program,
@@ -198,11 +201,14 @@ pub fn compare(args: &Compare) -> Result<(), Failure> {
             })
         };
         let score = match (&args.log, &cell) {
-            (Some(log), _) => score(&mut open_log(
-                log,
-                &spec.model,
-                &args.flags.options(args.temperature),
-            )?),
+            (Some(path), _) => {
+                let options = args.flags.options(args.temperature);
+                let mut log = during("reading", || {
+                    Log::open_to_judge(path, &spec.model, &options)
+                })?;
+                console::warn_of_notes(&path.display().to_string(), log.notes());
+                score(&mut log)
+            }
             (None, Some(cell)) => cell.samples(&gauge).and_then(|mut run| score(&mut run)),
             (None, None) => Err("there is nothing to run on".to_owned()),
         };
@@ -233,10 +239,15 @@ pub fn compare(args: &Compare) -> Result<(), Failure> {
         capacity_error: args.capacity_error,
         estimators,
     };
-    let (conditions, table) = (conditions(&summary), table(&summary, args.band));
+    let (conditions, tables) = (
+        conditions(&summary),
+        vec![table(&summary, args.band), level_table(&summary)],
+    );
     match args.json {
         true => console::print_json(&summary)?,
-        false => console::print(&(conditions.join("\n") + &table.render()))?,
+        false => console::print(
+            &(conditions.join("\n") + &tables.iter().map(Table::render).collect::<String>()),
+        )?,
     }
     let scores: Vec<_> = summary
         .estimators
@@ -252,7 +263,7 @@ pub fn compare(args: &Compare) -> Result<(), Failure> {
             "RMSE",
             &scores,
             &conditions,
-            vec![table],
+            tables,
             &[run.to_owned()],
             Some(band),
         )
@@ -343,6 +354,23 @@ fn table(summary: &Summary, band: f64) -> Table {
             converged.map_or("-".to_owned(), |it| points(it.max_since)),
             score.chatter.map_or("-".to_owned(), points),
         ]);
+    }
+    table
+}
+
+/// It has a row for each gauge with a `level`, if the log reaches its empty voltage.
+fn level_table(summary: &Summary) -> Table {
+    let mut table = Table::new([
+        "points of level, against the charge really left",
+        "RMSE",
+        "MAE",
+        "largest",
+    ]);
+    for Row { spec, score, .. } in &summary.estimators {
+        if let Some(it) = score.level {
+            let [rmse, mae, max] = [it.rmse, it.mae, it.max].map(|it| number(it * 100.0, 3));
+            table.push([spec.clone(), rmse, mae, max]);
+        }
     }
     table
 }

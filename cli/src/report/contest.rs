@@ -5,6 +5,7 @@ use crate::estimate::{state_bytes, table_bytes, total_cycles};
 use crate::figures::number;
 use qestim_codegen::Compiled;
 use qestim_dsl::Model;
+use qestim_lab::Estimate;
 use qestim_report::{Block, Page, Pen, Plot, Section, Series, Table};
 
 #[derive(Default)]
@@ -19,6 +20,7 @@ struct Entrant {
     cost: [String; 4],
     spec: Section,
     runs: Vec<Run>,
+    level: Run,
 }
 
 /// In percent.
@@ -27,6 +29,16 @@ struct Run {
     truth: Series,
     estimate: Series,
     error: Series,
+}
+
+impl Run {
+    fn add(&mut self, time: f64, estimate: f64, truth: Option<f64>) {
+        self.estimate.push(time, 100.0 * estimate);
+        if let Some(truth) = truth {
+            self.truth.push(time, 100.0 * truth);
+            self.error.push(time, 100.0 * (estimate - truth));
+        }
+    }
 }
 
 impl Contest {
@@ -44,6 +56,7 @@ impl Contest {
             ],
             spec: program::spec(model),
             runs: Vec::new(),
+            level: Run::default(),
         });
     }
 
@@ -53,10 +66,13 @@ impl Contest {
             return;
         };
         runs.resize(runs.len().max(run + 1), Run::default());
-        runs[run].estimate.push(time, 100.0 * estimate);
-        if let Some(truth) = truth {
-            runs[run].truth.push(time, 100.0 * truth);
-            runs[run].error.push(time, 100.0 * (estimate - truth));
+        runs[run].add(time, estimate, truth);
+    }
+
+    /// The same for its `level`, if it has one.
+    pub fn add_level(&mut self, time: f64, level: Option<Estimate>) {
+        if let Some((entrant, level)) = self.entrants.last_mut().zip(level) {
+            entrant.level.add(time, level.value, level.truth);
         }
     }
 
@@ -90,6 +106,22 @@ impl Contest {
             Section::new(title, self.plots(run, band).into_iter().map(Block::Plot))
         };
         sections.extend(runs.iter().enumerate().map(of_run));
+        let levels = self
+            .entrants
+            .iter()
+            .enumerate()
+            .filter(|it| !it.1.level.truth.is_empty());
+        sections.push(Section::new(
+            "The level against the charge that was really left",
+            levels.map(|(pen, it)| {
+                let plot = Plot::over_time("level, %".to_owned()).line(
+                    "really left",
+                    Pen::Truth,
+                    it.level.truth.clone(),
+                );
+                Block::Plot(plot.line(&it.name, Pen::Colour(pen), it.level.estimate.clone()))
+            }),
+        ));
         let mut costs = Table::new(["", "cycles per step", "state, B", "tables, B"]);
         self.entrants
             .iter()

@@ -187,6 +187,7 @@ impl<'a> Checker<'a> {
                 .collect::<Option<_>>()
                 .ok_or(Reported)?,
             regressions: regressions?,
+            constants: self.constants(),
             nodes: std::mem::take(&mut self.nodes).into_vec(),
             sources: Sources::default(),
             warnings: Vec::new(),

@@ -351,6 +351,17 @@ impl<'a> Checker<'a> {
         self.report(error.help(cure))
     }
 
+    pub(super) fn constants(&self) -> BTreeMap<String, f64> {
+        let constant = |(&name, &entry): (&&str, &usize)| match &self.names.entries[entry].progress
+        {
+            Progress::Done(Ok(Meaning::Value(Value::Scalar(it)))) => {
+                Some((name.to_owned(), self.nodes.constant(it.id)?))
+            }
+            _ => None,
+        };
+        self.names.by_name.iter().filter_map(constant).collect()
+    }
+
     pub(super) fn warn_of_unused(&mut self) {
         let unused = self
             .names

@@ -82,7 +82,8 @@ Err(self.report(Diagnostic::error(format!("two blocks own the {kind} `{name}`"))
 .help("a block that owns arrays is one filter for each member, so give each size a block of its own")))
     }
 
-    /// Where there is one filter, a state that it reads and does not own has most likely been forgotten.
+    /// Where there is one filter, a state that it reads and does not own has most likely been forgotten,
+    /// unless it is `frozen`.
     fn check_unowned_states(&mut self, model: &Model) -> Checked<()> {
         let [
             block @ Estimator {
@@ -101,7 +102,7 @@ Err(self.report(Diagnostic::error(format!("two blocks own the {kind} `{name}`"))
             .measurements
             .iter()
             .map(|&it| model.measurements[it].predicted);
-        let needed = model.needed_by(equations.chain(predictions));
+        let needed = model.differentiated_by(equations.chain(predictions));
         all(model.states.iter().enumerate().map(|(at, state)| {
             let is_read = (model.nodes.iter().zip(&needed))
                 .any(|(node, &needed)| needed && node.expr == Expr::State(at));

@@ -4,14 +4,22 @@ use super::{Dynamics, Estimator, Expr, ExprId, Kalman, Law, Model, Node, Reading
 
 /// Per node, whether one of `roots` is it or is computed from it.
 pub(crate) fn needed(nodes: &[Node], roots: impl IntoIterator<Item = ExprId>) -> Vec<bool> {
-    let mut needed = vec![false; nodes.len()];
-    roots.into_iter().for_each(|root| needed[root.0] = true);
+    reached(nodes, roots, |_| true)
+}
+
+fn reached(
+    nodes: &[Node],
+    roots: impl IntoIterator<Item = ExprId>,
+    is_open: impl Fn(&Expr) -> bool,
+) -> Vec<bool> {
+    let mut reached = vec![false; nodes.len()];
+    roots.into_iter().for_each(|root| reached[root.0] = true);
     for (index, node) in nodes.iter().enumerate().rev() {
-        if needed[index] {
-            (node.expr.operands().iter()).for_each(|it| needed[it.0] = true);
+        if reached[index] && is_open(&node.expr) {
+            (node.expr.operands().iter()).for_each(|it| reached[it.0] = true);
         }
     }
-    needed
+    reached
 }
 
 impl Dynamics {
@@ -31,6 +39,11 @@ impl Model {
     /// Per node, whether one of `roots` is it or is computed from it.
     pub fn needed_by(&self, roots: impl IntoIterator<Item = ExprId>) -> Vec<bool> {
         needed(&self.nodes, roots)
+    }
+
+    /// The same, without what they read only through `frozen`.
+    pub(crate) fn differentiated_by(&self, roots: impl IntoIterator<Item = ExprId>) -> Vec<bool> {
+        reached(&self.nodes, roots, |it| !matches!(it, Expr::Frozen(_)))
     }
 
     /// Per node, whether it is such an expression or is computed from one.

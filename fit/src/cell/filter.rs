@@ -284,8 +284,10 @@ impl<'a> Filter<'a> {
             ocv_at(surface),
             ((ocv_at(to) - ocv_at(from)) / (to - from)).min(20.0 * span),
         );
+        let unsure_lag = resistances[LAG]
+            + settings.low_knee_lag * (2.0 - 4.0 * surface).clamp(0.0, 1.0) / self.hourly;
         let lasting =
-            slow_share * resistances[SLOW] + resistances[MIDDLE] / 2.0 + slope * resistances[LAG];
+            slow_share * resistances[SLOW] + resistances[MIDDLE] / 2.0 + slope * unsure_lag;
         let hysteresis = conditions.hysteresis * self.h + circuit.slow_hysteresis * self.h_slow;
         let residual = row.voltage - (ocv + hysteresis - (1.0 + x[EXCESS]) * drop - slow_drop);
         let bias_voltage = settings.ocv_error + settings.ocv_shift * slope;

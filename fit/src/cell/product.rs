@@ -17,6 +17,10 @@ const MOST_OVER_FULL: f64 = 1.12;
 const HALF: f64 = 0.5;
 /// A log whose lowest voltage comes below this charge has reached its cut-off.
 const NEAR_EMPTY: f64 = 0.35;
+/// The most by which a full cell's voltage settles, as a share.
+const SETTLING: f64 = 0.006;
+/// The last hour of a charge matters most, in which the current is within this factor of its last.
+const TAIL: f64 = 8.0;
 /// A charger holds its voltage within this share.
 const HELD: f64 = 0.004;
 /// No single lithium cell has a higher voltage.
@@ -54,9 +58,13 @@ impl Taper {
             .split(move |row| !is_held(row))
             .filter_map(|rows| {
                 // The last row may hold the charger's stop.
-                let [first, .., last, _] = rows else {
+                let [rows @ .., last, _] = rows else {
                     return None;
                 };
+                let rows = &rows[rows
+                    .iter()
+                    .position(|it| it.current > TAIL * last.current)?..];
+                let first = &rows[0];
                 let (fall, seconds) = (
                     first.current / last.current,
                     rows.iter().map(|row| row.dt).sum::<f64>(),
@@ -94,7 +102,7 @@ impl Product {
         let surely_full = surely_full(circuit);
         let logged_full = taper.map(|it| it.voltage).filter(|&it| it >= surely_full);
         let full_voltage = (options.full_voltage.or(logged_full))
-            .unwrap_or(circuit.open_circuit(1.0).0.max(surely_full));
+            .unwrap_or(top_voltage(circuit, problem).max(surely_full));
         let taper_current = (options
             .taper_current
             .or(taper.map(|it| it.last_current.min(0.3 * hourly))))
@@ -236,6 +244,18 @@ fn surely_full(circuit: &Circuit) -> f64 {
         true => PAST_THE_PLATEAU * circuit.open_circuit(0.5).0,
         false => circuit.open_circuit(0.97).0,
     }
+}
+
+/// A full cell settles a little below its charger's voltage, which a drive's pulses of charge may reach.
+fn top_voltage(circuit: &Circuit, problem: &Problem) -> f64 {
+    let (full, rows) = (
+        circuit.open_circuit(1.0).0,
+        problem.traces.iter().flat_map(|it| &it.rows),
+    );
+    span(rows.map(|row| row.voltage))
+        .1
+        .max(full)
+        .min((1.0 + SETTLING) * full)
 }
 
 /// The lowest voltage of the logs, if they go deep enough to have met a cut-off.

@@ -30,6 +30,8 @@ pub struct Cell {
     plant: Gauge,
     /// An index into the sensors of the plant.
     sensor: usize,
+    /// An index into its inputs.
+    current: usize,
     drive: Drive,
     period: f64,
     /// With the sign that discharges.
@@ -40,12 +42,13 @@ impl Cell {
     pub fn new(gauge: &Gauge, drive: Drive) -> Result<Self, String> {
         let model = &gauge.model;
         let voltage = (model.sensors.iter()).position(|it| Some(it.input) == gauge.voltage);
-        let voltage = voltage.ok_or_else(|| {
-            format!("`{}` has no `predict voltage`, so it has no cell to simulate; put another spec first", model.name)
+        let (voltage, current) = voltage.zip(gauge.current).ok_or_else(|| {
+            format!("`{}` has no `predict voltage` from a `current`, so it has no cell to simulate; put another spec first", model.name)
         })?;
         let mut cell = Self {
             plant: gauge.clone(),
             sensor: voltage,
+            current,
             drive,
             period: period_of(model, 1.0),
             peak: 0.0,
@@ -130,12 +133,7 @@ impl Cell {
 
     /// In coulombs, from one step of discharge; negative if a positive current charges.
     fn capacity(&self) -> Result<f64, String> {
-        let Gauge {
-            model,
-            current,
-            state,
-            ..
-        } = &self.plant;
+        let (Gauge { model, state, .. }, current) = (&self.plant, &self.current);
         let input = &model.inputs[*current];
         for count in [input.max, input.min] {
             let (mut reference, mut inputs) = self.start()?;
@@ -209,7 +207,7 @@ impl Discharge<'_> {
                 None => (drive.profile.drawn(end) - drive.profile.drawn(time)) / period,
             };
         let mut voltage = [0.0];
-        self.inputs[plant.current] = current * (1.0 + drive.mismatch);
+        self.inputs[self.cell.current] = current * (1.0 + drive.mismatch);
         self.reference.step(&self.inputs, &mut voltage);
         if let Profile::Story(story) = drive.profile {
             let worn = before + (self.soc() - before) / story.health(time);
@@ -240,7 +238,9 @@ impl Samples for Discharge<'_> {
         }
         self.sample.time = self.time();
         self.sample.truth[self.gauge.output] = Some(self.soc());
-        self.sample.inputs[self.gauge.current] = sum / self.ratio as f64;
+        if let Some(current) = self.gauge.current {
+            self.sample.inputs[current] = sum / self.ratio as f64;
+        }
         if let Some(input) = self.gauge.voltage {
             self.sample.inputs[input] = voltage;
         }

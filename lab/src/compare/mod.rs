@@ -40,16 +40,27 @@ pub struct Score {
     /// The RMS change of the error from step to step, once it has converged.
     pub chatter: Option<f64>,
     pub clamped: Vec<Clamped>,
+    /// The output `level` against the charge that was really left, where the run shows that.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub level: Option<TruthError>,
 }
 
-/// A model with an input `current`, and a state and an output `soc`.
+/// An estimate, and the truth where that is known.
+#[derive(Clone, Copy, Debug)]
+pub struct Estimate {
+    pub value: f64,
+    pub truth: Option<f64>,
+}
+
+/// A model with an input `current` or `voltage`, and a state and an output `soc`.
 #[derive(Clone, Debug)]
 pub struct Gauge {
     model: Model,
-    current: usize,
+    current: Option<usize>,
     voltage: Option<usize>,
     state: usize,
     output: usize,
+    level: Option<usize>,
 }
 
 impl Gauge {
@@ -68,9 +79,14 @@ impl Gauge {
         };
         let state = (model.states.iter()).position(|it| it.name == "soc" && it.unit.is_empty());
         let output = (model.outputs.iter()).position(|it| it.name == "soc" && it.unit.is_empty());
+        let (current, voltage) = (input("current", "A"), input("voltage", "V"));
+        current
+            .or(voltage)
+            .ok_or_else(|| lacks("input `current` in A"))?;
         Ok(Self {
-            current: input("current", "A").ok_or_else(|| lacks("input `current` in A"))?,
-            voltage: input("voltage", "V"),
+            current,
+            voltage,
+            level: (model.outputs.iter()).position(|it| it.name == "level" && it.unit.is_empty()),
             state: state.ok_or_else(|| lacks("state `soc` in %"))?,
             output: output.ok_or_else(|| lacks("output `soc` in %"))?,
             model,
@@ -102,20 +118,20 @@ impl Gauge {
         self.watch(program, samples, disturbances, band, &mut |_, _, _| ())
     }
 
-    /// As [`Self::score`], and shows `watcher` the time, the estimate and the truth of each step.
+    /// As [`Self::score`], and shows `watcher` the time, the state of charge and any level of each step.
     pub fn watch(
         &self,
         program: &Program,
         samples: &mut dyn Samples,
         disturbances: &Disturbances,
         band: f64,
-        watcher: &mut dyn FnMut(f64, f64, Option<f64>),
+        watcher: &mut dyn FnMut(f64, Estimate, Option<Estimate>),
     ) -> Result<Score, String> {
         let mut runner = Runner::fixed(&self.model, program);
         let mut random = Random::new(disturbances.seed);
         let (mut errors, mut changes) = (TruthTally::new(band), Tally::default());
         let (mut steps, mut elapsed, mut last_error) = (0, 0.0, None);
-        let mut inputs = Vec::new();
+        let (mut inputs, mut of_level) = (Vec::new(), TruthTally::new(band));
         while let Some(sample) = samples.next_sample().map_err(|error| error.to_string())? {
             let truth = sample.truth[self.output];
             if steps == 0 {
@@ -124,15 +140,27 @@ impl Gauge {
             steps += 1;
             elapsed += sample.interval;
             inputs.clone_from(&sample.inputs);
-            inputs[self.current] +=
+            // Drawn even if unused, so that every estimator meets the same noise.
+            let of_current =
                 disturbances.current_offset + disturbances.current_noise * random.normal();
-            // Drawn even if unused, so that every estimator meets the same current.
-            let noise = disturbances.voltage_noise * random.normal();
-            if let Some(voltage) = self.voltage {
-                inputs[voltage] += noise;
+            let of_voltage = disturbances.voltage_noise * random.normal();
+            for (input, disturbance) in [(self.current, of_current), (self.voltage, of_voltage)] {
+                input.inspect(|&it| inputs[it] += disturbance);
             }
-            let estimate = runner.step(&inputs)[self.output];
-            watcher(elapsed, estimate, truth);
+            let outputs = runner.step(&inputs);
+            let of_output = |it: usize| Estimate {
+                value: outputs[it],
+                truth: sample.truth[it],
+            };
+            let (estimate, level) = (outputs[self.output], self.level.map(of_output));
+            watcher(elapsed, of_output(self.output), level);
+            if let Some(Estimate {
+                value,
+                truth: Some(truth),
+            }) = level
+            {
+                of_level.add(elapsed, value - truth);
+            }
             let error = truth.map(|truth| estimate - truth);
             if let Some(error) = error {
                 let was_inside = errors.is_converged();
@@ -150,6 +178,7 @@ impl Gauge {
             error: errors.error().ok_or(NO_TRUTH)?,
             chatter: (!changes.is_empty()).then(|| changes.gap().rms),
             clamped: runner.clamped(),
+            level: of_level.error(),
         })
     }
 

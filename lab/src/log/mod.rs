@@ -1,5 +1,6 @@
 //! Reads a log as the steps of one model.
 
+mod charge_left;
 mod clock;
 mod columns;
 mod request;
@@ -7,6 +8,7 @@ mod request;
 pub use qestim_logs::{LogError, ReadOptions};
 
 use crate::{Sample, Samples};
+use charge_left::ChargeLeft;
 use clock::Clock;
 use columns::Columns;
 use qestim_dsl::Model;
@@ -24,6 +26,7 @@ pub struct Log {
     current: Sample,
     /// Rows read early, the next one last.
     ahead: Vec<Sample>,
+    charge_left: Option<ChargeLeft>,
 }
 
 impl Log {
@@ -34,6 +37,17 @@ impl Log {
     pub fn open_with(path: &Path, model: &Model, options: &ReadOptions) -> Result<Self, LogError> {
         let (request, truths) = request(model, options);
         Self::new(Reader::open(path, &request, options)?, model, &truths)
+    }
+
+    /// The same, and a gauge's `level` and `remaining` get their truth wherever the log reaches empty.
+    pub fn open_to_judge(
+        path: &Path,
+        model: &Model,
+        options: &ReadOptions,
+    ) -> Result<Self, LogError> {
+        let mut log = Self::open_with(path, model, options)?;
+        log.charge_left = ChargeLeft::of(path, model, options)?;
+        Ok(log)
     }
 
     /// `name` stands for the log in messages.
@@ -66,6 +80,7 @@ impl Log {
             notes,
             current: Sample::blank(model),
             ahead: Vec::new(),
+            charge_left: None,
         };
         if log.read_row()? {
             log.read_ahead()?;
@@ -107,6 +122,9 @@ impl Samples for Log {
             Some(sample) => self.current = sample,
             None if self.read_row()? => {}
             None => return Ok(None),
+        }
+        if let Some(charge_left) = &self.charge_left {
+            charge_left.fill(&mut self.current);
         }
         Ok(Some(&self.current))
     }
