@@ -8,6 +8,7 @@ use crate::members::{entries, first, shapes};
 use crate::search::Search;
 use crate::{Arithmetic, Compiled, Options, accuracy, lower, refusal, upkeep};
 use qestim_dsl::{Diagnostic, Model, Severity};
+use std::cell::LazyCell;
 
 /// The nodes times steps of a long simulated run. It keeps compilation quick.
 const RUN_EFFORT: usize = 250_000;
@@ -92,6 +93,8 @@ fn in_fixed_point(
     let jumps = jumps.chain(trials.jumps_of_particles());
     trials.switches = jumps.filter(|it| accuracy::is_costly(model, it)).collect();
 
+    let further_trials =
+        LazyCell::new(|| Trials::new(listed, design::further_runs(model, trial_steps).ok()?).ok());
     let search = Search {
         model,
         options,
@@ -99,7 +102,7 @@ fn in_fixed_point(
         moments: &design::moments(model, (steps / 8).min(45))?,
         trials: &trials,
     };
-    let found = search.run(graph, &plan)?;
+    let found = search.run(graph, &plan, &further_trials)?;
     let findings = accuracy::findings(
         model,
         &found.graph,

@@ -13,10 +13,11 @@ pub use record::{Outcome, Record, Round};
 use crate::design::{Gap, Moment, Scenario, Trials};
 use crate::expand::CovariancePlan;
 use crate::graph::Graph;
-use crate::{Compiled, Options, refusal};
+use crate::{Compiled, Options, Program, refusal};
 use candidates::{Candidates, FINEST_BUDGET};
 use qestim_dsl::model::{Expr, Node, Output, Unary};
 use qestim_dsl::{Diagnostic, Model};
+use std::ops::Deref;
 use std::rc::Rc;
 
 /// The share of its tolerance that a trial may use: real lives are longer, and differ.
@@ -31,6 +32,9 @@ const SWITCH_SHARE: f64 = 1.0 / 8.0;
 /// The same for a particle filter, or an observer with a `sign`. Those decide all the time.
 const RESTLESS_SHARE: f64 = 1.0 / 512.0;
 
+/// A gap of this share of a tolerance is a close call: another run may well show several times as much.
+const CLOSE_CALL: f64 = 1.0 / 12.0;
+
 /// Where no program passes, gaps that differ by less than this factor differ by luck.
 const LUCK: f64 = 2.0;
 
@@ -42,6 +46,9 @@ pub struct Search<'a> {
     pub moments: &'a [Moment],
     pub trials: &'a Trials<'a>,
 }
+
+/// They are made only if a program passes the others narrowly.
+type FurtherTrials<'a> = dyn Deref<Target = Option<Trials<'a>>> + 'a;
 
 pub struct Found {
     pub compiled: Compiled,
@@ -67,7 +74,12 @@ fn chatters(model: &Model) -> bool {
 impl Search<'_> {
     /// `plain` is the step with one format per entry. If no candidate passes, it gives the finest
     /// of the form that comes closest.
-    pub fn run(&self, plain: Graph, plan: &CovariancePlan) -> Result<Found, Vec<Diagnostic>> {
+    pub fn run(
+        &self,
+        plain: Graph,
+        plan: &CovariancePlan,
+        further: &FurtherTrials,
+    ) -> Result<Found, Vec<Diagnostic>> {
         let tolerances = || self.model.outputs.iter().map(tolerance);
         let share = match &self.trials.switches[..] {
             _ if plain.has_particles() || chatters(self.model) => RESTLESS_SHARE,
@@ -108,7 +120,7 @@ impl Search<'_> {
                     None => f64::INFINITY,
                 };
                 let allowed = self.allowed(candidate.budget);
-                let gaps = (self.trials).run(&graph, &compiled.program, &allowed, to_beat);
+                let gaps = self.gaps(&graph, &compiled.program, &allowed, to_beat, further);
                 let attempt = Attempt {
                     excess: (gaps.iter()).fold(0.0, |most, it| it.excess(&allowed).max(most)),
                     round: record.note(form, &candidate, Outcome::of(self.model, &gaps, &allowed)),
@@ -133,6 +145,32 @@ impl Search<'_> {
         }
         let closest = closest.ok_or_else(|| Vec::from_iter(unproven))?;
         Ok(self.conclude(closest, record))
+    }
+
+    /// Those of the trials and, after a close call, those of further trials that it fails.
+    fn gaps(
+        &self,
+        graph: &Graph,
+        program: &Program,
+        allowed: &[f64],
+        to_beat: f64,
+        further: &FurtherTrials,
+    ) -> Vec<Gap> {
+        let mut gaps = self.trials.run(graph, program, allowed, to_beat);
+        let is_close =
+            |it: &Gap| it.counts > CLOSE_CALL * tolerance(&self.model.outputs[it.output]) + 0.5;
+        // A program that may part from the reference at a switch gets a warning in any case.
+        let is_in_doubt = self.trials.switches.is_empty()
+            && gaps.iter().all(|it| it.excess(allowed) == 0.0)
+            && gaps.iter().any(is_close);
+        if is_in_doubt && let Some(further) = &**further {
+            let margin: Vec<f64> = (self.model.outputs.iter())
+                .map(|it| MARGIN * tolerance(it) + 0.5)
+                .collect();
+            let more = further.run(graph, program, &margin, to_beat).into_iter();
+            gaps.extend(more.filter(|it| it.excess(&margin) > 0.0));
+        }
+        gaps
     }
 
     /// A far dearer form is of no use to an estimator that magnifies the rounding of any form.

@@ -64,6 +64,20 @@ pub fn trial_runs(model: &Model, steps: usize) -> Result<Vec<Scenario>, Vec<Diag
     runs(model, 2, &[&cast(steps)[..], &longer].concat())
 }
 
+/// Still others, for a program that came close to failing those. Most misses are seen in long use.
+pub fn further_runs(model: &Model, steps: usize) -> Result<Vec<Scenario>, Vec<Diagnostic>> {
+    let cast = [
+        (Story::WrongStart, 12, steps),
+        (Story::UnderWay, 12, steps),
+        (Story::Service, 8, 2 * steps),
+        (Story::Patchy, 4, steps),
+        (Story::Rest, 4, 4 * steps),
+        (Story::WrongStart, 40, SHORT_STEPS),
+        (Story::Outage, 12, 2 * SHORT_STEPS),
+    ];
+    runs(model, 3, &cast)
+}
+
 /// Each story, how many runs tell it, and their length.
 fn cast(steps: usize) -> [(Story, usize, usize); 11] {
     [

@@ -27,9 +27,6 @@ pub fn spec_that_holds(
             "fixed point could not follow this gauge as closely as usual, so each `within` is wider".to_owned()
         });
         let text = write::spec(draft, settings, looser, note.as_deref());
-        if std::env::var("DBG").is_ok() {
-            return Ok((text, note));
-        }
         let spec = Spec::of_text(
             "gauge.est",
             &text,
