@@ -153,7 +153,9 @@ impl Shape {
     /// The name that the spec declares, given that of the entry.
     pub fn declared_name(self, name: &str) -> &str {
         match self {
-            Self::Member { .. } => name.rsplit_once('_').map_or(name, |it| it.0),
+            Self::Member { .. } => name
+                .strip_suffix(&format!("_{}", self.index()))
+                .unwrap_or(name),
             Self::Scalar | Self::Array(_) => name,
         }
     }

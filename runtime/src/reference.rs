@@ -39,7 +39,7 @@ impl<'m> Reference<'m> {
     }
 
     /// The model with no correction, which stands for the real system in a simulation. Its outputs
-    /// are the values of `probes`. Parameters, and memories that read a filter, stay as they start.
+    /// are the values of `probes`. Parameters, and memories that read a filter or that nothing here reads, stay as they start.
     pub fn open_loop(model: &'m Model, probes: &[ExprId]) -> Result<Self, Diagnostic> {
         Self::assemble(model, false, probes)
     }
@@ -49,7 +49,7 @@ impl<'m> Reference<'m> {
         let (start, finish) = (planner.phase(None), planner.phase(None));
         let mut unfiltered: Vec<usize> = (0..model.states.len()).collect();
         let (mut blocks, mut regressions, mut memories) =
-            (Vec::new(), Vec::new(), model.memories_of_the_system());
+            (Vec::new(), Vec::new(), model.memories_behind(outputs));
         if corrects {
             unfiltered.retain(|&it| model.filter_of(it).is_none());
             blocks = Block::all(model, start, &mut planner);

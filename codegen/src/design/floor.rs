@@ -1,7 +1,7 @@
 //! The least weights. Slopes do not see a switch, nor code that the runs seldom or never reached.
 
 use super::Weights;
-use crate::graph::{Graph, NodeId, Op, op};
+use crate::graph::{Graph, NodeId, Op, Role, op};
 
 /// The weight of a whole number, which must be exact.
 const EXACT: f64 = 1e12;
@@ -24,6 +24,11 @@ const UNSEEN_FACTOR: f64 = 1.0 / 256.0;
 const FACTOR: f64 = 1.0;
 const FINEST_FACTOR: f64 = 1.0 / 4096.0;
 
+/// The runs may barely touch a rare case, and so give it a tiny weight that is not zero. Each of the
+/// spec's formulas is resolved to so many parts of its range, and the logic of memories to more.
+const ANY_FORMULA: f64 = (1 << 10) as f64;
+const BEHIND_A_MEMORY: f64 = (1 << 13) as f64;
+
 /// Mean magnitudes over the runs. Those of a shift's slope are geometric, so that two cancel.
 pub(super) struct Typical {
     pub values: Vec<f64>,
@@ -32,6 +37,38 @@ pub(super) struct Typical {
 }
 
 impl Weights {
+    pub(super) fn raise_rare_cases(&mut self, graph: &Graph) {
+        let mut is_behind = vec![false; graph.nodes.len()];
+        for slot in graph
+            .slots
+            .iter()
+            .filter(|it| matches!(it.role, Role::Memory(_)))
+        {
+            slot.next.inspect(|next| is_behind[next.0] = true);
+        }
+        for id in graph.ids().rev() {
+            let node = &graph[id];
+            let parts = match (is_behind[id.0], node.formula) {
+                (true, _) => BEHIND_A_MEMORY,
+                (false, Some(_)) => ANY_FORMULA,
+                (false, None) => continue,
+            };
+            let resolving = |id: NodeId| (parts / graph[id].range.magnitude()).min(EXACT);
+            let own = &mut self.nodes[id.0];
+            (own.steady, own.peak) = (own.steady.max(resolving(id)), own.peak.max(resolving(id)));
+            for (edge, &arg) in self.edges[id.0].iter_mut().zip(&node.args) {
+                is_behind[arg.0] |= is_behind[id.0];
+                match node.op {
+                    Op::Mul => *edge = edge.max(resolving(arg)),
+                    Op::Sum { .. } => {
+                        *edge = edge.max(resolving(id) * graph[arg].range.magnitude())
+                    }
+                    _ => {}
+                }
+            }
+        }
+    }
+
     pub(super) fn raise_to_floors(&mut self, graph: &Graph, typical: &Typical) {
         let unseen = |id: NodeId| {
             graph[id].part.rare || self.nodes[id.0].steady * graph[id].range.magnitude() < UNSEEN

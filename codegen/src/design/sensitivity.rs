@@ -131,6 +131,7 @@ impl Sensitivities {
         let others = (self.outputs.edges.iter().flatten()).chain(&self.outputs.relative);
         own.zip(others).for_each(|(own, other)| raise(own, other));
         weights.raise_to_floors(graph, &self.typical);
+        weights.raise_rare_cases(graph);
         weights
     }
 }

@@ -63,6 +63,32 @@ impl Model {
             .collect()
     }
 
+    /// Those of them that the states' equations or `formulas` read, even through one another.
+    pub fn memories_behind(&self, formulas: &[ExprId]) -> Vec<usize> {
+        let equations = self.states.iter().filter_map(|it| it.dynamics.formula());
+        let (roots, mut found): (Vec<ExprId>, Vec<usize>) = (
+            equations.chain(formulas.iter().copied()).collect(),
+            Vec::new(),
+        );
+        loop {
+            let needed = self.needed_by(
+                roots
+                    .iter()
+                    .copied()
+                    .chain(found.iter().map(|&it| self.memories[it].next)),
+            );
+            let mut read = self.memories_of_the_system();
+            read.retain(|&memory| {
+                (self.nodes.iter().zip(&needed))
+                    .any(|(node, &needed)| needed && node.expr == Expr::Memory(memory))
+            });
+            if read.len() == found.len() {
+                return read;
+            }
+            found = read;
+        }
+    }
+
     /// The Kalman filters, each with its block.
     pub fn filters(&self) -> impl Iterator<Item = (&Estimator, &Kalman)> {
         (self.estimators.iter()).filter_map(|it| Some((it, it.kalman()?)))

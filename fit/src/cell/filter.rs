@@ -46,6 +46,9 @@ const NOISE_BY_SLOW_DROP: f64 = 0.81;
 const NOISE_BEYOND: f64 = 1.9;
 const NOISE_OF_ONE_READING: f64 = 0.031;
 const FULL_NOISE: f64 = 4.1e-2;
+const FORGETTING_TIME: f64 = 600.0;
+const REFRESH_TIME: f64 = 4.0;
+const FIRST_STEPS: u32 = 30;
 
 /// A gauge's numbers.
 #[derive(Clone, Copy)]
@@ -74,6 +77,9 @@ pub struct Filter<'a> {
     last_soc: f64,
     doubt: f64,
     misfit: f64,
+    first_steps: u32,
+    /// Since `every` last held.
+    waited: f64,
 }
 
 fn square(x: f64) -> f64 {
@@ -132,6 +138,8 @@ impl<'a> Filter<'a> {
             last_soc: START_SOC,
             doubt: START_DEVIATION,
             misfit: 0.0,
+            first_steps: FIRST_STEPS,
+            waited: REFRESH_TIME,
         }
     }
 
@@ -153,7 +161,20 @@ impl<'a> Filter<'a> {
             self.gauge.circuit.resistance(k, level) * conditions.factors[k]
         });
         self.predict(row, conditions, resistances);
-        let misfit = self.correct(row, conditions, resistances);
+        self.waited += row.dt;
+        let is_due = self.waited > REFRESH_TIME - 1e-6;
+        if is_due {
+            self.waited = 0.0;
+        }
+        let span = if self.first_steps > 0 {
+            row.dt
+        } else {
+            row.dt.max(REFRESH_TIME)
+        };
+        let misfit = (is_due || self.first_steps > 0)
+            .then(|| self.correct(row, span, conditions, resistances));
+        self.correct_if_full(row);
+        self.first_steps = self.first_steps.saturating_sub(1);
         for (i, (lo, hi)) in self.ranges.into_iter().enumerate() {
             let beyond = self.x[i] - self.x[i].clamp(lo, hi);
             if beyond != 0.0 && self.p[(i, i)] > 0.0 {
@@ -162,8 +183,12 @@ impl<'a> Filter<'a> {
         }
         self.clamp();
         self.last_soc = self.x[SOC];
-        self.doubt = (self.p[(SOC, SOC)] + square(self.gauge.settings.least_doubt)).sqrt();
-        self.misfit += (misfit.clamp(-3.0, 3.0) - self.misfit) * row.dt / (row.dt + MISFIT_TIME);
+        if let Some(misfit) = misfit {
+            self.misfit += (misfit.clamp(-3.0, 3.0) - self.misfit) * span / (span + MISFIT_TIME);
+        }
+        if is_due || self.first_steps > 0 {
+            self.doubt = (self.p[(SOC, SOC)] + square(self.gauge.settings.least_doubt)).sqrt();
+        }
     }
 
     fn clamp(&mut self) {
@@ -239,7 +264,7 @@ impl<'a> Filter<'a> {
         let (bias_kept, strain_kept) = (libm::exp(-renewal), libm::exp(-dt / STRAIN_TIME));
         let boot_strain = settings.boot_strain * hourly * boot_load * boot_share * STRAIN_TIME / dt;
         self.x[SOC] -= fall;
-        self.x[BIAS] *= bias_kept;
+        self.x[BIAS] *= bias_kept - dt * lost.min(10.0) / (FORGETTING_TIME + 10.0 * dt);
         self.x[STRAIN] = boot_strain + strain_kept * (self.x[STRAIN] - boot_strain);
         self.clamp();
         let row = self.p.row(SOC) + self.p.row(SOH) * by_soh + self.p.row(OFFSET) * per_ampere;
@@ -257,13 +282,17 @@ impl<'a> Filter<'a> {
         }
     }
 
-    /// Returns the voltage's error over what is tolerated.
-    fn correct(&mut self, row: &Row, conditions: &Conditions, resistances: [f64; BRANCHES]) -> f64 {
+    /// The reading stands for `seconds`. Returns the voltage's error over what is tolerated.
+    fn correct(
+        &mut self,
+        row: &Row,
+        seconds: f64,
+        conditions: &Conditions,
+        resistances: [f64; BRANCHES],
+    ) -> f64 {
         let (
             Gauge {
-                circuit,
-                product,
-                settings,
+                circuit, settings, ..
             },
             x,
         ) = (self.gauge, self.x);
@@ -301,9 +330,20 @@ impl<'a> Filter<'a> {
             settings.noise_by_error * error.abs().min(span / 2.0),
             (NOISE_BEYOND * beyond.abs()).min(span / 2.0),
         ];
-        let noise = noises.map(square).iter().sum::<f64>() * (1.0 / row.dt + NOISE_OF_ONE_READING);
+        let noise = noises.map(square).iter().sum::<f64>() * (1.0 / seconds + NOISE_OF_ONE_READING);
         let slopes = [slope, 0.0, 0.0, -drop, bias_voltage, -lasting];
         self.update(slopes, error, noise);
+        let unsure_load = TOLERANCE_BY_FLOW * self.mean_flow.abs()
+            + BOOT_TOLERANCE * self.hourly * self.faded(STRAIN_TIME);
+        (residual - beyond)
+            / (settings.tolerated_voltage
+                + TOLERANCE_SHIFT * slope
+                + TOLERANCE_BY_DROP * drop.abs()
+                + lasting * unsure_load)
+    }
+
+    fn correct_if_full(&mut self, row: &Row) {
+        let product = self.gauge.product;
         let charging = -row.current / product.taper_current;
         if row.voltage > 0.992 * product.full_voltage && charging > 0.25 && charging < 1.5 {
             let untapered = ((-self.mean_flow - 2.0 * product.taper_current) / (0.1 * self.hourly))
@@ -315,13 +355,6 @@ impl<'a> Filter<'a> {
                 noise,
             );
         }
-        let unsure_load = TOLERANCE_BY_FLOW * self.mean_flow.abs()
-            + BOOT_TOLERANCE * self.hourly * self.faded(STRAIN_TIME);
-        (residual - beyond)
-            / (settings.tolerated_voltage
-                + TOLERANCE_SHIFT * slope
-                + TOLERANCE_BY_DROP * drop.abs()
-                + lasting * unsure_load)
     }
 
     fn update(&mut self, slopes: [f64; STATES], error: f64, noise: f64) {

@@ -34,7 +34,7 @@ pub fn spec_that_holds(
             draft.options.compiling.clone(),
         );
         match spec.and_then(|it| it.check()) {
-            Ok(it) if it.warnings.items.is_empty() && it.compiled.search.is_comfortable => {
+            Ok(it) if it.compiled.warnings.is_empty() && it.compiled.search.is_comfortable => {
                 return Ok((text, note));
             }
             Ok(it) => objection = it.warnings.render(false),

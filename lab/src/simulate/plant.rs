@@ -4,7 +4,7 @@ use super::excitation::{Excitation, range};
 use super::flaws::Flaws;
 use super::life::{Load, Readings, Spell};
 use crate::Sample;
-use qestim_dsl::model::{Expr, ExprId, Law, Period};
+use qestim_dsl::model::{Expr, ExprId, Law, Output, Period};
 use qestim_dsl::{Diagnostic, Model};
 use qestim_runtime::Random;
 use qestim_runtime::Reference;
@@ -42,7 +42,12 @@ pub(super) struct Plant<'m> {
 impl<'m> Plant<'m> {
     /// With `is_flawed` it differs from the model, and may start farther off.
     pub fn new(model: &'m Model, is_flawed: bool, random: &mut Random) -> Result<Self, Diagnostic> {
-        let mut probes: Vec<ExprId> = model.outputs.iter().map(|output| output.value).collect();
+        let has_truth = outputs_with_truth(model);
+        // Any cheap formula can hold the place of an output that has no truth.
+        let probe = |(output, &has_truth): (&Output, &bool)| {
+            if has_truth { output.value } else { ExprId(0) }
+        };
+        let mut probes: Vec<ExprId> = model.outputs.iter().zip(&has_truth).map(probe).collect();
         probes.extend(model.sensors.iter().map(|it| it.predicted));
         probes.extend(model.sensors.iter().filter_map(|it| it.noise));
         let noises = (0..model.states.len()).filter_map(|it| Some((it, model.process_noise(it)?)));
@@ -79,7 +84,7 @@ impl<'m> Plant<'m> {
             model,
             reference,
             excitation,
-            has_truth: outputs_with_truth(model),
+            has_truth,
             probes: vec![0.0; probes.len()],
             sample,
         })
