@@ -29,6 +29,9 @@ const FINEST_FACTOR: f64 = 1.0 / 4096.0;
 const ANY_FORMULA: f64 = (1 << 10) as f64;
 const BEHIND_A_MEMORY: f64 = (1 << 13) as f64;
 
+/// A memory that builds on itself may add up its errors for longer than any design run shows.
+const SUMMING_MEMORY: f64 = (1 << 22) as f64;
+
 /// Mean magnitudes over the runs. Those of a shift's slope are geometric, so that two cancel.
 pub(super) struct Typical {
     pub values: Vec<f64>,
@@ -80,6 +83,14 @@ impl Weights {
         let (mut floors, mut guesses) = (vec![0.0f64; unseen.len()], vec![0.0f64; unseen.len()]);
         for slot in graph.slots.iter().filter(|slot| slot.role.is_whole()) {
             slot.next.inspect(|next| floors[next.0] = EXACT);
+        }
+        for (at, slot) in graph.slots.iter().enumerate() {
+            if let (Role::Memory(_), Some(next)) = (slot.role, slot.next)
+                && reads_slot(graph, next, at)
+            {
+                floors[next.0] =
+                    floors[next.0].max((SUMMING_MEMORY / slot.range.width()).min(EXACT));
+            }
         }
         for id in graph.ids().rev() {
             let (node, floor) = (&graph[id], floors[id.0]);
@@ -151,4 +162,13 @@ impl Weights {
             }
         }
     }
+}
+
+fn reads_slot(graph: &Graph, value: NodeId, slot: usize) -> bool {
+    let mut reads = vec![false; graph.nodes.len()];
+    for id in graph.ids() {
+        reads[id.0] = matches!(graph[id].op, Op::Slot(it) if it == slot)
+            || graph[id].args.iter().any(|it| reads[it.0]);
+    }
+    reads[value.0]
 }
