@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use qestim_dsl::library::{CELLS, ESTIMATORS, starter};
+use qestim_dsl::library::{CELLS, ESTIMATORS, Entry, GAUGES, SOC_GAUGES, starter};
 use qestim_dsl::{Diagnostics, Model};
 
 fn load(text: &str) -> Result<Model, Diagnostics> {
@@ -52,8 +52,10 @@ fn an_unknown_file_gets_the_near_one_or_the_list() {
 
 #[test]
 fn a_gauge_is_a_whole_spec_with_its_credit() {
-    for gauge in qestim_dsl::library::GAUGES {
-        let model = load(&format!("use \"qestim/gauges/{}.est\";", gauge.name)).unwrap();
+    let of_folder = |folder, gauges: &'static [Entry]| gauges.iter().map(move |it| (folder, it));
+    for (folder, gauge) in of_folder("gauges", SOC_GAUGES).chain(of_folder("whole_gauges", GAUGES))
+    {
+        let model = load(&format!("use \"qestim/{folder}/{}.est\";", gauge.name)).unwrap();
         assert_eq!(
             (&model.name[..], &model.warnings[..]),
             (gauge.name, &[][..])

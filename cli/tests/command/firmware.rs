@@ -30,11 +30,11 @@ fn projects() -> Folder {
     folder
 }
 
-fn run_c(folder: &Folder) -> String {
+fn run_c(folder: &Folder, project: &str) -> String {
     let qestim = concat!("-DQESTIM=", env!("CARGO_BIN_EXE_qestim"));
     let configure = [
         "-S",
-        "c",
+        project,
         "-B",
         "build",
         "-DCMAKE_C_FLAGS_MINSIZEREL=-Os -Werror",
@@ -48,10 +48,10 @@ fn run_c(folder: &Folder) -> String {
     lines.map(|line| format!("{line}\n")).collect()
 }
 
-/// The lowest cell and its charge, then the highest and its charge, of each report.
+/// The numbers of each line that has a level.
 fn reports(printed: &str) -> Vec<Vec<f64>> {
     let numbers = |line: &str| line.split(' ').filter_map(|it| it.parse().ok()).collect();
-    let reports = printed.lines().filter_map(|line| line.split_once("lowest"));
+    let reports = printed.lines().filter_map(|line| line.split_once("level"));
     reports.map(|(_, rest)| numbers(rest)).collect()
 }
 
@@ -59,21 +59,36 @@ fn reports(printed: &str) -> Vec<Vec<f64>> {
 #[ignore = "needs cmake, make, arm-none-eabi-gcc and qemu-system-arm"]
 fn the_c_project_tracks_its_pack_and_follows_its_spec() {
     let folder = projects();
-    let printed = run_c(&folder);
-    let used = [0.0, DRIVE, 2.0 * DRIVE, 3.0 * DRIVE, 3.0 * DRIVE + WEEK];
+    let printed = run_c(&folder, "c");
+    let used = [
+        0.1 * DRIVE,
+        1.1 * DRIVE,
+        2.1 * DRIVE,
+        3.1 * DRIVE,
+        3.2 * DRIVE + WEEK,
+    ];
     assert_eq!(reports(&printed).len(), used.len(), "{printed}");
     for (report, used) in reports(&printed).iter().zip(used) {
-        let mut pairs = report.iter().zip([12.0, 80.0 - used, 5.0, 95.0 - used]);
+        let [level, minutes, lowest, soc, imbalance] = report[..] else {
+            panic!("{printed}");
+        };
+        // The lowest cell is empty at 4 %, and the highest is full 15 points before it would be.
+        let left = 80.0 - used - 4.0;
+        let errors = [
+            level - left / 0.81,
+            minutes * DRIVE / 10.0 - left,
+            soc - (80.0 - used),
+            imbalance - 15.0,
+        ];
         assert!(
-            report.len() == 4 && pairs.all(|(it, truth)| (it - truth).abs() < 0.2),
+            lowest == 12.0 && errors.iter().all(|it| it.abs() < 3.0),
             "{printed}"
         );
     }
     assert!(
-        printed.starts_with("started from the first sample"),
+        printed.starts_with("started afresh") && printed.contains("\nrestored"),
         "{printed}"
     );
-    assert!(printed.contains("\nrestored"), "{printed}");
     assert_eq!(
         printed.matches("flags 0x0\n").count(),
         used.len(),
@@ -82,11 +97,28 @@ fn the_c_project_tracks_its_pack_and_follows_its_spec() {
 
     assert!(!folder.tool("cmake --build build").contains("Generating"));
     // A file that the spec uses, and that CMakeLists.txt does not name.
+    let fitted = folder.read("fitted/gauge.est");
     folder.write(
-        "cell.est",
-        &folder.read("cell.est").replace("40 mohm", "60 mohm"),
+        "fitted/gauge.est",
+        &fitted.replace("empty_voltage = 3.1", "empty_voltage = 3.5"),
     );
-    assert!(reports(&run_c(&folder))[0][1] > 83.0);
+    assert!(reports(&run_c(&folder, "c"))[0][1] < reports(&printed)[0][1] - 10.0);
+}
+
+#[test]
+#[ignore = "needs cmake, make, arm-none-eabi-gcc and qemu-system-arm"]
+fn the_wearable_shows_its_level_through_days_and_sleeps() {
+    let printed = run_c(&projects(), "wearable");
+    // It starts at 95 %, a day takes 24 points and a night 0.8, and it is empty at 6 %.
+    let wanted = [71.0, 46.2, 21.4].map(|soc| (soc - 6.0) / 0.94);
+    assert_eq!(reports(&printed).len(), wanted.len(), "{printed}");
+    assert!(
+        reports(&printed)
+            .iter()
+            .zip(wanted)
+            .all(|(it, wanted)| (it[0] - wanted).abs() < 2.0),
+        "{printed}"
+    );
 }
 
 #[test]
@@ -104,7 +136,7 @@ fn the_rust_project_prints_what_the_c_project_does() {
     };
     assert_eq!(
         cargo(&["run", "--release", "--features=defmt"]),
-        run_c(&folder)
+        run_c(&folder, "c")
     );
     cargo(&["build", "--release"]);
 }

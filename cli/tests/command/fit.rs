@@ -279,3 +279,210 @@ fn a_slip_in_a_table_is_refused_and_not_smoothed_into_its_neighbours() {
     );
     assert_eq!(output.status.code(), Some(1));
 }
+
+/// Each field of the rows of a log after its header goes through `change`, with its column.
+fn changed(log: &str, change: impl Fn(usize, f64) -> f64) -> String {
+    let (header, rows) = log.split_once('\n').unwrap();
+    let row = |line: &str| {
+        let fields = line
+            .split(',')
+            .enumerate()
+            .map(|(at, it)| change(at, it.parse().unwrap()).to_string());
+        fields.collect::<Vec<_>>().join(",") + "\n"
+    };
+    format!("{header}\n{}", rows.lines().map(row).collect::<String>())
+}
+
+/// The same drive of a cell with `factor` times the resistance that acts at once.
+fn with_resistance(log: &str, factor: f64) -> String {
+    let current = std::cell::Cell::new(0.0);
+    changed(log, |column, value| match column {
+        1 => {
+            current.set(value);
+            value
+        }
+        2 => value - (factor - 1.0) * R0 * current.get(),
+        _ => value,
+    })
+}
+
+#[track_caller]
+fn assert_refused(folder: &TempDir, line: &str, cause: &str, cure: &str) {
+    let output = call(folder, &format!("fit {line} --out cell.est"));
+    let message = String::from_utf8(output.stderr).unwrap();
+    assert!(
+        !output.status.success() && message.contains(cause) && message.contains(cure),
+        "{line}: {message}"
+    );
+    assert!(!folder.path().join("cell.est").exists());
+}
+
+#[test]
+fn a_model_that_cannot_be_right_is_refused() {
+    let drive = log(1.0, 0.0, true);
+    let folder = folder(&[
+        ("ocv.csv", DATASHEET),
+        ("drive.csv", &drive),
+        (
+            "reversed.csv",
+            &changed(&drive, |at, it| if at == 3 { 1.0 - it } else { it }),
+        ),
+        (
+            "other.csv",
+            &changed(&drive, |at, it| if at == 2 { 2.3 + it / 4.0 } else { it }),
+        ),
+        ("cold.csv", &with_resistance(&drive, 2.0)),
+    ]);
+    assert_refused(
+        &folder,
+        "reversed.csv --sign discharge-positive",
+        "`soc` rises as its voltage falls",
+        "depth of discharge",
+    );
+    assert_refused(
+        &folder,
+        "drive.csv other.csv",
+        "does not explain this log",
+        "one type of cell",
+    );
+    assert_refused(
+        &folder,
+        "drive.csv cold.csv",
+        "nothing states both temperatures",
+        "--temperature FILE=25degC",
+    );
+    assert_refused(
+        &folder,
+        "ocv.csv --capacity 100Ah --resistance 1ohm",
+        "no cell of 100",
+        "--resistance",
+    );
+    let found = json(
+        &folder,
+        "fit drive.csv cold.csv --temperature 25degC --temperature cold.csv=0degC --outputs soc --out cell.est",
+    );
+    assert_near(&found["logs"][1]["temperature"][0], 273.15, 1e-6);
+    assert_near(&found["r0"], R0, 0.05);
+}
+
+#[test]
+fn flags_that_contradict_each_other_or_the_data_are_refused() {
+    let folder = folder(&[
+        ("ocv.csv", DATASHEET),
+        (
+            "pack.csv",
+            "soc,ocv (V)\n0,12\n0.1,13.8\n0.5,14.9\n1,16.8\n",
+        ),
+        (
+            "lfp.csv",
+            "soc,ocv (V)\n0,2.5\n0.1,3.2\n0.4,3.29\n0.7,3.31\n0.95,3.34\n1,3.5\n",
+        ),
+    ]);
+    for (line, cause, cure) in [
+        (
+            "ocv.csv --empty 4.3V",
+            "is not below the full one",
+            "--empty where the product shuts down",
+        ),
+        ("ocv.csv --empty 3.9V", "--empty is 3.900 V", "of one cell"),
+        (
+            "ocv.csv --cells 4 --full 16.8V",
+            "--full is 16.800 V",
+            "of one cell",
+        ),
+        ("pack.csv --cells 4", "as a pack does", "leave out --cells"),
+        (
+            "ocv.csv --cells 4 --no-current",
+            "--cells needs the pack's current",
+            "one instance",
+        ),
+        (
+            "ocv.csv --no-current --current-error 1mA",
+            "there is none",
+            "leave out one",
+        ),
+        (
+            "ocv.csv --no-current --outputs soc,soh",
+            "`soh` needs a measured current",
+            "--outputs",
+        ),
+        ("ocv.csv --outputs cell_soc", "is for a pack", "add --cells"),
+        ("ocv.csv --outputs levle", "invalid value", "'level'"),
+        ("ocv.csv --taper 50A", "--taper is 50 A", "check its unit"),
+        (
+            "ocv.csv --period 60s..1s",
+            "invalid value",
+            "shortest period first",
+        ),
+        (
+            "ocv.csv --temperature log.csv=5degC",
+            "not one of the files",
+            "as it stands",
+        ),
+        (
+            "lfp.csv --no-current",
+            "voltage alone will not do",
+            "measure the current",
+        ),
+    ] {
+        assert_refused(&folder, &format!("{line} --capacity 2.5Ah"), cause, cure);
+    }
+}
+
+#[test]
+fn poor_sampling_is_warned_of_and_every_assumption_is_in_the_spec() {
+    let drive = log(1.0, 0.0, true);
+    let slow: Vec<&str> = drive.lines().step_by(20).collect();
+    let clipped = changed(&drive, |at, it| if at == 1 { it.min(2.5) } else { it });
+    let folder = folder(&[("slow.csv", &slow.join("\n")), ("clipped.csv", &clipped)]);
+    let found = json(
+        &folder,
+        "fit slow.csv clipped.csv --temperature 25degC --outputs level --out cell.est",
+    );
+    let spec = std::fs::read_to_string(folder.path().join("cell.est")).unwrap();
+    let notes = found["notes"].as_array().unwrap();
+    assert!(notes.iter().all(|it| spec.contains(it.as_str().unwrap())));
+    for wanted in [
+        "seems clipped at 2.500 A",
+        "samples are 20 s apart",
+        "`--empty`",
+        "`--full`",
+        "`--taper`",
+        "`--current-error`",
+    ] {
+        assert!(spec.contains(wanted), "{wanted}: {spec}");
+    }
+    assert_eq!(found["lives"].as_array().unwrap().len(), 6);
+    assert_eq!(spec.matches("\noutput ").count(), 1);
+}
+
+#[test]
+fn a_level_is_shown_against_the_charge_that_was_really_left() {
+    let folder = folder(&[("drive.csv", &log(1.0, 0.0, true))]);
+    json(
+        &folder,
+        "fit drive.csv --empty 3.3V --period 100ms..60s --outputs soc,level --out cell.est",
+    );
+    let verified = json(&folder, "verify cell.est drive.csv --report verified.html");
+    let compared = json(
+        &folder,
+        "compare cell.est --log drive.csv --report compared.html",
+    );
+    for rmse in [
+        &verified["runs"][0]["outputs"][1]["truth"]["rmse"],
+        &compared["estimators"][0]["level"]["rmse"],
+    ] {
+        assert!(
+            rmse.as_f64().is_some_and(|it| it > 0.0 && it < 0.05),
+            "{rmse}"
+        );
+    }
+    let page = std::fs::read_to_string(folder.path().join("compared.html")).unwrap();
+    assert!(page.contains("The level against the charge that was really left"));
+    let swapped = json(&folder, "compare cell.est --profile swap");
+    let error = &swapped["estimators"][0];
+    assert!(
+        error["max"].as_f64() > Some(0.5) && error["mae"].as_f64() < Some(0.03),
+        "{error}"
+    );
+}

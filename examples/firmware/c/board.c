@@ -1,4 +1,4 @@
-/* A simulated pack of the cells in ../cell.est, from 80 to 95 % full, under a steady load. */
+/* A simulated pack of the cells in ../ocv.csv, from 80 to 95 % full, under a steady load. */
 
 #include "board.h"
 

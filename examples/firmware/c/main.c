@@ -10,32 +10,36 @@
 static pack_t pack;
 static pack_saved_t saved;
 
-static void print_reading(const char *which, pack_reading_t reading)
+/** `share` is in counts of 0.01 %. */
+static void print_share(const char *name, int32_t share)
 {
-    printf("%s cell %d at %" PRId32 ".%02" PRId32 " %%, ",
-        which, reading.cell + 1, reading.soc / 100, reading.soc % 100);
+    printf("%s %" PRId32 ".%02" PRId32 " %%, ", name, share / 100, share % 100);
 }
 
 /** Reports the last step, with the flags of all. */
 static void run(int steps)
 {
-    pack_report_t report = {0};
+    gauge_output_t out = {0};
     uint32_t status = 0U;
     for (int step = 0; step < steps; step++) {
         board_wait();
-        report = pack_step(&pack);
-        status |= report.status;
+        status |= pack_step(&pack, &out);
     }
-    print_reading("lowest", report.lowest);
-    print_reading("highest", report.highest);
+    int lowest = 0;
+    for (int cell = 1; cell < CELLS; cell++) {
+        lowest = (out.cell_soc[cell] < out.cell_soc[lowest]) ? cell : lowest;
+    }
+    print_share("level", out.level);
+    printf("empty in %" PRId32 " min, lowest cell %d ", out.time_to_empty / 6, lowest + 1);
+    print_share("at", out.cell_soc[lowest]);
+    print_share("imbalance", out.imbalance);
     printf("flags 0x%" PRIx32 "\n", status);
 }
 
 static void start(int32_t seconds_off)
 {
-    const bool restored = pack_start(&pack, &saved, seconds_off);
-    puts(restored ? "restored" : "started from the first sample");
-    run(1);
+    puts(pack_start(&pack, &saved, seconds_off) ? "restored" : "started afresh");
+    run(60);
 }
 
 int main(void)

@@ -1,4 +1,4 @@
-/* One gauge for each cell in series. */
+/* One estimator for all the cells in series. */
 
 #ifndef PACK_H
 #define PACK_H
@@ -7,33 +7,20 @@
 #include "gauge.h"
 
 typedef struct {
-    gauge_t gauges[CELLS];
+    gauge_t gauge;
     uint32_t last_millis;
 } pack_t;
 
 /** What a product keeps in flash or EEPROM. */
 typedef struct {
-    uint8_t cells[CELLS][GAUGE_SAVED_SIZE];
+    uint8_t bytes[GAUGE_SAVED_SIZE];
 } pack_saved_t;
 
-typedef struct {
-    int cell;
-    /** In counts of 0.01 %. */
-    int32_t soc;
-} pack_reading_t;
-
-typedef struct {
-    /** The lowest cell ends a discharge, and the highest a charge. */
-    pack_reading_t lowest;
-    pack_reading_t highest;
-    /** The flags of all gauges. */
-    uint32_t status;
-} pack_report_t;
-
-/** Starts each gauge from its saved state, or else from a sample. Returns whether all had one. */
+/** Returns whether there was a saved state. Without one, the first steps find the charge. */
 bool pack_start(pack_t *pack, const pack_saved_t *saved, int32_t seconds_off);
 
-pack_report_t pack_step(pack_t *pack);
+/** Returns the status flags. */
+uint32_t pack_step(pack_t *pack, gauge_output_t *out);
 
 void pack_save(const pack_t *pack, pack_saved_t *saved);
 

@@ -264,7 +264,8 @@ impl<'a> Filter<'a> {
         let (bias_kept, strain_kept) = (libm::exp(-renewal), libm::exp(-dt / STRAIN_TIME));
         let boot_strain = settings.boot_strain * hourly * boot_load * boot_share * STRAIN_TIME / dt;
         self.x[SOC] -= fall;
-        self.x[BIAS] *= bias_kept - dt * lost.min(10.0) / (FORGETTING_TIME + 10.0 * dt);
+        self.x[BIAS] *=
+            bias_kept - dt * (lost - 3.0).clamp(0.0, 10.0) / (FORGETTING_TIME + 10.0 * dt);
         self.x[STRAIN] = boot_strain + strain_kept * (self.x[STRAIN] - boot_strain);
         self.clamp();
         let row = self.p.row(SOC) + self.p.row(SOH) * by_soh + self.p.row(OFFSET) * per_ampere;

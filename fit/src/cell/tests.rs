@@ -1,12 +1,15 @@
-use super::filter::{Faults, Filter, Tuning};
+use super::filter::{Filter, Gauge, START_DEVIATION};
 use super::model::{BRANCHES, Cell, Conditions, Shape, cold, standard_knots};
-use super::prior::{Scale, first_guess};
-use super::simulate::{gradients, residuals};
+use super::outputs::Outputs;
+use super::prior::{LAG_SECONDS, Scale, first_guess};
+use super::product::Product;
+use super::settings::Settings;
+use super::simulate::{Run, gradients, residuals};
 use super::solve::Problem;
-use super::summary::{Summary, coldest};
+use super::summary::Summary;
 use super::tables::Tables;
-use super::trace::Trace;
-use super::{tuning, write};
+use super::trace::{Row, Trace};
+use super::{FitOptions, write};
 use qestim_lab::Runner;
 use std::path::Path;
 
@@ -14,6 +17,10 @@ const SCALE: Scale = Scale {
     capacity: 7200.0,
     resistance: 0.03,
     top: 4.2,
+    lag_per_ampere: 0.0075,
+    lag_seconds: LAG_SECONDS,
+    covered: (0.0, 1.0),
+    has_steps: true,
 };
 
 /// A cell with every effect and no two values alike, and a drive on which it warms up.
@@ -22,6 +29,7 @@ fn rich(is_flat: bool) -> (Cell, Trace) {
         branches: [true; BRANCHES],
         slow_flattens: true,
         hysteresis: true,
+        is_flat,
         by_level: true,
         by_temperature: true,
         knots: standard_knots(),
@@ -42,13 +50,39 @@ fn rich(is_flat: bool) -> (Cell, Trace) {
         capacity: SCALE.capacity,
         unknowns,
     };
-    let mut trace = tuning::simulated_drive(&cell.circuit());
-    trace.has_temperature = true;
-    for (at, row) in trace.rows.iter_mut().enumerate() {
-        row.temperature = 283.15 + (at / 400) as f64;
-        row.cold = cold(row.temperature);
-    }
+    let trace = drive(&cell, 0.9, 4000);
     (cell, trace)
+}
+
+/// Pulses of both signs, with the model's own voltage.
+fn drive(cell: &Cell, mut soc: f64, seconds: u32) -> Trace {
+    let circuit = cell.circuit();
+    let mut run = Run::new(&circuit, soc);
+    let row = |time: u32| {
+        let current = (1e3 * (1.0 + 3.0 * libm::sin(f64::from(time / 17)))).round() / 1e3;
+        let temperature = 283.15 + f64::from(time / 400);
+        soc -= current / circuit.capacity;
+        let row = Row {
+            dt: 1.0,
+            current,
+            temperature,
+            cold: cold(temperature),
+            soc,
+            ..Row::default()
+        };
+        run.step(&row);
+        Row {
+            voltage: run.residual(&row).error,
+            ..row
+        }
+    };
+    Trace {
+        name: "drive".to_owned(),
+        rows: (0..seconds).map(row).collect(),
+        has_soc: true,
+        has_temperature: true,
+        continues: false,
+    }
 }
 
 #[test]
@@ -89,39 +123,67 @@ fn an_ocv_keeps_its_slope_at_a_flat_end() {
 
 #[test]
 fn the_native_filter_is_the_one_that_the_spec_describes() {
-    follows_the_reference::<false>(rich(false));
-    follows_the_reference::<true>(rich(true));
-}
+    for is_flat in [false, true] {
+        let (cell, mut trace) = rich(is_flat);
+        let (circuit, settings) = (&cell.circuit(), &Settings::typical(is_flat, 1.0));
+        let options = &FitOptions {
+            outputs: ["soc", "soh", "soc_sigma"].map(str::to_owned).into(),
+            ..FitOptions::default()
+        };
+        let problem = &Problem {
+            traces: vec![&trace],
+            tables: &Tables::default(),
+            scale: SCALE,
+        };
+        let product = &Product::of(circuit, problem, settings, options, &mut Vec::new()).unwrap();
+        let (outputs, summary) = (
+            &Outputs::of(options).unwrap(),
+            &Summary::of(&cell, problem, Vec::new()),
+        );
+        let spec = write::spec(
+            &write::Draft {
+                options,
+                cell: &cell,
+                product,
+                outputs,
+                problem,
+                summary,
+            },
+            settings,
+            1.0,
+            None,
+        );
+        let model = qestim_dsl::load_text("rich.est", &spec, Path::new("")).unwrap();
 
-fn follows_the_reference<const IS_FLAT: bool>((cell, trace): (Cell, Trace)) {
-    let (circuit, tuning) = (cell.circuit(), Tuning::at(&[0.0; Tuning::DIMENSIONS], 1.0));
-    // So that the start is colder than the data.
-    let mut warm = trace.clone();
-    warm.rows.drain(..1200);
-    let problem = Problem {
-        traces: vec![&warm],
-        tables: &Tables::default(),
-        scale: SCALE,
-    };
-    let spec = write::spec(
-        "rich",
-        1.0,
-        &cell,
-        &tuning,
-        &problem,
-        &Summary::of(&cell, &problem, Vec::new()),
-    );
-    let model = qestim_dsl::load_text("rich.est", &spec, Path::new("")).unwrap();
-    let mut reference = Runner::float(&model).unwrap();
-    let (mut native, mut conditions) = (
-        Filter::<IS_FLAT>::new(&circuit, &tuning, Faults::NONE, coldest(&problem), 0.8),
-        Conditions::UNSET,
-    );
-    for (at, row) in trace.rows.iter().enumerate() {
-        conditions.update(&circuit, row.dt, row.cold);
-        let gap = native.step(row, &conditions)
-            - reference.step(&[row.current, row.voltage, row.temperature])[0];
-        // The spec's numbers and inputs are rounded.
-        assert!(gap.abs() < 3e-4, "row {at}: {gap}");
+        // A swap, and then the end of a charge.
+        trace.rows.extend(drive(&cell, 0.99, 400).rows);
+        let tapering = Row {
+            current: -0.1,
+            voltage: product.full_voltage,
+            ..trace.rows[0]
+        };
+        trace.rows.extend([tapering; 600]);
+        let mut reference = Runner::float(&model).unwrap();
+        let mut native = Filter::new(
+            Gauge {
+                circuit,
+                product,
+                settings,
+            },
+            0.8,
+            START_DEVIATION,
+        );
+        let mut conditions = Conditions::UNSET;
+        for (at, row) in trace.rows.iter().enumerate() {
+            conditions.update(circuit, row.dt, row.cold);
+            native.step(row, &conditions);
+            let wanted = reference.step(&[row.current, row.voltage, row.temperature]);
+            let found = [native.soc(), native.soh(), native.soc_sigma()];
+            // The spec's numbers and inputs are rounded.
+            assert!(
+                found.iter().zip(wanted).all(|(a, b)| (a - b).abs() < 1e-3),
+                "{is_flat}, row {at}: {found:?} for {wanted:?}"
+            );
+        }
     }
 }

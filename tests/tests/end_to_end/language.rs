@@ -52,7 +52,7 @@ specs!(drag, scale, spring, thermistor, tilt, vehicle);
 /// Its RC pairs get all their variance from the points, and get it in one step.
 #[test]
 fn a_fitted_gauge_verifies_with_sigma_points() {
-    let gauge = qestim_dsl::library::GAUGES
+    let gauge = qestim_dsl::library::SOC_GAUGES
         .iter()
         .find(|it| it.name == "lg_18650hg2");
     let text = gauge.unwrap().text().replace("\nekf {", "\nckf {");

@@ -8,6 +8,7 @@ mod audit;
 mod ceilings;
 mod cycles;
 mod entry_points;
+mod gauges;
 mod generated;
 mod identification;
 mod in_service;

@@ -10,9 +10,9 @@ use board::{Board, CELLS};
 use core::panic::PanicInfo;
 use cortex_m_semihosting::debug::{self, EXIT_FAILURE, EXIT_SUCCESS, ExitStatus};
 use cortex_m_semihosting::{hprint, hprintln};
-use pack::{Pack, Reading, Report, Saved, gauge};
+use pack::{Pack, Saved, gauge};
 
-const ERASED_FLASH: Saved = [[0xFF; gauge::SAVED_SIZE]; CELLS];
+const ERASED_FLASH: Saved = [0xFF; gauge::SAVED_SIZE];
 
 #[cortex_m_rt::entry]
 fn main() -> ! {
@@ -20,47 +20,44 @@ fn main() -> ! {
         hprintln!("the self-test failed");
         exit(EXIT_FAILURE);
     }
-    let board = &mut Board::new();
-    let mut pack = start(board, &ERASED_FLASH, 0);
+    let (board, pack) = (&mut Board::new(), &mut Pack::new());
+    start(pack, board, &ERASED_FLASH, 0);
     for _ in 0..3 {
-        run(&mut pack, board, 600);
+        run(pack, board, 600);
     }
     let saved = pack.save();
     let seconds_off = board.power_down();
-    start(board, &saved, seconds_off);
+    start(pack, board, &saved, seconds_off);
     exit(EXIT_SUCCESS)
 }
 
-fn start(board: &mut Board, saved: &Saved, seconds_off: i32) -> Pack {
-    let (mut pack, restored) = Pack::start(board, saved, seconds_off);
-    match restored {
+fn start(pack: &mut Pack, board: &mut Board, saved: &Saved, seconds_off: i32) {
+    match pack.start(board, saved, seconds_off) {
         true => hprintln!("restored"),
-        false => hprintln!("started from the first sample"),
+        false => hprintln!("started afresh"),
     }
-    run(&mut pack, board, 1);
-    pack
+    run(pack, board, 60);
+}
+
+/// `share` is in counts of 0.01 %.
+fn print_share(name: &str, share: i32) {
+    hprint!("{} {}.{:02} %, ", name, share / 100, share % 100);
 }
 
 /// Reports the last step, with the flags of all.
 fn run(pack: &mut Pack, board: &mut Board, steps: u32) {
-    let (mut report, mut status) = (Report::default(), 0);
+    let (mut out, mut status) = (gauge::Output::default(), 0);
     for _ in 0..steps {
         board.wait();
-        report = pack.step(board);
-        status |= report.status;
+        out = pack.step(board);
+        status |= out.status;
     }
-    for (which, Reading { cell, output }) in
-        [("lowest", report.lowest), ("highest", report.highest)]
-    {
-        let (whole, hundredths) = (output.soc / 100, output.soc % 100);
-        hprint!(
-            "{} cell {} at {}.{:02} %, ",
-            which,
-            cell + 1,
-            whole,
-            hundredths
-        );
-    }
+    let lowest = (0..CELLS).min_by_key(|&it| out.cell_soc[it]).unwrap_or(0);
+    print_share("level", out.level);
+    let minutes = out.time_to_empty / 6;
+    hprint!("empty in {} min, lowest cell {} ", minutes, lowest + 1);
+    print_share("at", out.cell_soc[lowest]);
+    print_share("imbalance", out.imbalance);
     hprintln!("flags {:#x}", status);
 }
 
