@@ -22,31 +22,31 @@ type Vector = SVector<f64, STATES>;
 
 const START_SOC: f64 = 0.8;
 pub const START_DEVIATION: f64 = 0.3;
-const NEWNESS_TIME: f64 = 19.0;
-const USUAL_RATE: f64 = 0.19;
-const BOOT_HYSTERESIS: f64 = 0.48;
-const LEAST_SLOPE_RANGE: f64 = 1.0e-2;
-const SLOPE_RANGE_BY_DOUBT: f64 = 0.44;
-const BIAS_TIME: f64 = 880.0 * 3600.0;
-const STRAIN_TIME: f64 = 590.0;
-const TOLERANCE_SHIFT: f64 = 0.29e-2;
-const TOLERANCE_BY_DROP: f64 = 0.15;
-const TOLERANCE_BY_FLOW: f64 = 0.47;
-const BOOT_TOLERANCE: f64 = 0.47;
-const MISFIT_TIME: f64 = 30.0;
-const START_EXCESS: f64 = 0.5;
-const START_STRAIN: f64 = 0.17;
-const COUNTING_NOISE: f64 = 0.9e-2;
+const NEWNESS_TIME: f64 = 18.0;
+const USUAL_RATE: f64 = 0.17;
+const BOOT_HYSTERESIS: f64 = 0.7;
+const LEAST_SLOPE_RANGE: f64 = 0.7e-2;
+const SLOPE_RANGE_BY_DOUBT: f64 = 0.65;
+const BIAS_TIME: f64 = 1200.0 * 3600.0;
+const STRAIN_TIME: f64 = 570.0;
+const TOLERANCE_SHIFT: f64 = 0.17e-2;
+const TOLERANCE_BY_DROP: f64 = 0.14;
+const TOLERANCE_BY_FLOW: f64 = 0.35;
+const BOOT_TOLERANCE: f64 = 0.46;
+const MISFIT_TIME: f64 = 41.0;
+const START_EXCESS: f64 = 0.44;
+const START_STRAIN: f64 = 0.14;
+const COUNTING_NOISE: f64 = 0.58e-2;
 const RESTING_NOISE: f64 = 1.5e-5;
-const LOST_DRIFT: f64 = 0.032e-2;
-const OFFSET_TIME: f64 = 7700.0 * 3600.0;
-const EXCESS_DRIFT: f64 = 0.38;
-const BOOT_DOUBT: f64 = 0.1;
-const NOISE_BY_SLOW_DROP: f64 = 0.81;
-const NOISE_BEYOND: f64 = 1.9;
-const NOISE_OF_ONE_READING: f64 = 0.031;
-const FULL_NOISE: f64 = 4.1e-2;
-const FORGETTING_TIME: f64 = 600.0;
+const LOST_DRIFT: f64 = 0.016e-2;
+const OFFSET_TIME: f64 = 10000.0 * 3600.0;
+const EXCESS_DRIFT: f64 = 0.98;
+const BOOT_DOUBT: f64 = 0.12;
+const NOISE_BY_SLOW_DROP: f64 = 1.4;
+const NOISE_BEYOND: f64 = 2.9;
+const NOISE_OF_ONE_READING: f64 = 0.048;
+const FULL_NOISE: f64 = 2.7e-2;
+const FORGETTING_TIME: f64 = 610.0;
 const REFRESH_TIME: f64 = 4.0;
 const FIRST_STEPS: u32 = 30;
 
@@ -77,6 +77,7 @@ pub struct Filter<'a> {
     last_soc: f64,
     doubt: f64,
     misfit: f64,
+    tapering_time: f64,
     first_steps: u32,
     /// Since `every` last held.
     waited: f64,
@@ -138,6 +139,7 @@ impl<'a> Filter<'a> {
             last_soc: START_SOC,
             doubt: START_DEVIATION,
             misfit: 0.0,
+            tapering_time: 0.0,
             first_steps: FIRST_STEPS,
             waited: REFRESH_TIME,
         }
@@ -304,6 +306,9 @@ impl<'a> Filter<'a> {
             slow_share * self.branches[SLOW],
             x[SOC] - self.branches[LAG],
         );
+        let unsure_lag = resistances[LAG]
+            + settings.low_knee_lag * (1.5 - 2.5 * surface).clamp(0.0, 1.0) / self.hourly;
+        let surface = surface - (unsure_lag * x[STRAIN]).clamp(-0.3, 0.3);
         let (range, inside) = (
             LEAST_SLOPE_RANGE + SLOPE_RANGE_BY_DOUBT * self.doubt,
             surface.clamp(0.0, 1.0),
@@ -314,14 +319,12 @@ impl<'a> Filter<'a> {
             ocv_at(surface),
             ((ocv_at(to) - ocv_at(from)) / (to - from)).min(20.0 * span),
         );
-        let unsure_lag = resistances[LAG]
-            + settings.low_knee_lag * (2.0 - 4.0 * surface).clamp(0.0, 1.0) / self.hourly;
-        let lasting =
-            slow_share * resistances[SLOW] + resistances[MIDDLE] / 2.0 + slope * unsure_lag;
+        let lasting_pairs = slow_share * resistances[SLOW] + resistances[MIDDLE] / 2.0;
+        let lasting = lasting_pairs + slope * unsure_lag;
         let hysteresis = conditions.hysteresis * self.h + circuit.slow_hysteresis * self.h_slow;
         let residual = row.voltage - (ocv + hysteresis - (1.0 + x[EXCESS]) * drop - slow_drop);
         let bias_voltage = settings.ocv_error + settings.ocv_shift * slope;
-        let error = residual - bias_voltage * x[BIAS] + lasting * x[STRAIN];
+        let error = residual - bias_voltage * x[BIAS] + lasting_pairs * x[STRAIN];
         let beyond =
             residual - residual.clamp((self.ends[0] - ocv).min(0.0), (self.ends[1] - ocv).max(0.0));
         let noises = [
@@ -346,7 +349,11 @@ impl<'a> Filter<'a> {
     fn correct_if_full(&mut self, row: &Row) {
         let product = self.gauge.product;
         let charging = -row.current / product.taper_current;
-        if row.voltage > 0.992 * product.full_voltage && charging > 0.25 && charging < 1.5 {
+        let is_tapering =
+            row.voltage > 0.992 * product.full_voltage && charging > 0.25 && charging < 1.5;
+        let before = self.tapering_time;
+        self.tapering_time = (before + if is_tapering { row.dt } else { -row.dt }).clamp(0.0, 20.0);
+        if is_tapering && before > 9.95 {
             let untapered = ((-self.mean_flow - 2.0 * product.taper_current) / (0.1 * self.hourly))
                 .clamp(0.0, 10.0);
             let noise = (square(FULL_NOISE) + square(untapered)) * (1.0 / row.dt + 1.0 / 60.0);

@@ -1,18 +1,23 @@
-//! Fits the three published cells, ships them, and scores fits on the logs that they left out.
+//! Fits the three published cells, ships their gauges, and measures gauges on data that they were
+//! not fitted to.
+
+mod drives;
+mod lives;
+mod pulses;
 
 use crate::{Result, root, table};
-use qestim_codegen::{Options, Program};
-use qestim_dsl::Model;
-use qestim_fit::FitOptions;
 use qestim_lab::{Log, Samples};
+use qestim_tests::gauge::Gauge;
 use std::fs;
 use std::path::{Path, PathBuf};
+use std::time::Instant;
 
 struct Cell {
     name: &'static str,
     title: &'static str,
     folder: &'static str,
     credit: &'static str,
+    is_flat: bool,
 }
 
 const CELLS: [Cell; 3] = [
@@ -21,157 +26,114 @@ const CELLS: [Cell; 3] = [
         title: "Panasonic 18650PF, NCA",
         folder: "panasonic-18650pf",
         credit: "P. Kollmeyer (2018), doi:10.17632/wykht8y7tg.1",
+        is_flat: false,
     },
     Cell {
         name: "lg_18650hg2",
         title: "LG 18650HG2, NMC",
         folder: "lg-18650hg2",
         credit: "P. Kollmeyer, C. Vidal, M. Naguib, M. Skells (2020), doi:10.17632/cp3473x7xv.3",
+        is_flat: false,
     },
     Cell {
         name: "a123_26650",
         title: "A123 26650, LFP",
         folder: "a123-26650-lfp",
         credit: "A. Kawakita de Souza (2021), doi:10.17632/p8kf893yv3.1, CC BY 4.0",
+        is_flat: true,
     },
 ];
 
-struct Gauge {
-    spec: String,
-    model: Model,
-    program: Program,
-}
-
-impl Gauge {
-    fn fitted(name: &str, logs: &[PathBuf]) -> Result<Self> {
-        let mut options = FitOptions::default();
-        name.clone_into(&mut options.name);
-        let spec = qestim_fit::fit(logs, &options, &|_, _| ())?.spec;
-        let model =
-            qestim_dsl::load_text(name, &spec, Path::new("")).map_err(|it| it.to_string())?;
-        let compiled = qestim_codegen::compile(&model, &Options::default());
-        let program = compiled
-            .map_err(|errors| format!("{name}: {errors:?}"))?
-            .program;
-        Ok(Self {
-            spec,
-            model,
-            program,
-        })
-    }
-
-    /// In points.
-    fn score(&self, log: &Path) -> Result<Vec<f64>> {
-        let runs = qestim_fit::score(
-            &self.model,
-            &self.program,
-            &mut Log::open(log, &self.model)?,
-        )?;
-        let points: Option<Vec<f64>> = runs.iter().map(|run| Some(100.0 * (*run)?)).collect();
-        Ok(points.ok_or("a log is too short to be scored")?)
-    }
-}
-
-fn mean(values: &[f64]) -> f64 {
-    values.iter().sum::<f64>() / values.len() as f64
-}
-
 type Row = Vec<String>;
 
-/// Writes the cell's gauge. Returns its row of the totals, and a row for each log.
-fn ship_and_score(cell: &Cell, data: &Path) -> Result<(Row, Vec<Row>)> {
-    let mut details = Vec::new();
-    let entries = fs::read_dir(data.join(cell.folder))?;
-    let mut logs = entries
-        .map(|entry| Ok(entry?.path()))
-        .collect::<Result<Vec<PathBuf>>>()?;
-    // The irregular log repeats another, which could then not be left out.
-    logs.retain(|path| path.to_string_lossy().ends_with("C.csv"));
-    logs.sort();
-    let whole = Gauge::fitted(cell.name, &logs)?;
-    let shipped = format!(
-        "// {}, from the measurements of\n// {}.\n{}",
-        cell.title, cell.credit, whole.spec
-    );
-    fs::write(
-        root().join(format!("dsl/library/gauges/{}.est", cell.name)),
-        shipped,
-    )?;
-    let (mut seen, mut unseen) = (Vec::new(), Vec::new());
-    for log in &logs {
-        let others: Vec<PathBuf> = logs.iter().filter(|&it| it != log).cloned().collect();
-        let runs = Gauge::fitted(cell.name, &others)?.score(log)?;
-        let names = [
-            cell.title.to_owned(),
-            format!("`{}`", log.file_stem().unwrap_or_default().display()),
-        ];
-        details.push(
-            names
-                .into_iter()
-                .chain(runs.iter().map(|it| format!("{it:.2}")))
-                .collect::<Vec<_>>(),
-        );
-        eprintln!("{:?}", details.last());
-        unseen.extend(runs);
-        seen.extend(whole.score(log)?);
+/// A share, in points.
+fn points(share: f64) -> String {
+    format!("{:.1}", 100.0 * share)
+}
+
+/// The files of a folder whose names hold `part`, in order.
+fn files(folder: &Path, part: &str) -> Result<Vec<PathBuf>> {
+    let paths = fs::read_dir(folder)?.map(|entry| Ok(entry?.path()));
+    let mut paths = paths.collect::<Result<Vec<PathBuf>>>()?;
+    paths.retain(|it| {
+        it.file_name()
+            .is_some_and(|it| it.to_string_lossy().contains(part))
+    });
+    paths.sort();
+    Ok(paths)
+}
+
+impl Cell {
+    /// The irregular log repeats another, which could then not be left out.
+    fn drives(&self, data: &Path) -> Result<Vec<PathBuf>> {
+        files(&data.join(self.folder), "C.csv")
     }
-    let rows = Log::open(&logs[0], &whole.model)?.counts(&whole.model, 1000)?;
-    let cost = qestim_emulate::measure(&whole.program, &rows)?;
-    let total = vec![
-        cell.title.to_owned(),
-        format!("**{:.2}**", mean(&unseen)),
-        format!("{:.2}", mean(&seen)),
-        format!("{:.0} / {}", cost.mean_cycles, cost.worst_cycles),
-        cost.flash_bytes.to_string(),
-    ];
-    Ok((total, details))
+
+    /// Writes the library's gauge. Returns it, and its row of costs.
+    fn ship(&self, data: &Path) -> Result<(Gauge, Row)> {
+        let (logs, start) = (self.drives(data)?, Instant::now());
+        let gauge = Gauge::fitted(&logs, |it| self.name.clone_into(&mut it.name));
+        let (seconds, start) = (start.elapsed(), Instant::now());
+        let gauge = Gauge::of_text(gauge.spec);
+        let compiling = start.elapsed();
+        let text = format!(
+            "// {}, from the measurements of\n// {}.\n{}",
+            self.title, self.credit, gauge.spec
+        );
+        fs::write(
+            root().join(format!("dsl/library/whole_gauges/{}.est", self.name)),
+            text,
+        )?;
+        let rows = Log::open(&logs[0], &gauge.model)?.counts(&gauge.model, 1000)?;
+        let cost = qestim_emulate::measure(&gauge.program, &rows)?;
+        let row = vec![
+            self.title.to_owned(),
+            format!("{:.0} / {}", cost.mean_cycles, cost.worst_cycles),
+            cost.flash_bytes.to_string(),
+            cost.state_bytes.to_string(),
+            format!("{:.0}", (seconds - compiling).as_secs_f64()),
+            format!("{:.1}", compiling.as_secs_f64()),
+        ];
+        Ok((gauge, row))
+    }
+}
+
+/// The most memory that this process has held, as Linux counts it.
+fn peak_megabytes() -> Option<u64> {
+    let status = fs::read_to_string("/proc/self/status").ok()?;
+    let line = status.lines().find(|it| it.starts_with("VmHWM"))?;
+    Some(line.split_whitespace().nth(1)?.parse::<u64>().ok()? / 1000)
 }
 
 pub fn write_page() -> Result<()> {
     let data = &PathBuf::from(std::env::var_os("QESTIM_DATA").ok_or("set QESTIM_DATA")?);
-    // Compiling a gauge takes one core, which leaves the others to another cell's fit.
-    let outcomes = std::thread::scope(|scope| {
-        let start =
-            |cell| scope.spawn(move || ship_and_score(cell, data).map_err(|it| it.to_string()));
-        CELLS.each_ref().map(start).map(|thread| thread.join())
-    });
-    let (mut totals, mut details) = (Vec::new(), Vec::new());
-    for outcome in outcomes {
-        let (total, rows) = outcome.map_err(|_| "a fit panicked")??;
-        totals.push(total);
-        details.extend(rows);
-    }
+    let shipped: Result<Vec<(Gauge, Row)>> = CELLS.iter().map(|it| it.ship(data)).collect();
+    let (gauges, costs): (Vec<Gauge>, Vec<Row>) = shipped?.into_iter().unzip();
+    let titles = [
+        "gauge",
+        "cycles, mean / worst",
+        "flash, B",
+        "state, B",
+        "`fit`, s",
+        "`build`, s",
+    ];
     let credits: Vec<String> = CELLS
         .iter()
         .map(|it| format!("- {}: {}", it.title, it.credit))
         .collect();
-    let page = include_str!("page.md")
-        .replace("{credits}", &credits.join("\n"))
-        .replace(
-            "{totals}",
-            &table(
-                &[
-                    "cell",
-                    "left out",
-                    "fitted logs",
-                    "cycles, mean / worst",
-                    "flash, B",
-                ],
-                &totals,
-            ),
-        )
-        .replace(
-            "{details}",
-            &table(
-                &[
-                    "cell",
-                    "log left out",
-                    "wrong start",
-                    "under load",
-                    "offset",
-                ],
-                &details,
-            ),
-        );
+    let parts = [
+        (
+            "{memory}",
+            peak_megabytes().ok_or("this needs Linux")?.to_string(),
+        ),
+        ("{costs}", table(&titles, &costs)),
+        ("{credits}", credits.join("\n")),
+        ("{limits}", pulses::limits(data, &gauges)?),
+        ("{lives}", lives::charge_and_health(data)?),
+        ("{levels}", lives::levels_and_times(data, &gauges)?),
+        ("{drives}", drives::left_out(data)?),
+    ];
+    let fill = |page: String, (name, text): &(&str, String)| page.replace(name, text);
+    let page = parts.iter().fold(include_str!("page.md").to_owned(), fill);
     Ok(fs::write(root().join("docs/fitting.md"), page)?)
 }
