@@ -22,31 +22,31 @@ type Vector = SVector<f64, STATES>;
 
 const START_SOC: f64 = 0.8;
 pub const START_DEVIATION: f64 = 0.3;
-const NEWNESS_TIME: f64 = 18.0;
-const USUAL_RATE: f64 = 0.17;
-const BOOT_HYSTERESIS: f64 = 0.7;
+const NEWNESS_TIME: f64 = 16.0;
+const USUAL_RATE: f64 = 0.16;
+const BOOT_HYSTERESIS: f64 = 0.76;
 const LEAST_SLOPE_RANGE: f64 = 0.7e-2;
-const SLOPE_RANGE_BY_DOUBT: f64 = 0.65;
+const SLOPE_RANGE_BY_DOUBT: f64 = 0.48;
 const BIAS_TIME: f64 = 1200.0 * 3600.0;
 const STRAIN_TIME: f64 = 570.0;
-const TOLERANCE_SHIFT: f64 = 0.17e-2;
-const TOLERANCE_BY_DROP: f64 = 0.14;
-const TOLERANCE_BY_FLOW: f64 = 0.35;
-const BOOT_TOLERANCE: f64 = 0.46;
-const MISFIT_TIME: f64 = 41.0;
-const START_EXCESS: f64 = 0.44;
-const START_STRAIN: f64 = 0.14;
+const TOLERANCE_SHIFT: f64 = 0.12e-2;
+const TOLERANCE_BY_DROP: f64 = 0.16;
+const TOLERANCE_BY_FLOW: f64 = 0.46;
+const BOOT_TOLERANCE: f64 = 0.53;
+const MISFIT_TIME: f64 = 30.0;
+const START_EXCESS: f64 = 0.5;
+const START_STRAIN: f64 = 0.12;
 const COUNTING_NOISE: f64 = 0.58e-2;
 const RESTING_NOISE: f64 = 1.5e-5;
-const LOST_DRIFT: f64 = 0.016e-2;
-const OFFSET_TIME: f64 = 10000.0 * 3600.0;
-const EXCESS_DRIFT: f64 = 0.98;
-const BOOT_DOUBT: f64 = 0.12;
-const NOISE_BY_SLOW_DROP: f64 = 1.4;
-const NOISE_BEYOND: f64 = 2.9;
+const LOST_DRIFT: f64 = 0.017e-2;
+const OFFSET_TIME: f64 = 13000.0 * 3600.0;
+const EXCESS_DRIFT: f64 = 0.5;
+const BOOT_DOUBT: f64 = 0.09;
+const NOISE_BY_SLOW_DROP: f64 = 1.9;
+const NOISE_BEYOND: f64 = 3.3;
 const NOISE_OF_ONE_READING: f64 = 0.048;
-const FULL_NOISE: f64 = 2.7e-2;
-const FORGETTING_TIME: f64 = 610.0;
+const FULL_NOISE: f64 = 2.4e-2;
+const FORGETTING_TIME: f64 = 2000.0;
 const REFRESH_TIME: f64 = 4.0;
 const FIRST_STEPS: u32 = 30;
 
@@ -333,6 +333,7 @@ impl<'a> Filter<'a> {
             NOISE_BY_SLOW_DROP * slow_drop,
             settings.noise_by_error * error.abs().min(span / 2.0),
             (NOISE_BEYOND * beyond.abs()).min(span / 2.0),
+            (settings.noise_by_doubt * slope * (self.doubt - settings.least_doubt)).min(span),
         ];
         let noise = noises.map(square).iter().sum::<f64>() * (1.0 / seconds + NOISE_OF_ONE_READING);
         let slopes = [slope, 0.0, 0.0, -drop, bias_voltage, -lasting];

@@ -6,9 +6,9 @@ use super::write::{self, Draft};
 use qestim_driver::Spec;
 
 /// The factors on the usual tolerances, in the order of trying.
-const LOOSER: [f64; 3] = [1.0, 3.0, 10.0];
-/// A flat OCV corrects no rounding for days, so its tolerances start so much wider.
-const LOOSER_IF_FLAT: f64 = 3.0;
+const LOOSER: [f64; 3] = [1.0, 2.5, 5.0, 10.0];
+/// On a flat OCV the estimate can leap by many points, and the two arithmetics do so a moment apart.
+const LOOSER_IF_FLAT: f64 = 5.0;
 
 /// The first spec that compiles with no warning and with room in its tolerances, and a note if
 /// those are not the usual ones.

@@ -13,7 +13,7 @@ use askama::Template;
 /// How far beyond the temperatures of the data a resistance keeps changing, in kelvin.
 const EXTRAPOLATED: f64 = 20.0;
 /// The usual tolerance of `soc`, and how many times that those of the other shares are.
-const SOC_WITHIN: f64 = 0.001;
+const SOC_WITHIN: f64 = 0.002;
 const LEVEL_WITHIN: f64 = 5.0;
 /// A current that would take longer to empty the cell counts as a rest.
 const LONGEST_HOURS: f64 = 500.0;
@@ -263,10 +263,10 @@ impl Spec<'_> {
             ..50.0 => ("1 mAh", "10 mA"),
             _ => ("10 mAh", "100 mA"),
         };
-        let time = format!("lsb 10 s within {} h", digits(2.0 * of_level * hours, 2));
+        let time = format!("lsb 10 s within {} h", digits(of_level * hours, 2));
         let limit = format!(
             "lsb {limit_lsb} within {} A",
-            digits(of_level * 2.0 * self.current_range, 2)
+            digits(of_level * 4.0 * self.current_range, 2)
         );
         let points =
             |lsb: &str, within: f64| format!("lsb {lsb} % within {}", self.percent(within));
@@ -274,13 +274,13 @@ impl Spec<'_> {
             let (meaning, rest) = match name {
                 "soc" => ("The charge held, as a share of what the cell holds today when full", points("0.001", share)),
                 "level" => ("What to show: the share of the usable charge that is left, at the recent load and temperature", points("0.01", of_level)),
-                "remaining" => ("That charge itself", format!("lsb {charge_lsb} within {} Ah", digits(2.0 * of_level * hourly, 2))),
+                "remaining" => ("That charge itself", format!("lsb {charge_lsb} within {} Ah", digits(1.5 * of_level * hourly, 2))),
                 "soh" => ("Today's capacity over the capacity when fitted", points("0.01", of_level)),
                 "time_to_empty" => ("At the recent load, and 0 unless discharging. Its `within` is that of the longest time", time.clone()),
                 "time_to_full" => ("Through constant current and constant voltage, and 0 unless charging", time.clone()),
                 "discharge_limit" => ("The largest current that can flow for 10 s without passing the empty voltage", limit.clone()),
                 "charge_limit" => ("The largest charging current that can flow for 10 s without passing the full voltage", limit.clone()),
-                "cycles" => ("The charge drawn so far, in capacities", format!("lsb 0.01 within {}", digits(500.0 * share, 2))),
+                "cycles" => ("The charge drawn so far, in capacities", "lsb 0.01 within 0.5".to_owned()),
                 "soc_sigma" => ("How unsure `soc` is, as a standard deviation", format!("= doubt {}", points("0.01", 2.0 * share))),
                 _ => ("Each cell's `soc`", format!("= clamp(soc + lead, 0, 1) {}", points("0.01", of_level))),
             };
