@@ -6,7 +6,7 @@ use super::write::{self, Draft};
 use qestim_driver::Spec;
 
 /// The factors on the usual tolerances, in the order of trying.
-const LOOSER: [f64; 3] = [1.0, 2.5, 5.0, 10.0];
+const LOOSER: [f64; 4] = [1.0, 2.5, 5.0, 10.0];
 /// On a flat OCV the estimate can leap by many points, and the two arithmetics do so a moment apart.
 const LOOSER_IF_FLAT: f64 = 5.0;
 
