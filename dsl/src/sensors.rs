@@ -8,7 +8,7 @@ use crate::model::{Expr, ExprId, Period, Reading, Reduction, Sensor};
 pub fn find(model: &mut Model) {
     for (at, it) in model.measurements.iter().enumerate() {
         if let Reading::Input(input) = it.reading {
-            let (predicted, noise) = (it.predicted, model.measurement_noise(at));
+            let (predicted, noise) = (it.predicted, stated_noise(model, at));
             model.sensors.push(Sensor {
                 input,
                 predicted,
@@ -21,6 +21,16 @@ pub fn find(model: &mut Model) {
             add_inputs_of(model, at, reading);
         }
     }
+}
+
+/// An `R` that follows what a filter knows says how far that trusts a reading, and not how noisy the sensor is.
+fn stated_noise(model: &Model, measurement: usize) -> Option<ExprId> {
+    let of_system = model.memories_of_the_system();
+    let follows_a_filter =
+        model.reading(|it| matches!(it, Expr::Memory(it) if !of_system.contains(it)));
+    model
+        .measurement_noise(measurement)
+        .filter(|it| !follows_a_filter[it.0])
 }
 
 /// The inputs that only a reading explains all stand at one share of their ranges: that at which a
@@ -45,7 +55,7 @@ fn add_inputs_of(model: &mut Model, measurement: usize, reading: ExprId) {
         let slope = (top - bottom) / (high - low);
         let predicted = model.measurements[measurement].predicted;
         let predicted = model.append(Expr::Poly(predicted, vec![bottom - slope * low, slope]));
-        let noise = model.measurement_noise(measurement);
+        let noise = stated_noise(model, measurement);
         let noise = noise.map(|it| model.append(Expr::Poly(it, vec![0.0, slope * slope])));
         model.sensors.push(Sensor {
             input,

@@ -22,31 +22,31 @@ type Vector = SVector<f64, STATES>;
 
 const START_SOC: f64 = 0.8;
 pub const START_DEVIATION: f64 = 0.3;
-const NEWNESS_TIME: f64 = 24.0;
-const USUAL_RATE: f64 = 0.2;
-const BOOT_HYSTERESIS: f64 = 0.39;
-const LEAST_SLOPE_RANGE: f64 = 0.7e-2;
-const SLOPE_RANGE_BY_DOUBT: f64 = 0.29;
-const BIAS_TIME: f64 = 910.0 * 3600.0;
+const NEWNESS_TIME: f64 = 23.0;
+const USUAL_RATE: f64 = 0.18;
+const BOOT_HYSTERESIS: f64 = 0.45;
+const LEAST_SLOPE_RANGE: f64 = 0.39e-2;
+const SLOPE_RANGE_BY_DOUBT: f64 = 0.31;
+const BIAS_TIME: f64 = 770.0 * 3600.0;
 const STRAIN_TIME: f64 = 510.0;
-const TOLERANCE_SHIFT: f64 = 0.074e-2;
-const TOLERANCE_BY_DROP: f64 = 0.19;
+const TOLERANCE_SHIFT: f64 = 0.06e-2;
+const TOLERANCE_BY_DROP: f64 = 0.2;
 const TOLERANCE_BY_FLOW: f64 = 0.35;
 const BOOT_TOLERANCE: f64 = 0.52;
 const MISFIT_TIME: f64 = 30.0;
 const START_EXCESS: f64 = 0.5;
-const START_STRAIN: f64 = 0.12;
-const COUNTING_NOISE: f64 = 0.53e-2;
+const START_STRAIN: f64 = 0.11;
+const COUNTING_NOISE: f64 = 0.66e-2;
 const RESTING_NOISE: f64 = 1.5e-5;
-const LOST_DRIFT: f64 = 0.026e-2;
-const OFFSET_TIME: f64 = 31000.0 * 3600.0;
+const LOST_DRIFT: f64 = 0.031e-2;
+const OFFSET_TIME: f64 = 140000.0 * 3600.0;
 const EXCESS_DRIFT: f64 = 1.2;
-const BOOT_DOUBT: f64 = 0.11;
-const NOISE_BY_SLOW_DROP: f64 = 2.1;
-const NOISE_BEYOND: f64 = 6.6;
+const BOOT_DOUBT: f64 = 0.099;
+const NOISE_BY_SLOW_DROP: f64 = 1.8;
+const NOISE_BEYOND: f64 = 6.0;
 const NOISE_OF_ONE_READING: f64 = 0.044;
-const FULL_NOISE: f64 = 2.0e-2;
-const FORGETTING_TIME: f64 = 1700.0;
+const FULL_NOISE: f64 = 2.1e-2;
+const FORGETTING_TIME: f64 = 1900.0;
 const REFRESH_TIME: f64 = 4.0;
 const FIRST_STEPS: u32 = 30;
 
@@ -208,6 +208,10 @@ impl<'a> Filter<'a> {
         }
     }
 
+    fn may_be_offset(&self, flow: f64) -> f64 {
+        (3.0 - 2.0 * flow.abs() / self.gauge.product.current_error).clamp(0.0, 1.0)
+    }
+
     fn scale_doubt(&mut self, state: usize, factor: f64) {
         self.p.row_mut(state).scale_mut(factor);
         self.p.column_mut(state).scale_mut(factor);
@@ -266,6 +270,9 @@ impl<'a> Filter<'a> {
         let (bias_kept, strain_kept) = (libm::exp(-renewal), libm::exp(-dt / STRAIN_TIME));
         let boot_strain = settings.boot_strain * hourly * boot_load * boot_share * STRAIN_TIME / dt;
         self.x[SOC] -= fall;
+        let zeroing = settings.zeroing_rate * dt / 3600.0;
+        self.x[OFFSET] +=
+            zeroing * self.may_be_offset(flow) * (flow - self.x[OFFSET]) / (1.0 + zeroing);
         self.x[BIAS] *=
             bias_kept - dt * (lost - 3.0).clamp(0.0, 10.0) / (FORGETTING_TIME + 10.0 * dt);
         self.x[STRAIN] = boot_strain + strain_kept * (self.x[STRAIN] - boot_strain);
@@ -327,8 +334,13 @@ impl<'a> Filter<'a> {
         let error = residual - bias_voltage * x[BIAS] + lasting_pairs * x[STRAIN];
         let beyond =
             residual - residual.clamp((self.ends[0] - ocv).min(0.0), (self.ends[1] - ocv).max(0.0));
+        let long_rest = 10.0
+            * settings.zeroing_rate
+            * self.may_be_offset(self.mean_flow)
+            * (1.0 - self.faded(STRAIN_TIME))
+            * (1.0 - self.misfit.powi(4)).max(0.0);
         let noises = [
-            settings.voltage_noise,
+            settings.voltage_noise * (1.0 + 9.0 * long_rest),
             settings.noise_by_drop * drop,
             NOISE_BY_SLOW_DROP * slow_drop,
             settings.noise_by_error * error.abs().min(span / 2.0),
