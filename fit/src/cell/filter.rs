@@ -20,7 +20,7 @@ const STATES: usize = 6;
 
 type Vector = SVector<f64, STATES>;
 
-const START_SOC: f64 = 0.8;
+pub const START_SOC: f64 = 0.8;
 pub const START_DEVIATION: f64 = 0.3;
 const NEWNESS_TIME: f64 = 23.0;
 const USUAL_RATE: f64 = 0.18;

@@ -1,6 +1,6 @@
 //! Runs a gauge on rows whose true state of charge is known, and measures how it did.
 
-use super::filter::{Filter, Gauge};
+use super::filter::{Filter, Gauge, START_DEVIATION, START_SOC};
 use super::model::Conditions;
 use super::plant::Life;
 use super::trace::Row;
@@ -54,7 +54,11 @@ pub fn run(
 
 impl Life {
     pub fn gauged(&self, gauge: Gauge) -> Errors {
-        let filter = Filter::new(gauge, self.story.start(), KNOWN_START);
+        // A story that is judged only later leaves the time to find the charge after a first boot.
+        let filter = match self.story.judged_from() > 0.0 {
+            true => Filter::new(gauge, START_SOC, START_DEVIATION),
+            false => Filter::new(gauge, self.story.start(), KNOWN_START),
+        };
         run(filter, gauge, &self.rows, self.story.judged_from(), |row| {
             *row
         })

@@ -23,7 +23,7 @@ const RESISTANCE_ERROR: f64 = 0.15;
 const LIVES_WEIGHT: f64 = 0.5;
 /// What a factor of e away from a typical setting costs, as a share of the typical cost. The logs
 /// and lives are few, and the typical settings were chosen on more.
-const PULL: f64 = 0.015;
+const PULL: f64 = 0.04;
 /// Errors may lie beyond three `soc_sigma` for this share of the time. Each point more costs as
 /// much as so many points of error.
 const MAY_BE_OUTSIDE: f64 = 0.02;

@@ -60,6 +60,13 @@ impl ChargeLeft {
         }))
     }
 
+    /// Takes back what `fill` gave, before the sample is used for the next row.
+    pub fn clear(&self, sample: &mut Sample) {
+        for output in self.level.into_iter().chain(self.remaining) {
+            sample.truth[output] = None;
+        }
+    }
+
     /// Leaves a truth that the log states itself.
     pub fn fill(&self, sample: &mut Sample) {
         let at = self.points.partition_point(|it| it.times[1] < sample.time);

@@ -118,6 +118,9 @@ impl Log {
 
 impl Samples for Log {
     fn next_sample(&mut self) -> Result<Option<&Sample>, LogError> {
+        if let Some(charge_left) = &self.charge_left {
+            charge_left.clear(&mut self.current);
+        }
         match self.ahead.pop() {
             Some(sample) => self.current = sample,
             None if self.read_row()? => {}
