@@ -261,7 +261,10 @@ impl<'a> Filter<'a> {
             square(EXCESS_DRIFT) * moved,
             2.0 * renewal,
             square(BOOT_DOUBT * hourly * boot_load) * boot_share
-                + 2.0 * (square(settings.strain_by_flow * flow) + square(0.01 * hourly)) * dt
+                + 2.0
+                    * (square((settings.strain_by_flow * flow.abs()).min(hourly))
+                        + square(0.01 * hourly))
+                    * dt
                     / STRAIN_TIME,
         ];
         let per_ampere = dt / circuit.capacity;

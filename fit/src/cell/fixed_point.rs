@@ -5,41 +5,56 @@ use super::settings::Settings;
 use super::write::{self, Draft};
 use qestim_driver::Spec;
 
-/// The factors on the usual tolerances, in the order of trying.
-const LOOSER: [f64; 4] = [1.0, 2.5, 5.0, 10.0];
+/// In the order of trying: factors on the readings' noise, and on the tolerances. A filter that
+/// trusts the voltage less also magnifies rounding less.
+const ATTEMPTS: [(f64, f64); 3] = [(1.0, 1.0), (1.5, 2.0), (4.0, 4.0)];
 /// On a flat OCV the estimate can leap by many points, and the two arithmetics do so a moment apart.
 const LOOSER_IF_FLAT: f64 = 5.0;
 
-/// The first spec that compiles with no warning and with room in its tolerances, and a note if
-/// those are not the usual ones.
-pub fn spec_that_holds(
-    draft: &Draft,
-    settings: &Settings,
-) -> Result<(String, Option<String>), FitError> {
+pub struct Holding {
+    pub spec: String,
+    pub settings: Settings,
+    /// Unless the settings and the tolerances are the tuned and the usual ones.
+    pub note: Option<String>,
+}
+
+/// The first spec that compiles to fixed formats, with no warning and with room in its tolerances.
+pub fn spec_that_holds(draft: &Draft, tuned: Settings) -> Result<Holding, FitError> {
     let usual = if draft.cell.shape.is_flat {
         LOOSER_IF_FLAT
     } else {
         1.0
     };
     let mut objection = String::new();
-    for looser in LOOSER.into_iter().filter(|&it| it >= usual) {
-        let note = (looser > usual).then(|| {
-            "fixed point could not follow this gauge as closely as usual, so each `within` is wider".to_owned()
+    for (noisier, looser) in ATTEMPTS {
+        let settings = Settings {
+            voltage_noise: noisier * tuned.voltage_noise,
+            noise_by_drop: noisier * tuned.noise_by_drop,
+            strain_by_flow: tuned.strain_by_flow / noisier,
+            ..tuned
+        };
+        let note = (looser > 1.0).then(|| {
+            format!("fixed point could not follow the tuned filter closely, so it has {noisier} times the tuned noise, and {looser} times the usual `within`")
         });
-        let text = write::spec(draft, settings, looser, note.as_deref());
-        let spec = Spec::of_text(
+        let spec = write::spec(draft, &settings, usual * looser, note.as_deref());
+        let loaded = Spec::of_text(
             "gauge.est",
-            &text,
+            &spec,
             "".as_ref(),
             draft.options.compiling.clone(),
         );
-        match spec.and_then(|it| it.check()) {
-            Ok(it) if it.compiled.warnings.is_empty() && it.compiled.search.is_comfortable => {
-                return Ok((text, note));
+        objection = match loaded.and_then(|it| it.check()) {
+            Ok(it) if !it.compiled.warnings.is_empty() => it.warnings.render(false),
+            Ok(it) if !it.compiled.search.is_comfortable => it.compiled.search.reason,
+            Ok(_) => {
+                return Ok(Holding {
+                    spec,
+                    settings,
+                    note,
+                });
             }
-            Ok(it) => objection = it.warnings.render(false),
-            Err(errors) => objection = errors.render(false),
-        }
+            Err(errors) => errors.render(false),
+        };
     }
     Err(FitError::new(
         format!("no gauge for this cell stays near floating point in fixed point\n{objection}"),

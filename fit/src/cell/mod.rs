@@ -33,6 +33,7 @@ pub use summary::{LifeErrors, LogFit, Pair, Summary};
 use crate::Progress;
 use evidence::Evidence;
 use filter::Gauge;
+use fixed_point::Holding;
 use outputs::Outputs;
 use product::Product;
 use qestim_logs::ReadOptions;
@@ -173,13 +174,17 @@ pub fn fit(
         problem,
         summary: &summary,
     };
-    let (spec, note) = fixed_point::spec_that_holds(&draft, &tuned)?;
+    let Holding {
+        spec,
+        settings,
+        note,
+    } = fixed_point::spec_that_holds(&draft, tuned)?;
     summary.notes.extend(note);
     if outputs.has_current {
         let gauge = Gauge {
             circuit,
             product,
-            settings: &tuned,
+            settings: &settings,
         };
         let lives = tuning::lives(circuit, cells, product, JUDGING_SEED);
         summary.lives = lives.iter().map(|it| LifeErrors::of(it, gauge)).collect();
