@@ -120,7 +120,7 @@ fn hysteresis_is_found_from_a_known_start() {
     let folder = folder(&[("drive.csv", &log(1.0, 0.015, false))]);
     let found = json(
         &folder,
-        "fit drive.csv --capacity 2Ah --start-soc 100% --out cell.est",
+        "fit drive.csv --capacity 2Ah --start-soc 100% --outputs soc --out cell.est",
     );
     assert_is_the_cell(&found);
     assert_near(&found["hysteresis"], 0.015, 0.05);
@@ -134,7 +134,7 @@ fn a_log_that_starts_part_way_is_placed_by_its_voltage() {
     ]);
     let found = json(
         &folder,
-        "fit full.csv part.csv --capacity 2000mAh --out cell.est",
+        "fit full.csv part.csv --capacity 2000mAh --outputs soc --out cell.est",
     );
     assert_near(&found["logs"][1]["soc"][1], 0.62, 0.005);
     assert_is_the_cell(&found);
@@ -164,7 +164,7 @@ fn a_datasheet_keeps_its_points_and_says_what_is_guessed() {
 fn a_flat_table_is_made_to_rise_by_the_least_change() {
     let table = "SOC,OCV at 25C (V)\n0%,2.5\n10%,3.2\n30%,3.29\n40%,3.27\n50%,3.3\n70%,3.3\n90%,3.33\n100%,3.6\n";
     let folder = folder(&[("lfp.csv", table)]);
-    let found = json(&folder, "fit lfp.csv --capacity 100Ah --out cell.est");
+    let found = json(&folder, "fit lfp.csv --capacity 100Ah --outputs soc --out cell.est");
     let wanted = [2.5, 3.2, 3.28, 3.28, 3.3, 3.3, 3.33, 3.6];
     for (at, voltage) in wanted.into_iter().enumerate() {
         assert_near(&found["ocv"][at][1], voltage, 5e-4);
@@ -201,7 +201,7 @@ fn pybamm_tables_give_the_circuit() {
     ]);
     let found = json(
         &folder,
-        "fit ocv.csv r0.csv r1.csv c1.csv --capacity 100Ah --out cell.est",
+        "fit ocv.csv r0.csv r1.csv c1.csv --capacity 100Ah --outputs soc --out cell.est",
     );
     assert_near(&found["r0"], 0.002, 0.01);
     assert_near(&found["pairs"][0]["resistance"], 0.003, 0.01);

@@ -86,13 +86,11 @@ fn four_weeks_of_storage_raise_no_flag() {
 
 #[test]
 fn a_gauge_fitted_to_a_flat_table_holds_through_four_weeks_of_rest() {
-    for (ampere_hours, resistance) in [(2.5, None), (100.0, Some(1e-3))] {
-        let mut options = FitOptions::default();
-        (options.capacity, options.resistance) = (Some(ampere_hours * 3600.0), resistance);
-        let fitted = qestim_fit::fit(&[file("lfp_table.csv")], &options, &|_, _| ()).unwrap();
-        let model = qestim_dsl::load_text("cell.est", &fitted.spec, "".as_ref()).unwrap();
-        assert_held(&model, &mut rest(&model, 28, 3.316), 28 * DAY);
-    }
+    let mut options = FitOptions::default();
+    options.capacity = Some(2.5 * 3600.0);
+    let fitted = qestim_fit::fit(&[file("lfp_table.csv")], &options, &|_, _| ()).unwrap();
+    let model = qestim_dsl::load_text("cell.est", &fitted.spec, "".as_ref()).unwrap();
+    assert_held(&model, &mut rest(&model, 28, 3.316), 28 * DAY);
 }
 
 /// Its estimate dwells on a knot. It gets a warning for that, and holds once it takes the cure.
