@@ -164,7 +164,10 @@ fn a_datasheet_keeps_its_points_and_says_what_is_guessed() {
 fn a_flat_table_is_made_to_rise_by_the_least_change() {
     let table = "SOC,OCV at 25C (V)\n0%,2.5\n10%,3.2\n30%,3.29\n40%,3.27\n50%,3.3\n70%,3.3\n90%,3.33\n100%,3.6\n";
     let folder = folder(&[("lfp.csv", table)]);
-    let found = json(&folder, "fit lfp.csv --capacity 100Ah --outputs soc --out cell.est");
+    let found = json(
+        &folder,
+        "fit lfp.csv --capacity 100Ah --outputs soc --out cell.est",
+    );
     let wanted = [2.5, 3.2, 3.28, 3.28, 3.3, 3.3, 3.33, 3.6];
     for (at, voltage) in wanted.into_iter().enumerate() {
         assert_near(&found["ocv"][at][1], voltage, 5e-4);
