@@ -109,8 +109,8 @@ fn the_c_project_tracks_its_pack_and_follows_its_spec() {
 #[ignore = "needs cmake, make, arm-none-eabi-gcc and qemu-system-arm"]
 fn the_wearable_shows_its_level_through_days_and_sleeps() {
     let printed = run_c(&projects(), "wearable");
-    // It starts at 95 %, a day takes 24 points and a night 0.8, and it is empty at 6 %.
-    let wanted = [71.0, 46.2, 21.4].map(|soc| (soc - 6.0) / 0.94);
+    // It starts at 95 %, a day takes 24 points and a night 0.8, and it is empty at 5 %.
+    let wanted = [71.0, 46.2, 21.4].map(|soc| (soc - 5.0) / 0.95);
     assert_eq!(reports(&printed).len(), wanted.len(), "{printed}");
     assert!(
         reports(&printed)

@@ -45,6 +45,7 @@ const BOOT_DOUBT: f64 = 0.099;
 const NOISE_BY_SLOW_DROP: f64 = 1.8;
 const NOISE_BEYOND: f64 = 6.0;
 const NOISE_OF_ONE_READING: f64 = 0.044;
+const BOOT_NOISE: f64 = 10.0;
 const FULL_NOISE: f64 = 1.2e-2;
 const FORGETTING_TIME: f64 = 1900.0;
 const REFRESH_TIME: f64 = 4.0;
@@ -348,6 +349,7 @@ impl<'a> Filter<'a> {
             NOISE_BY_SLOW_DROP * slow_drop,
             settings.noise_by_error * error.abs().min(span / 2.0),
             (NOISE_BEYOND * beyond.abs()).min(span / 2.0),
+            (BOOT_NOISE * self.faded(NEWNESS_TIME) * lasting * row.current.abs()).min(span / 2.0),
             (settings.noise_by_doubt * slope * (self.doubt - settings.least_doubt)).min(span),
         ];
         let noise = noises.map(square).iter().sum::<f64>() * (1.0 / seconds + NOISE_OF_ONE_READING);

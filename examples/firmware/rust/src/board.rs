@@ -6,7 +6,9 @@ pub const CELLS: usize = 16;
 pub const IDLE_MILLIAMPS: i32 = 1;
 
 const LOAD_MILLIAMPS: i32 = 2000;
-const MILLIOHMS: i32 = 40;
+/// One resistance acts at once, and the other follows within a minute or two.
+const QUICK_MILLIOHMS: i32 = 28;
+const SLOW_MILLIOHMS: i32 = 32;
 const WEEK_SECONDS: i32 = 7 * 24 * 3600;
 /// 0.01 % of 3 Ah, in mA ms.
 const CHARGE_PER_COUNT: i64 = 1_080_000;
@@ -16,6 +18,7 @@ pub struct Board {
     conversions: u32,
     /// In mA ms.
     drawn: i64,
+    slow_microvolts: i32,
 }
 
 impl Board {
@@ -25,6 +28,8 @@ impl Board {
             millis: u32::MAX - 300_000,
             conversions: 0,
             drawn: 0,
+            // The load has been on for a while before the first boot.
+            slow_microvolts: LOAD_MILLIAMPS * SLOW_MILLIOHMS,
         }
     }
 
@@ -39,6 +44,7 @@ impl Board {
         self.conversions += 1;
         self.millis = self.millis.wrapping_add(period);
         self.drawn += i64::from(period) * i64::from(LOAD_MILLIAMPS);
+        self.slow_microvolts += (LOAD_MILLIAMPS * SLOW_MILLIOHMS - self.slow_microvolts) / 50;
     }
 
     /// Through all cells, positive while discharging.
@@ -50,12 +56,13 @@ impl Board {
         let start = 8000 + 100 * ((7 * cell + 3) % CELLS) as i32;
         let soc = start - (self.drawn / CHARGE_PER_COUNT) as i32;
         let ocv = 3700 + (soc - 5000) / if soc < 5000 { 16 } else { 10 };
-        ocv - LOAD_MILLIAMPS * MILLIOHMS / 1000
+        ocv - (LOAD_MILLIAMPS * QUICK_MILLIOHMS + self.slow_microvolts) / 1000
     }
 
     /// Switches off, and returns on waking with the seconds that the real-time clock counted.
     pub fn power_down(&mut self) -> i32 {
         self.drawn += i64::from(WEEK_SECONDS) * 1000 * i64::from(IDLE_MILLIAMPS);
+        self.slow_microvolts = 0;
         WEEK_SECONDS
     }
 }
