@@ -433,20 +433,18 @@ fn flags_that_contradict_each_other_or_the_data_are_refused() {
 }
 
 #[test]
-fn poor_sampling_is_warned_of_and_every_assumption_is_in_the_spec() {
+fn slow_sampling_is_warned_of_and_every_assumption_is_in_the_spec() {
     let drive = log(1.0, 0.0, true);
     let slow: Vec<&str> = drive.lines().step_by(20).collect();
-    let clipped = changed(&drive, |at, it| if at == 1 { it.min(2.5) } else { it });
-    let folder = folder(&[("slow.csv", &slow.join("\n")), ("clipped.csv", &clipped)]);
+    let folder = folder(&[("slow.csv", &slow.join("\n"))]);
     let found = json(
         &folder,
-        "fit slow.csv clipped.csv --temperature 25degC --outputs level --out cell.est",
+        "fit slow.csv --temperature 25degC --outputs level --out cell.est",
     );
     let spec = std::fs::read_to_string(folder.path().join("cell.est")).unwrap();
     let notes = found["notes"].as_array().unwrap();
     assert!(notes.iter().all(|it| spec.contains(it.as_str().unwrap())));
     for wanted in [
-        "seems clipped at 2.500 A",
         "samples are 20 s apart",
         "`--empty`",
         "`--full`",

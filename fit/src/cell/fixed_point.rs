@@ -9,7 +9,7 @@ use qestim_driver::Spec;
 /// trusts the voltage less also magnifies rounding less.
 const ATTEMPTS: [(f64, f64); 3] = [(1.0, 1.0), (1.5, 2.0), (4.0, 4.0)];
 /// On a flat OCV the estimate can leap by many points, and the two arithmetics do so a moment apart.
-const LOOSER_IF_FLAT: f64 = 5.0;
+const LOOSER_IF_FLAT: f64 = 3.0;
 
 pub struct Holding {
     pub spec: String,

@@ -9,7 +9,7 @@ use super::solve::Problem;
 use super::summary::Summary;
 use super::tables::Tables;
 use super::trace::{Row, Trace};
-use super::{FitOptions, write};
+use super::{FitOptions, doubts, write};
 use qestim_lab::Runner;
 use std::path::Path;
 
@@ -119,6 +119,17 @@ fn an_ocv_keeps_its_slope_at_a_flat_end() {
     for &knot in &level.ocv.xs {
         assert!((sloping.open_circuit(knot).0 - level.open_circuit(knot).0).abs() < 1e-12);
     }
+}
+
+#[test]
+fn a_clipped_current_is_warned_of() {
+    let (cell, mut trace) = rich(false);
+    assert_eq!(doubts::of_sampling(&trace, cell.capacity), [""; 0]);
+    for row in &mut trace.rows {
+        row.current = row.current.min(2.5);
+    }
+    let notes = doubts::of_sampling(&trace, cell.capacity);
+    assert!(notes[0].contains("seems clipped at 2.500 A"), "{notes:?}");
 }
 
 #[test]

@@ -12,9 +12,11 @@ use askama::Template;
 
 /// How far beyond the temperatures of the data a resistance keeps changing, in kelvin.
 const EXTRAPOLATED: f64 = 20.0;
-/// The usual tolerance of `soc`, and how many times that those of the other shares are.
-const SOC_WITHIN: f64 = 0.002;
-const LEVEL_WITHIN: f64 = 5.0;
+/// The usual tolerance of `soc`. It allows for a filter that finds a lost cell a moment apart in the
+/// two arithmetics.
+const SOC_WITHIN: f64 = 0.005;
+/// That of the level is so many times as wide.
+const LEVEL_WITHIN: f64 = 4.0;
 /// A current that would take longer to empty the cell counts as a rest.
 const LONGEST_HOURS: f64 = 500.0;
 /// The same where the current is only estimated.
