@@ -74,7 +74,8 @@ impl Cell {
         let (logs, start) = (self.drives(data)?, Instant::now());
         let gauge = Gauge::fitted(&logs, |it| self.name.clone_into(&mut it.name));
         let (seconds, start) = (start.elapsed(), Instant::now());
-        let gauge = Gauge::of_text(gauge.spec);
+        qestim_codegen::compile(&gauge.model, &Default::default())
+            .map_err(|it| format!("{it:?}"))?;
         let compiling = start.elapsed();
         let text = format!(
             "// {}, from the measurements of\n// {}.\n{}",
