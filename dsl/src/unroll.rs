@@ -147,8 +147,8 @@ impl<'a> Unroller<'a> {
             compact: None,
             ..compact.clone()
         };
-        model.inputs = members!(self, inputs, |it, _| ());
-        model.calibrations = members!(self, calibrations, |it, _| ());
+        model.inputs = members!(self, inputs, |it, _| {});
+        model.calibrations = members!(self, calibrations, |it, _| {});
         model.outputs = members!(self, outputs, |it, at| self.redirect([&mut it.value], at));
         model.memories = members!(self, memories, |it, at| self.redirect([&mut it.next], at));
         model.states = members!(self, states, |it, at| self

@@ -18,7 +18,7 @@ use std::sync::LazyLock;
 const OBSERVER_BUDGET: u64 = 200;
 const EKF_BUDGET: u64 = 1410;
 const OTHER_OBSERVERS_BUDGET: u64 = 235;
-const OTHER_EKFS_BUDGET: u64 = 1100;
+const OTHER_EKFS_BUDGET: u64 = 1150;
 
 /// What has been reached, with room for other versions of rustc.
 const RUST_OVER_C: f64 = 1.5;

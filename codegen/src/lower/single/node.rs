@@ -226,12 +226,12 @@ impl Lowering<'_> {
         let x = self.build.value(x);
         let (held, outside) = self.build.clamp(x, bounds);
         self.outside.insert(id, outside);
-        if let Limit::Flagged(flag) = limit {
-            if self.build.ssa.constant(outside) != Some(0) {
-                self.build
-                    .ssa
-                    .effect(Instruction::Raise(outside, flag), &[held, outside]);
-            }
+        if let Limit::Flagged(flag) = limit
+            && self.build.ssa.constant(outside) != Some(0)
+        {
+            self.build
+                .ssa
+                .effect(Instruction::Raise(outside, flag), &[held, outside]);
         }
         held.into()
     }
