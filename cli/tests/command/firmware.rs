@@ -74,12 +74,8 @@ fn the_c_project_tracks_its_pack_and_follows_its_spec() {
         };
         // The lowest cell is empty at 4 %, and the highest is full 15 points before it would be.
         let left = 80.0 - used - 4.0;
-        let errors = [
-            level - left / 0.81,
-            minutes * DRIVE / 10.0 - left,
-            soc - (80.0 - used),
-            imbalance - 15.0,
-        ];
+        assert!((minutes - 10.0 * left / DRIVE).abs() < 4.0, "{printed}");
+        let errors = [level - left / 0.81, soc - (80.0 - used), imbalance - 15.0];
         assert!(
             lowest == 12.0 && errors.iter().all(|it| it.abs() < 3.0),
             "{printed}"

@@ -41,7 +41,7 @@ impl Folder {
             ("verify EKF drive.csv", 5),
             ("compare EKF luenberger.est --start-error -20", 7),
             ("compare EKF luenberger.est --score drive.csv", 15),
-            ("fit drive.csv --outputs soc --out cell.est", 10),
+            ("fit drive.csv --outputs soc --out cell.est", 11),
         ]
     }
 }

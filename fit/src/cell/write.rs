@@ -275,7 +275,8 @@ impl Spec<'_> {
         let lines = self.outputs.names.iter().flat_map(|&name| {
             let (meaning, rest) = match name {
                 "soc" => ("The charge held, as a share of what the cell holds today when full", points("0.001", share)),
-                "level" => ("What to show: the share of the usable charge that is left, at the recent load and temperature", points("0.01", of_level)),
+                // It is rounded here, so that a full cell gives exactly 100 % in any format.
+                "level" => ("What to show: the share of the usable charge that is left, at the recent load and temperature", format!("= round(level / 0.01 %) * 0.01 % {}", points("0.01", of_level))),
                 "remaining" => ("That charge itself", format!("lsb {charge_lsb} within {} Ah", digits(1.5 * of_level * hourly, 2))),
                 "soh" => ("Today's capacity over the capacity when fitted", points("0.01", 2.0 * share)),
                 "time_to_empty" => ("At the recent load, and 0 unless discharging. Its `within` is that of the longest time", time.clone()),
