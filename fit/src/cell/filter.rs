@@ -209,10 +209,6 @@ impl<'a> Filter<'a> {
         }
     }
 
-    fn may_be_offset(&self, flow: f64) -> f64 {
-        (3.0 - 2.0 * flow.abs() / self.gauge.product.current_error).clamp(0.0, 1.0)
-    }
-
     fn scale_doubt(&mut self, state: usize, factor: f64) {
         self.p.row_mut(state).scale_mut(factor);
         self.p.column_mut(state).scale_mut(factor);
@@ -275,8 +271,8 @@ impl<'a> Filter<'a> {
         let boot_strain = settings.boot_strain * hourly * boot_load * boot_share * STRAIN_TIME / dt;
         self.x[SOC] -= fall;
         let zeroing = settings.zeroing_rate * dt / 3600.0;
-        self.x[OFFSET] +=
-            zeroing * self.may_be_offset(flow) * (flow - self.x[OFFSET]) / (1.0 + zeroing);
+        let may_be_offset = (3.0 - 2.0 * flow.abs() / product.current_error).clamp(0.0, 1.0);
+        self.x[OFFSET] += zeroing * may_be_offset * (flow - self.x[OFFSET]) / (1.0 + zeroing);
         self.x[BIAS] *=
             bias_kept - dt * (lost - 3.0).clamp(0.0, 10.0) / (FORGETTING_TIME + 10.0 * dt);
         self.x[STRAIN] = boot_strain + strain_kept * (self.x[STRAIN] - boot_strain);
@@ -338,13 +334,8 @@ impl<'a> Filter<'a> {
         let error = residual - bias_voltage * x[BIAS] + lasting_pairs * x[STRAIN];
         let beyond =
             residual - residual.clamp((self.ends[0] - ocv).min(0.0), (self.ends[1] - ocv).max(0.0));
-        let long_rest = 10.0
-            * settings.zeroing_rate
-            * self.may_be_offset(self.mean_flow)
-            * (1.0 - self.faded(STRAIN_TIME))
-            * (1.0 - self.misfit.powi(4)).max(0.0);
         let noises = [
-            settings.voltage_noise * (1.0 + 9.0 * long_rest),
+            settings.voltage_noise,
             settings.noise_by_drop * drop,
             NOISE_BY_SLOW_DROP * slow_drop,
             settings.noise_by_error * error.abs().min(span / 2.0),

@@ -40,12 +40,9 @@ fn further_cells_cost_few_cycles_and_little_flash() {
 
 #[test]
 #[ignore = "needs arm-none-eabi-gcc and qemu-system-arm"]
-fn a_missing_reading_costs_what_the_prediction_does() {
+fn a_missing_reading_skips_the_correction() {
     let outage = skipped_work::outage().unwrap();
-    assert!(
-        outage.missing <= 1.05 * outage.prediction_alone,
-        "{outage:?}"
-    );
+    insta::assert_snapshot!(format!("{outage:.0?}"));
     assert!(outage.read > 2.0 * outage.missing, "{outage:?}");
 }
 
