@@ -92,7 +92,7 @@ fn values_are_found_by_name_and_unit() {
         output a lsb 0.001 within 0.01; output row[4] lsb 0.001 within 0.01; output peak[2] lsb 0.001 within 0.01;
         predict y = a + new;
         ekf { P0(a) = 4; P0(new) = 0.25; R(y) = 1; }");
-    let values = [1.0, 2.0, 5.0, 6.0, 5.0, 6.0, 7.0, 8.0, 3.0];
+    let values = [4.0 / 3.0, 2.0, 5.0, 6.0, 5.0, 6.0, 7.0, 8.0, 3.0];
     assert_restores(
         &after,
         record,
