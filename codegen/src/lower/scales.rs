@@ -175,7 +175,9 @@ fn wished(graph: &Graph, weights: &Weights, id: NodeId) -> Vec<(f64, Linear)> {
     match &node.op {
         Op::Slot(slot) => graph.slots[*slot].next.iter().map(same).collect(),
         Op::Min | Op::Max | Op::Wrap => node.args.iter().map(same).collect(),
-        Op::Floor(_) | Op::Countdown(_) | Op::IsMember(_) => node.args.iter().map(same).collect(),
+        _ if matches!(node.op, Op::Floor(_) | Op::Countdown(_) | Op::IsMember(_)) => {
+            node.args.iter().map(same).collect()
+        }
         Op::Select => node.args[1..].iter().map(same).collect(),
         Op::Ratio(_) => node.args[3..]
             .iter()
