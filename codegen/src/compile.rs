@@ -1,7 +1,7 @@
 //! The stages of a compilation: graph, search, proof, routines.
 
 use crate::checker::check_upkeep;
-use crate::design::{self, Scenario, Trials};
+use crate::design::{self, Scenario, System, Trials};
 use crate::expand::{Form, expand_clear_of_poles, narrowed};
 use crate::graph::{Graph, Slot};
 use crate::members::{entries, first, shapes};
@@ -51,7 +51,8 @@ fn in_floats(model: &Model, options: &Options) -> Result<Compiled, Vec<Diagnosti
     }
     let mut compiled = Compiled::from(lower::single::lower(model, options, &graph));
     // Floats take specs that cannot be simulated, or whose routines cannot be written.
-    let runs: Vec<Scenario> = design::design_runs(model, run_steps(&graph)).unwrap_or_default();
+    let runs: Vec<Scenario> =
+        System::of(model).map_or(Vec::new(), |it| design::design_runs(&it, run_steps(&graph)));
     match upkeep::append(
         &mut compiled.program,
         model,
@@ -79,7 +80,8 @@ fn in_fixed_point(
         return Err(errors);
     };
     let steps = run_steps(&graph);
-    let runs = design::design_runs(model, steps)?;
+    let system = System::of(model)?;
+    let runs = design::design_runs(&system, steps);
     // A trial runs every particle and member, where the design follows one. A member does only part
     // of what the design does.
     let work = |it: &Slot| {
@@ -87,19 +89,19 @@ fn in_fixed_point(
             * graph.count(it.loops.members).unwrap_or(1).div_ceil(8)
     };
     let trial_steps = (steps / graph.slots.iter().map(work).max().unwrap_or(1)).max(48);
-    let trial_runs = design::trial_runs(model, trial_steps)?;
+    let trial_runs = design::trial_runs(&system, trial_steps);
     let mut trials = Trials::new(listed, trial_runs).map_err(|it| vec![it])?;
     let jumps = design::jumps(model, &graph, &runs).into_iter();
     let jumps = jumps.chain(trials.jumps_of_particles());
     trials.switches = jumps.filter(|it| accuracy::is_costly(model, it)).collect();
 
     let further_trials =
-        LazyCell::new(|| Trials::new(listed, design::further_runs(model, trial_steps).ok()?).ok());
+        LazyCell::new(|| trials.with_runs(design::further_runs(&system, trial_steps)));
     let search = Search {
         model,
         options,
         runs: &runs,
-        moments: &design::moments(model, (steps / 8).min(45))?,
+        moments: &design::moments(&system, (steps / 8).min(45)),
         trials: &trials,
     };
     let found = search.run(graph, &plan, &further_trials)?;

@@ -21,4 +21,4 @@ pub use scenario::{Moment, Scenario, Story};
 pub use sensitivity::{Sensitivities, Weight, Weights};
 pub use switches::{Jump, jumps};
 pub use trial::{Gap, Trials};
-pub use world::{design_runs, further_runs, moments, trial_runs};
+pub use world::{System, design_runs, further_runs, moments, trial_runs};

@@ -29,7 +29,8 @@ pub use tape::Tape;
 use crate::program::Flag;
 
 use qestim_dsl::{Diagnostic, Span};
-use std::collections::{BTreeSet, HashMap};
+use rustc_hash::FxHashMap;
+use std::collections::BTreeSet;
 use std::ops::Index;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -209,9 +210,9 @@ pub struct Graph {
     pub domains: Vec<Domain>,
     /// Per input of the model.
     pub input_loops: Vec<Loops>,
-    shared: HashMap<String, NodeId>,
-    derivatives: HashMap<(NodeId, usize), Value>,
-    powers: HashMap<NodeId, derive::Power>,
+    shared: FxHashMap<String, NodeId>,
+    derivatives: FxHashMap<(NodeId, usize), Value>,
+    powers: FxHashMap<NodeId, derive::Power>,
 }
 
 impl Index<NodeId> for Graph {

@@ -48,7 +48,7 @@ pub struct Search<'a> {
 }
 
 /// They are made only if a program passes the others narrowly.
-type FurtherTrials<'a> = dyn Deref<Target = Option<Trials<'a>>> + 'a;
+type FurtherTrials<'a> = dyn Deref<Target = Trials<'a>> + 'a;
 
 pub struct Found {
     pub compiled: Compiled,
@@ -163,7 +163,7 @@ impl Search<'_> {
         let is_in_doubt = self.trials.switches.is_empty()
             && gaps.iter().all(|it| it.excess(allowed) == 0.0)
             && gaps.iter().any(is_close);
-        if is_in_doubt && let Some(further) = &**further {
+        if is_in_doubt {
             let whole: Vec<f64> = (self.model.outputs.iter())
                 .map(|it| tolerance(it) + 0.5)
                 .collect();

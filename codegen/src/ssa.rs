@@ -20,7 +20,7 @@ pub use emit::{Emitted, Live, emit};
 
 use crate::graph::{Domain, Graph, Loops, NodeId};
 use crate::program::{Binary, Flag, FloatOp, Place, Type, Unary};
-use std::collections::HashMap;
+use rustc_hash::FxHashMap;
 use std::ops::Index;
 use std::rc::Rc;
 
@@ -277,7 +277,7 @@ pub struct Ssa {
 
     pub origin: NodeId,
     pub seldom: bool,
-    shared: HashMap<Instruction, Reg>,
+    shared: FxHashMap<Instruction, Reg>,
 }
 
 impl Index<Reg> for Ssa {
@@ -311,7 +311,7 @@ impl Ssa {
             kept: Vec::new(),
             origin: NodeId(0),
             seldom: false,
-            shared: HashMap::new(),
+            shared: FxHashMap::default(),
         }
     }
 

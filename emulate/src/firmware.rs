@@ -26,7 +26,7 @@ pub(crate) struct Firmware {
     /// The compiler's name and version.
     pub compiler: String,
     /// What the estimator was compiled to.
-    object: &'static str,
+    pub object: &'static str,
     /// The step's stack frame, where the compiler reports it.
     pub frame_bytes: u64,
     pub image: Image,
@@ -110,6 +110,10 @@ impl Firmware {
 
     /// On AVR, `batch` goes into flash behind the code.
     pub fn link(&self, batch: &[u8]) -> Result<(), Error> {
+        self.link_with(batch, &[])
+    }
+
+    pub fn link_with(&self, batch: &[u8], more_flags: &[String]) -> Result<(), Error> {
         let start_up = match self.core.board {
             Some(_) => "-nostartfiles",
             None => {
@@ -122,7 +126,8 @@ impl Firmware {
         };
         let flags = ["-Wl,--gc-sections", "-Tlink.ld", "-o", ELF];
         let inputs = [start_up, "harness.o", self.object, "-lm"];
-        self.gcc(&[flags, inputs].concat()).map(drop)
+        let more: Vec<&str> = more_flags.iter().map(String::as_str).collect();
+        self.gcc(&[&flags[..], &more, &inputs].concat()).map(drop)
     }
 
     fn gcc(&self, arguments: &[&str]) -> Result<String, Error> {

@@ -12,6 +12,7 @@ mod error;
 mod firmware;
 mod listing;
 mod qemu;
+mod routines;
 mod rust;
 mod simavr;
 mod tool;
@@ -19,6 +20,7 @@ mod trace;
 
 pub use error::Error;
 pub use listing::{Listing, SourceLine, TimedInstruction};
+pub use routines::{Routine, Routines};
 pub use rust::cross_cargo;
 
 use cores::Core;
@@ -116,6 +118,16 @@ pub fn measure(program: &Program, rows: &[Vec<i32>]) -> Result<Cost, Error> {
 /// As [`measure`], in either language.
 pub fn measure_in(language: Language, program: &Program, rows: &[Vec<i32>]) -> Result<Cost, Error> {
     emulate_checked(language, program, rows).map(|(cost, ..)| cost)
+}
+
+/// As [`measure`], and also tells what flash the routines add.
+pub fn measure_with_routines(
+    program: &Program,
+    rows: &[Vec<i32>],
+) -> Result<(Cost, Routines), Error> {
+    let (cost, firmware, _) = emulate_checked(Language::C, program, rows)?;
+    let routines = Routines::of(&firmware, &Interface::of(program, Language::C).name)?;
+    Ok((cost, routines))
 }
 
 /// As [`measure`], and also tells where the cycles go.

@@ -41,6 +41,7 @@ use std::path::PathBuf;
 /// # assert_eq!(meter::Input::CURRENT_MAX, 5000);
 /// ```
 ///
+/// `optimize = "size",` asks for less flash, at the price of more cycles.
 /// `arith = "f32",` asks for single floats, which may need the crate `libm`:
 ///
 /// ```

@@ -1,7 +1,7 @@
 //! Generates C99 or `no_std` Rust from a qestim spec. A build script calls [`build`].
 
 #[doc(inline)]
-pub use qestim_codegen::{Arithmetic, Mcu};
+pub use qestim_codegen::{Arithmetic, Mcu, Optimize};
 #[doc(inline)]
 pub use qestim_printer::Language;
 
@@ -57,11 +57,31 @@ pub fn build_in(
 ) -> Result<Vec<PathBuf>, BuildError> {
     let mut options = Options::default();
     (options.arithmetic, options.mcu) = (arithmetic, mcu);
+    build_with(options, spec.as_ref(), language)
+}
+
+/// As [`build`], for speed or for size.
+pub fn build_for(
+    goal: Optimize,
+    spec: impl AsRef<Path>,
+    language: Language,
+    mcu: Mcu,
+) -> Result<Vec<PathBuf>, BuildError> {
+    let mut options = Options::default();
+    (options.optimize, options.mcu) = (goal, mcu);
+    build_with(options, spec.as_ref(), language)
+}
+
+fn build_with(
+    options: Options,
+    spec: &Path,
+    language: Language,
+) -> Result<Vec<PathBuf>, BuildError> {
     let Some(dir) = env::var_os("OUT_DIR").map(PathBuf::from) else {
         let message = "OUT_DIR is not set: call `build` from a Cargo build script";
         return Err(BuildError(message.to_owned()));
     };
-    let (files, directives) = generate(spec.as_ref(), language, options)?;
+    let (files, directives) = generate(spec, language, options)?;
     directives.iter().for_each(|line| println!("{line}"));
     write_files(&dir, &files)
         .map_err(|error| BuildError(format!("cannot write to {}: {error}", dir.display())))?;

@@ -10,7 +10,9 @@ use crate::spec;
 use qestim_codegen::{Arithmetic, Program};
 use qestim_driver::Spec;
 use qestim_dsl::Model;
-use qestim_emulate::{Baseline, Counting, measure_f32, measure_in, usual_steps};
+use qestim_emulate::{
+    Baseline, Counting, Routines, measure_f32, measure_in, measure_with_routines, usual_steps,
+};
 use qestim_lab::{Samples, Simulation};
 use qestim_printer::Language;
 use qestim_report::Table;
@@ -50,6 +52,8 @@ struct Report<'a> {
     outputs: Vec<&'a str>,
     fixed: qestim_emulate::Cost,
     f32: Option<Baseline>,
+    /// Only of C.
+    routines: Option<Routines>,
 }
 
 pub fn cost(args: &Cost) -> Result<(), Failure> {
@@ -60,10 +64,11 @@ pub fn cost(args: &Cost) -> Result<(), Failure> {
         Lang::C => (Language::C, "c"),
         Lang::Rust => (Language::Rust, "rust"),
     };
-    let fixed = during("emulating fixed point", || {
-        measure_in(language, &program, &rows)
+    let fixed = during("emulating fixed point", || match args.lang {
+        Lang::C => measure_with_routines(&program, &rows).map(|it| (it.0, Some(it.1))),
+        Lang::Rust => measure_in(language, &program, &rows).map(|it| (it, None)),
     });
-    let fixed = fixed.map_err(|error| Failure::Work(error.to_string()))?;
+    let (fixed, routines) = fixed.map_err(|error| Failure::Work(error.to_string()))?;
     // The fixed-point figures are still worth having where the baseline fails.
     spec.options.arithmetic = Arithmetic::F32;
     let float = (spec.compile())
@@ -83,6 +88,7 @@ pub fn cost(args: &Cost) -> Result<(), Failure> {
         outputs: program.outputs.iter().map(|it| it.name.as_str()).collect(),
         fixed,
         f32: float.ok(),
+        routines,
     };
     match args.json {
         true => console::print_json(&report),
@@ -135,7 +141,38 @@ fn describe(report: &Report, model: &Model) -> String {
         let gaps: Vec<_> = gaps.collect();
         text += &format!("\nLargest gap of f32 to fixed point: {}.", gaps.join(", "));
     }
+    if let Some(routines) = report.routines.as_ref().filter(|it| !it.each.is_empty()) {
+        text += &format!("\n{}", added_flash(routines));
+    }
     text
+}
+
+/// Setters cost about the same as each other, and so do solvers, so each kind has one row.
+fn added_flash(routines: &Routines) -> String {
+    let kind = |name: &str| match name.split_once('_') {
+        Some((verb @ ("set" | "solve"), _)) => format!("{verb}_..."),
+        _ => name.to_owned(),
+    };
+    let mut table = Table::new(["routine, if called", "adds flash, B"]);
+    for alike in routines
+        .each
+        .chunk_by(|a, b| kind(&a.name) == kind(&b.name))
+    {
+        let bytes = || alike.iter().map(|it| it.flash_bytes);
+        let (least, most) = (bytes().min().unwrap_or(0), bytes().max().unwrap_or(0));
+        table.push(match alike {
+            [only] => [only.name.clone(), most.to_string()],
+            _ => [
+                format!("any one {}", kind(&alike[0].name)),
+                format!("{least} to {most}"),
+            ],
+        });
+    }
+    table.push([
+        "all together".to_owned(),
+        routines.together_bytes.to_string(),
+    ]);
+    table.render()
 }
 
 fn figures(fixed: &qestim_emulate::Cost, float: Option<&qestim_emulate::Cost>) -> String {

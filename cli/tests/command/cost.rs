@@ -118,3 +118,18 @@ fn rust_is_measured_in_both_arithmetics() {
         assert!(compiler.starts_with("rustc "), "{report}");
     }
 }
+
+#[test]
+#[ignore = "needs arm-none-eabi-gcc and qemu-system-arm"]
+fn routines_add_flash_and_share_some_of_it() {
+    let routines = &json("--steps 5")["routines"];
+    let each = routines["each"].as_array().unwrap();
+    let names: Vec<&str> = each.iter().map(|it| it["name"].as_str().unwrap()).collect();
+    for name in ["save", "restore", "sleep", "set_soc", "solve_soc"] {
+        assert!(names.contains(&name), "{names:?}");
+    }
+    let bytes = || each.iter().map(|it| it["flash_bytes"].as_u64().unwrap());
+    let together = routines["together_bytes"].as_u64().unwrap();
+    assert!(bytes().all(|it| 0 < it && it < together), "{routines}");
+    assert!(together < bytes().sum(), "{routines}");
+}

@@ -26,6 +26,8 @@ pub enum Story {
     Rest,
     /// The same with inputs of a few counts, and it never wakes.
     Trickle,
+    /// At rest from the first step, with no noise in its readings.
+    Shelf,
     /// Steady inputs have long held the states at their limits.
     Pinned,
     /// The optional readings return after a long time.
@@ -33,6 +35,13 @@ pub enum Story {
 }
 
 impl Story {
+    pub(super) fn is_of_use(self) -> bool {
+        matches!(
+            self,
+            Self::WrongStart | Self::UnderWay | Self::Service | Self::Patchy
+        )
+    }
+
     /// As in "the gap grew ...".
     pub fn when(self) -> &'static str {
         match self {
@@ -41,6 +50,7 @@ impl Story {
             Self::Restless => "under inputs that jump in every step",
             Self::Patchy => "with readings missing",
             Self::Rest => "after a long rest",
+            Self::Shelf => "in a rest from the first step",
             Self::Trickle => "under tiny, steady inputs",
             Self::Pinned => "with states held at their limits",
             Self::Outage => "after a long spell without readings",

@@ -65,7 +65,7 @@ pub struct Gap {
 impl<'a> Trials<'a> {
     pub fn new(listed: &'a Model, scenarios: Vec<Scenario>) -> Result<Self, Diagnostic> {
         let model = listed.compact();
-        let mut trials = Self {
+        let none = Self {
             model,
             listed,
             outputs: entries(shapes!(model.outputs)),
@@ -74,15 +74,25 @@ impl<'a> Trials<'a> {
             hardest: Cell::new(0),
             switches: Vec::new(),
         };
-        for scenario in scenarios {
-            trials.runs.push(Run {
-                expected: expected(listed, trials.reference.clone(), &scenario, 0.0),
-                scenario,
-                jumps: OnceCell::new(),
-                moves: OnceCell::new(),
-            });
+        Ok(none.with_runs(scenarios))
+    }
+
+    /// Trials of the same model, with no switches.
+    pub fn with_runs(&self, scenarios: Vec<Scenario>) -> Self {
+        let run = |scenario: Scenario| Run {
+            expected: expected(self.listed, self.reference.clone(), &scenario, 0.0),
+            scenario,
+            jumps: OnceCell::new(),
+            moves: OnceCell::new(),
+        };
+        Self {
+            outputs: self.outputs.clone(),
+            reference: self.reference.clone(),
+            runs: scenarios.into_iter().map(run).collect(),
+            hardest: Cell::new(0),
+            switches: Vec::new(),
+            ..*self
         }
-        Ok(trials)
     }
 
     pub fn count(&self) -> usize {

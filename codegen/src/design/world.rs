@@ -1,12 +1,16 @@
 //! Makes up runs from the spec alone. Its own model is driven hard and gently, across the range of
 //! every state, and through what a long life holds. The simulated system answers its inputs
-//! somewhat more or less than the model does, and its sensors have noise and a slow bias.
+//! somewhat more or less than the model does, its states wander as `Q` says, and its sensors have
+//! noise and a slow bias.
 //!
 //! A month of steps is too slow for a build, so a run starts from the states and the covariance
 //! that such a time would leave.
 
+mod casts;
 mod moments;
+mod sensors;
 
+pub use casts::{design_runs, further_runs, trial_runs};
 pub use moments::moments;
 
 use super::ageing::aged;
@@ -15,12 +19,11 @@ use super::signal::Signal;
 use super::{Scenario, Story};
 use crate::expand::{Linearisation, linearised, plant};
 use crate::graph::{Graph, Range, Tape};
-use qestim_dsl::model::{Calibration, Law, Period};
+use qestim_dsl::model::{Calibration, Dynamics, Law, Period};
 use qestim_dsl::{Diagnostic, Model};
 use qestim_runtime::Random;
 
 const SHORT_STEPS: usize = 32;
-const LONGEST_STEPS: usize = 12_000;
 /// The runs that are tried to make a rare `when` hold.
 const MOST_SOUGHT: usize = 90;
 /// How much of their ranges the driving inputs use, run by run.
@@ -44,64 +47,25 @@ const USE_DOUBLINGS: [usize; 3] = [12, 8, 16];
 /// Past 2 to this many steps, the rounding of `f64` itself would pass for growth or decay.
 const MOST_DOUBLINGS: f64 = 34.0;
 
-/// The runs on which formats are chosen. The longest take `steps`.
-pub fn design_runs(model: &Model, steps: usize) -> Result<Vec<Scenario>, Vec<Diagnostic>> {
-    // A few starts are far more sensitive than the rest, and starts are quick to run.
-    let starts = [(Story::WrongStart, 30, SHORT_STEPS)];
-    runs(model, 1, &[&cast(steps)[..], &starts].concat())
+/// The modelled system, without its estimator.
+pub struct System<'a> {
+    model: &'a Model,
+    plant: Graph,
+    linearised: Graph,
 }
 
-/// Other runs, which only try the result. Some are far longer, for errors that build up.
-pub fn trial_runs(model: &Model, steps: usize) -> Result<Vec<Scenario>, Vec<Diagnostic>> {
-    let longer = [
-        (Story::Restless, 1, 2 * steps),
-        (Story::UnderWay, 1, 4 * steps),
-        (Story::Service, 1, (64 * steps).min(LONGEST_STEPS)),
-        (Story::Trickle, 1, 4 * steps),
-        (Story::Trickle, 8, SHORT_STEPS),
-        (Story::Pinned, 4, steps),
-    ];
-    runs(model, 2, &[&cast(steps)[..], &longer].concat())
+impl<'a> System<'a> {
+    pub fn of(model: &'a Model) -> Result<Self, Vec<Diagnostic>> {
+        Ok(Self {
+            model,
+            plant: plant(model)?,
+            linearised: linearised(model)?,
+        })
+    }
 }
 
-/// Still others, for a program that came close to failing those. Most misses are seen in long use.
-pub fn further_runs(model: &Model, steps: usize) -> Result<Vec<Scenario>, Vec<Diagnostic>> {
-    let cast = [
-        (Story::WrongStart, 12, steps),
-        (Story::UnderWay, 12, steps),
-        (Story::Service, 8, 2 * steps),
-        (Story::Patchy, 4, steps),
-        (Story::Rest, 4, 4 * steps),
-        (Story::WrongStart, 40, SHORT_STEPS),
-        (Story::Outage, 12, 2 * SHORT_STEPS),
-    ];
-    runs(model, 3, &cast)
-}
-
-/// Each story, how many runs tell it, and their length.
-fn cast(steps: usize) -> [(Story, usize, usize); 11] {
-    [
-        (Story::WrongStart, 4, steps),
-        (Story::UnderWay, 3, steps),
-        (Story::WrongStart, 10, SHORT_STEPS),
-        (Story::UnderWay, 10, SHORT_STEPS),
-        (Story::Patchy, 3, steps),
-        (Story::Patchy, 6, SHORT_STEPS),
-        (Story::Rest, 2, steps),
-        (Story::Rest, 6, SHORT_STEPS),
-        (Story::Trickle, 1, steps),
-        (Story::Pinned, 2, steps / 4),
-        (Story::Outage, 6, 2 * SHORT_STEPS),
-    ]
-}
-
-fn runs(
-    model: &Model,
-    seed: u64,
-    cast: &[(Story, usize, usize)],
-) -> Result<Vec<Scenario>, Vec<Diagnostic>> {
-    let (plant, linearised) = (plant(model)?, linearised(model)?);
-    let mut world = World::new(model, &plant, &linearised, seed);
+fn runs(system: &System, seed: u64, cast: &[(Story, usize, usize)]) -> Vec<Scenario> {
+    let (model, mut world) = (system.model, World::new(system, seed));
     let has_optional = model.measurements.iter().any(|it| it.missing.is_some());
     let mut scenarios = Vec::new();
     for &(story, count, steps) in cast {
@@ -115,7 +79,7 @@ fn runs(
     for measurement in 0..model.measurements.len() {
         world.seek_condition(measurement, &mut scenarios);
     }
-    Ok(scenarios)
+    scenarios
 }
 
 struct World<'a> {
@@ -127,25 +91,20 @@ struct World<'a> {
     /// Per measurement, the steps of all runs so far in which its `when` held.
     chances: Vec<usize>,
     random: Random,
-}
-
-/// What is wrong with a sensor, or with the model of it, in standard deviations.
-#[derive(Default)]
-struct Sensor {
-    noise: f64,
-    bias: f64,
-    bias_reach: f64,
+    /// For the process noise alone, so that a spec's `Q` does not change its runs' inputs.
+    kicks: Random,
 }
 
 impl<'a> World<'a> {
-    fn new(model: &'a Model, plant: &'a Graph, linearised: &'a Graph, seed: u64) -> Self {
+    fn new(system: &'a System, seed: u64) -> Self {
         Self {
-            model,
-            plant,
-            linearised,
+            model: system.model,
+            plant: &system.plant,
+            linearised: &system.linearised,
             calibrations: Vec::new(),
-            chances: vec![0; model.measurements.len()],
+            chances: vec![0; system.model.measurements.len()],
             random: Random::new(seed),
+            kicks: Random::new(!seed),
         }
     }
 
@@ -184,7 +143,7 @@ impl<'a> World<'a> {
         row.resize(model.inputs.len(), 0.0);
         let mut start: Vec<f64> = model.states.iter().map(|state| state.start).collect();
         let mut truth = self.true_start(&start, &row, place);
-        let is_new = matches!(story, Story::WrongStart | Story::Service)
+        let is_new = matches!(story, Story::WrongStart | Story::Service | Story::Shelf)
             || (story == Story::Patchy && run.is_multiple_of(2));
         if is_new {
             self.disturb(&mut truth, &start);
@@ -196,7 +155,11 @@ impl<'a> World<'a> {
         plant.step(&row);
         self.sense(&plant, &mut self.faultless_sensors(), &mut row);
         let local = self.near(&truth, &row);
-        let mut sensors = self.sensors(run);
+        let mut sensors = match story {
+            Story::Shelf => self.faultless_sensors(),
+            _ => self.sensors(run),
+        };
+        let wanders = story.is_of_use() && run % 2 == 1;
         let aged = (!is_new).then(|| self.covariance(story, run, &local, &row));
         let covariance = aged.flatten().map(|it| it.0);
         if let (Story::Rest | Story::Outage, Some(covariance)) = (story, &covariance) {
@@ -219,7 +182,12 @@ impl<'a> World<'a> {
                 };
                 signals = self.signals(kind, spell).0;
             }
+            if wanders {
+                self.wander(&mut plant, &local.process_noise);
+            }
+            let before = (story == Story::Shelf).then(|| plant.slots.clone());
             self.drive(&mut plant, &mut signals, &gains, &mut row);
+            before.inspect(|it| self.slow_down(&mut plant, it));
             self.sense(&plant, &mut sensors, &mut row);
             for (at, chances) in self.chances.iter_mut().enumerate() {
                 *chances += usize::from(plant.output(2 * sensors.len() + at) != 0.0);
@@ -257,7 +225,7 @@ impl<'a> World<'a> {
             let usual = Signal::new(input, is_period, effort, &mut self.random);
             let first = match story {
                 _ if is_period && story != Story::Restless => usual,
-                Story::Rest => usual.steady(input, 0.0),
+                Story::Rest | Story::Shelf => usual.steady(input, 0.0),
                 Story::Trickle => usual.steady(input, 4.0 * self.random.signed()),
                 Story::Pinned => usual.steady(input, usual.level(1.0)),
                 Story::Restless => Signal {
@@ -426,49 +394,22 @@ impl<'a> World<'a> {
         }
     }
 
-    fn is_saturated(&self, row: &[f64]) -> bool {
-        self.model.sensors.iter().any(|it| {
-            let input = &self.model.inputs[it.input];
-            [input.min, input.max].contains(&(row[it.input] as i32))
-        })
-    }
-
-    fn faultless_sensors(&self) -> Vec<Sensor> {
-        self.model
-            .sensors
-            .iter()
-            .map(|_| Sensor::default())
-            .collect()
-    }
-
-    fn sensors(&mut self, run: usize) -> Vec<Sensor> {
-        let sensor = |_| Sensor {
-            noise: [0.5, 0.05, 1.0][run % 3],
-            bias: 0.0,
-            bias_reach: 2.0 * self.random.share(),
-        };
-        self.model.sensors.iter().map(sensor).collect()
-    }
-
-    /// What a faultless sensor reads after the plant's last step, in counts.
-    fn exact_reading(&self, plant: &Tape, sensor: usize) -> f64 {
-        let counts = &self.model.inputs[self.model.sensors[sensor].input].counts;
-        (plant.output(sensor) - counts.zero) / counts.lsb
-    }
-
-    /// Marks optional readings as missing: now and then, in spells, or for the last two thirds.
-    fn drop_out(&mut self, run: usize, rows: &mut [Vec<f64>]) {
-        let steps = rows.len();
-        for mark in self.model.measurements.iter().filter_map(|it| it.missing) {
-            let mut is_missing = run.is_multiple_of(2);
-            for (step, row) in rows.iter_mut().enumerate() {
-                is_missing = match run % 3 {
-                    0 => self.random.share() < 0.3,
-                    1 => is_missing != (self.random.share() < 6.0 / steps as f64),
-                    _ => 3 * step > steps,
-                };
-                row[mark] = f64::from(is_missing);
+    /// At rest no input is felt wrongly, so there the system differs by moving more slowly.
+    fn slow_down(&self, plant: &mut Tape, before: &[f64]) {
+        for ((x, old), state) in plant.slots.iter_mut().zip(before).zip(&self.model.states) {
+            if let Dynamics::Continuous { .. } = state.dynamics {
+                *x -= MODEL_ERROR * (*x - old);
             }
+        }
+    }
+
+    /// Where `Q` outweighs `R`, this makes most of a reading's error.
+    fn wander(&mut self, plant: &mut Tape, variances: &[f64]) {
+        let states = plant.slots.iter_mut().zip(&self.plant.slots);
+        for ((x, slot), variance) in states.zip(variances) {
+            *x = slot
+                .range
+                .nearest(*x + variance.max(0.0).sqrt() * self.kicks.noise());
         }
     }
 
@@ -503,24 +444,6 @@ impl<'a> World<'a> {
             signals
                 .iter_mut()
                 .for_each(|signal| signal.deviation *= -1.0);
-        }
-    }
-
-    fn sense(&mut self, plant: &Tape, sensors: &mut [Sensor], row: &mut [f64]) {
-        for (at, sensor) in sensors.iter_mut().enumerate() {
-            if self.random.share() < 0.005 {
-                sensor.bias = sensor.bias_reach * self.random.signed();
-            }
-            let index = self.model.sensors[at].input;
-            let input = &self.model.inputs[index];
-            let range = Range::new(input.min.into(), input.max.into());
-            let variance = plant.output(self.model.sensors.len() + at);
-            let deviation = match variance > 0.0 {
-                true => variance.sqrt() / input.counts.lsb,
-                false => range.width() / 250.0,
-            };
-            let error = deviation * (sensor.bias + sensor.noise * self.random.noise());
-            row[index] = range.nearest((self.exact_reading(plant, at) + error).round());
         }
     }
 }

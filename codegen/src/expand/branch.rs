@@ -50,7 +50,8 @@ impl Chance {
 pub(super) struct Schedule {
     /// Of the steps, those in which they let it hold, at most.
     pub share: f64,
-    /// Those in which it holds if each of its comparisons does in half of them.
+    /// Those in which it holds if each of its comparisons does in half of them. One that is
+    /// an exception to a clock, as in `every(..) || ..`, is taken to be rare.
     pub usual: f64,
     /// The most steps from one in which it holds to the next. It is infinite if that is not up to them.
     pub wait: f64,
@@ -82,7 +83,12 @@ impl Schedule {
             let usual = match node.expr {
                 Expr::Every(_) | Expr::Turn { .. } | Expr::Const(_) => share,
                 Expr::Binary(Binary::And, a, b) => known[a.0].usual * known[b.0].usual,
-                Expr::Binary(Binary::Or, a, b) => (known[a.0].usual + known[b.0].usual).min(1.0),
+                Expr::Binary(Binary::Or, a, b) => match [known[a.0], known[b.0]] {
+                    [clock, other] | [other, clock] if clock.share < 1.0 && other.share == 1.0 => {
+                        clock.usual
+                    }
+                    [a, b] => (a.usual + b.usual).min(1.0),
+                },
                 _ => 0.5,
             };
             known.push(Self { share, usual, wait });

@@ -125,7 +125,11 @@ impl<'m> Step<'m> {
                     covariance.slots[i],
                     &format!("l_{}", self.model.states[covariance.slots[k]].name),
                 );
-                let entry = self.graph.mul(left[i][k], weight);
+                // The weight of a large pivot has few bits, and a start's first steps magnify their error.
+                let entry = match i == k && left[k][k] == covariance.mantissas[k][k] {
+                    true => self.graph.power(left[k][k], 0.5),
+                    false => self.graph.mul(left[i][k], weight),
+                };
                 let entry = self.graph.bounded(entry, largest[i].sqrt());
                 mantissas[k][i] = self.graph.name(entry, name);
                 let deviation = self.graph.ldexp(entry, covariance.exponents[i]);

@@ -1,6 +1,6 @@
 //! What each node is used for, which its lowering looks ahead to.
 
-use crate::graph::{Graph, Limit, Loops, NodeId, Op, Role, op};
+use crate::graph::{Graph, Limit, Loops, NodeId, Op, Relation, Role, op};
 use crate::ssa::Purpose;
 use qestim_dsl::Model;
 
@@ -106,6 +106,25 @@ impl Usage {
     }
 }
 
+/// The share of the steps in which a condition may be expected to hold, if a guard or a clock says so.
+fn usual_share(graph: &Graph, condition: NodeId) -> Option<f64> {
+    let node = &graph[condition];
+    if let Op::Guard { usual, .. } = node.op {
+        return Some(usual);
+    }
+    if matches!(node.op, Op::Or) {
+        let clocks = node.args.iter().filter_map(|&it| usual_share(graph, it));
+        return clocks.reduce(|a, b| (a + b).min(1.0));
+    }
+    let timer = &graph[*node.args.first()?];
+    let (Op::Compare(Relation::GreaterOrEqual, _), Op::Countdown(period)) = (&node.op, &timer.op)
+    else {
+        return None;
+    };
+    let passed = graph[timer.args[1]].range;
+    Some(((passed.lo * passed.hi).sqrt() / f64::from(*period)).min(1.0))
+}
+
 /// Per node, how often it may be expected to run in a step, with all members counted.
 fn runs_per_step(graph: &Graph) -> Vec<f64> {
     let mut shares = vec![0.0f64; graph.nodes.len()];
@@ -116,8 +135,8 @@ fn runs_per_step(graph: &Graph) -> Vec<f64> {
     for id in graph.ids().rev() {
         let args = &graph[id].args;
         for (at, arg) in args.iter().enumerate() {
-            let most = match (&graph[id].op, &graph[args[0]].op, at) {
-                (Op::Select, Op::Guard { usual, .. }, 1) => *usual,
+            let most = match (&graph[id].op, at) {
+                (Op::Select, 1) => usual_share(graph, args[0]).unwrap_or(1.0),
                 _ => 1.0,
             };
             // What the members share runs whenever any of them needs it.

@@ -20,6 +20,8 @@ const BASE_NODES: usize = 50;
 /// output, or of so many counts if that is less. A smaller budget tightens them too.
 const USUAL_SHARE: f64 = 1.0 / 8192.0;
 const USUAL_COUNTS: f64 = 64.0;
+/// For each so many nodes one more budget is passed over between two candidates, to keep builds quick.
+const NODES_PER_STRIDE: usize = 700;
 /// A larger budget must save this share of the cost. Less is within the estimate's error.
 const WORTHWHILE: f64 = 0.01;
 
@@ -65,6 +67,8 @@ impl<'a> Candidates<'a> {
     pub fn up_to(&self, most_budget: f64) -> Vec<Candidate> {
         let mut each = vec![self.candidate(FINEST_BUDGET)];
         let budgets = std::iter::successors(Some(2.0 * FINEST_BUDGET), |&it| Some(next_budget(it)));
+        let stride = 1 + self.graph.nodes.len() / NODES_PER_STRIDE;
+        let budgets = budgets.skip(stride - 1).step_by(stride);
         for budget in budgets.take_while(|&it| it <= most_budget.min(i32::MAX.into())) {
             let candidate = self.candidate(budget);
             if each

@@ -60,13 +60,6 @@ impl ChargeLeft {
         }))
     }
 
-    /// Takes back what `fill` gave, before the sample is used for the next row.
-    pub fn clear(&self, sample: &mut Sample) {
-        for output in self.level.into_iter().chain(self.remaining) {
-            sample.truth[output] = None;
-        }
-    }
-
     /// Leaves a truth that the log states itself.
     pub fn fill(&self, sample: &mut Sample) {
         let at = self.points.partition_point(|it| it.times[1] < sample.time);
@@ -103,7 +96,7 @@ impl Ends {
 /// A gauge with no current sensor can still be judged by the log's current, if it has one.
 fn rows(path: &Path, model: &Model, options: &ReadOptions) -> Result<Vec<Row>, LogError> {
     let Some(current) = model.inputs.iter().position(|it| it.name == "current") else {
-        let logs = qestim_logs::read_cell(path, options).unwrap_or_default();
+        let logs = qestim_logs::read_cell(path, options)?;
         let Some(log) = logs.first() else {
             return Ok(Vec::new());
         };

@@ -100,6 +100,7 @@ impl Columns {
                 _ => sample.inputs[input] = column.number(row)?,
             }
         }
+        sample.truth.fill(None);
         for (output, column) in &self.truths {
             sample.truth[*output] = column.truth(row)?;
         }

@@ -46,7 +46,14 @@ impl Log {
         options: &ReadOptions,
     ) -> Result<Self, LogError> {
         let mut log = Self::open_with(path, model, options)?;
-        log.charge_left = ChargeLeft::of(path, model, options)?;
+        // The gauge's own inputs can be read, so the log is of use without that truth.
+        match ChargeLeft::of(path, model, options) {
+            Ok(charge_left) => log.charge_left = charge_left,
+            Err(error) => log.notes.push(format!(
+                "`level` is not set against the charge that was left, which takes the log's current: {}",
+                error.to_string().lines().next().unwrap_or_default()
+            )),
+        }
         Ok(log)
     }
 
@@ -118,9 +125,6 @@ impl Log {
 
 impl Samples for Log {
     fn next_sample(&mut self) -> Result<Option<&Sample>, LogError> {
-        if let Some(charge_left) = &self.charge_left {
-            charge_left.clear(&mut self.current);
-        }
         match self.ahead.pop() {
             Some(sample) => self.current = sample,
             None if self.read_row()? => {}

@@ -1,16 +1,13 @@
 //! Single steps that each stand for a long time in the simulated world.
 
-use super::{MODEL_ERROR, SUSTAINED, USE_DOUBLINGS, World};
+use super::{MODEL_ERROR, SUSTAINED, System, USE_DOUBLINGS, World};
 use crate::design::matrix::Matrix;
 use crate::design::{Moment, Scenario, Story};
-use crate::expand::{linearised, plant};
 use crate::graph::Range;
-use qestim_dsl::{Diagnostic, Model};
 
 /// Up to so many moments of a filter's life, all over the ranges of its states.
-pub fn moments(model: &Model, count: usize) -> Result<Vec<Moment>, Vec<Diagnostic>> {
-    let (plant, linearised) = (plant(model)?, linearised(model)?);
-    let mut world = World::new(model, &plant, &linearised, 3);
+pub fn moments(system: &System, count: usize) -> Vec<Moment> {
+    let (model, mut world) = (system.model, World::new(system, 3));
     let has_optional = model.measurements.iter().any(|it| it.missing.is_some());
     let quiet = if has_optional {
         Story::Outage
@@ -28,7 +25,7 @@ pub fn moments(model: &Model, count: usize) -> Result<Vec<Moment>, Vec<Diagnosti
         let place = (at as f64 + 0.5) / count as f64;
         world.moment(stories[at % stories.len()], at, place)
     };
-    Ok((0..count).filter_map(moment).collect())
+    (0..count).filter_map(moment).collect()
 }
 
 impl World<'_> {
