@@ -20,6 +20,15 @@ struct Sources {
     scalars: Option<Phase>,
     /// For an observer's corrections, the phase of the predictions, whose slopes its errors have.
     predictions: Option<Phase>,
+    /// For a phase after the last correction, the number of memories that have been updated before it.
+    updated: Option<usize>,
+}
+
+/// What a formula reads that changes within a step.
+#[derive(Clone, Default)]
+struct Reads {
+    estimates: bool,
+    memories: BTreeSet<usize>,
 }
 
 /// Where a real number is kept. Register 0 always holds zero.
@@ -64,6 +73,10 @@ pub(crate) struct Planner<'m> {
     model: &'m Model,
     /// Per node, the seeds by which its derivative may differ from zero.
     depends_on: Vec<BTreeSet<usize>>,
+    /// Per node.
+    reads: Vec<Reads>,
+    /// The phases after the last correction, by their `updated`.
+    late: BTreeMap<usize, Phase>,
     planned: BTreeMap<Request, usize>,
     /// Per phase.
     sources: Vec<Sources>,
@@ -76,6 +89,8 @@ impl<'m> Planner<'m> {
         Self {
             model,
             depends_on: dependencies(model),
+            reads: reads(model),
+            late: BTreeMap::new(),
             planned: BTreeMap::new(),
             sources: Vec::new(),
             plan: Plan {
@@ -87,14 +102,22 @@ impl<'m> Planner<'m> {
         }
     }
 
-    /// A new phase. That of a member takes what is no member from `scalars`.
+    /// A new phase. The first must run at the start of every step. That of a member takes what is no member from `scalars`.
     pub fn phase(&mut self, scalars: Option<Phase>) -> Phase {
         self.sources.push(Sources {
             scalars,
-            predictions: None,
+            ..Sources::default()
         });
         self.plan.phases.push(Vec::new());
         Phase(self.sources.len() - 1)
+    }
+
+    /// A new phase that runs in every step, after the last correction and so many memories' updates.
+    pub fn late_phase(&mut self, updated: usize) -> Phase {
+        let phase = self.phase(None);
+        self.sources[phase.0].updated = Some(updated);
+        self.late.insert(updated, phase);
+        phase
     }
 
     /// A new phase at the same states as `compare`, in which the errors are known.
@@ -153,7 +176,19 @@ impl<'m> Planner<'m> {
         let phase = scalars
             .filter(|_| self.model.node(node).size.is_none())
             .unwrap_or(phase);
+        let phase = self.earliest_alike(phase, node);
         Request { phase, node, seeds }
+    }
+
+    /// The first phase of a step in which `node` is sure to have the value that it has in `phase`.
+    fn earliest_alike(&self, phase: Phase, node: ExprId) -> Phase {
+        let (reads, updated) = (&self.reads[node.0], self.sources[phase.0].updated);
+        let newest = updated.and_then(|it| reads.memories.range(..it).next_back());
+        if newest.is_none() && !reads.estimates {
+            return Phase(0);
+        }
+        let mut alike = self.late.range(newest.map_or(0, |it| it + 1)..);
+        (updated.and(alike.next())).map_or(phase, |it| *it.1)
     }
 
     /// Plans `root` after all that it needs, without recursion, since formulas can be deep.
@@ -247,6 +282,26 @@ impl<'m> Planner<'m> {
 /// Parameters are numbered after the states.
 fn parameter_seed(model: &Model, parameter: usize) -> usize {
     model.states.len() + parameter
+}
+
+fn reads(model: &Model) -> Vec<Reads> {
+    let mut all: Vec<Reads> = Vec::with_capacity(model.nodes.len());
+    for node in &model.nodes {
+        let mut own = Reads::default();
+        match node.expr {
+            Expr::State(_) | Expr::Parameter(_) | Expr::Variance(_) | Expr::Error(_) => {
+                own.estimates = true
+            }
+            Expr::Memory(memory) => own.memories = BTreeSet::from([memory]),
+            _ => {}
+        }
+        for operand in node.expr.operands() {
+            own.estimates |= all[operand.0].estimates;
+            own.memories.extend(&all[operand.0].memories);
+        }
+        all.push(own);
+    }
+    all
 }
 
 fn dependencies(model: &Model) -> Vec<BTreeSet<usize>> {

@@ -46,7 +46,10 @@ impl<'m> Reference<'m> {
 
     fn assemble(model: &'m Model, corrects: bool, outputs: &[ExprId]) -> Result<Self, Diagnostic> {
         let mut planner = Planner::new(model);
-        let (start, finish) = (planner.phase(None), planner.phase(None));
+        let (start, finish) = (
+            planner.phase(None),
+            planner.late_phase(model.memories.len()),
+        );
         let mut unfiltered: Vec<usize> = (0..model.states.len()).collect();
         let (mut blocks, mut regressions, mut memories) =
             (Vec::new(), Vec::new(), model.memories_behind(outputs));
@@ -59,7 +62,7 @@ impl<'m> Reference<'m> {
         }
         let transition = Transition::new(model, &unfiltered, start, &mut planner, false);
         let update = |members: &[usize]| {
-            let phase = planner.phase(None);
+            let phase = planner.late_phase(members[0]);
             let next = |&it: &usize| (it, planner.value(phase, model.memories[it].next));
             (phase, members.iter().map(next).collect())
         };

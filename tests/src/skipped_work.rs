@@ -40,6 +40,8 @@ pub fn pack(cells: usize) -> Result<(Cost, f64)> {
 pub struct Outage {
     pub read: f64,
     pub missing: f64,
+    /// With a `when` too, in a step that has the reading and does not meet that.
+    pub passed_over: f64,
     /// With the voltage not optional, and a `when` that no step meets.
     pub prediction_alone: f64,
 }
@@ -59,12 +61,12 @@ pub fn outage() -> Result<Outage> {
         }
         Ok(build.cost(Language::C, &rows)?.mean_cycles)
     };
-    let never_read = (text.replace(" optional;", ";"))
-        .replace("R0 * current;", "R0 * current when current > 19.99 A;");
+    let never_read = text.replace("R0 * current;", "R0 * current when current > 19.99 A;");
     Ok(Outage {
         read: mean(&text, Some(false))?,
         missing: mean(&text, Some(true))?,
-        prediction_alone: mean(&never_read, None)?,
+        passed_over: mean(&never_read, Some(false))?,
+        prediction_alone: mean(&never_read.replace(" optional;", ";"), None)?,
     })
 }
 

@@ -44,6 +44,7 @@ fn a_missing_reading_skips_the_correction() {
     let outage = skipped_work::outage().unwrap();
     insta::assert_snapshot!(format!("{outage:.0?}"));
     assert!(outage.read > 2.0 * outage.missing, "{outage:?}");
+    assert!(outage.missing <= 1.05 * outage.passed_over, "{outage:?}");
 }
 
 #[test]

@@ -27,8 +27,9 @@ pub fn skipped() -> Result<String> {
     let rows = [
         ("`ekf` with an optional voltage that is read", outage.read),
         ("the same while it is missing", outage.missing),
+        ("the same while a `when` passes it over", outage.passed_over),
         (
-            "`ekf` in a step that only predicts",
+            "that again, with a voltage that is not optional",
             outage.prediction_alone,
         ),
         ("the library's `lg_18650hg2` gauge", bare.mean_cycles),
