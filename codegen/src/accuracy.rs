@@ -1,6 +1,7 @@
 //! What the compiler says where an output may leave its tolerance: the place, the cause, the cure.
 
 use crate::design::{Gap, Jump, Story};
+use crate::expand::roaming_state;
 use crate::graph::Graph;
 use crate::search::{MARGIN, tolerance};
 use qestim_dsl::model::{Expr, Family, Unary};
@@ -176,6 +177,11 @@ fn miss(
     }
     if (model.filters()).any(|it| matches!(it.1.family, Family::SigmaPoint(it) if it.alpha < 0.5)) {
         cures.push("raise `alpha` towards 1, for close points cost many bits".to_owned());
+    }
+    if let (Some(own), None) = (roaming_state(model), worst.unobserved) {
+        cures.push(format!(
+            "limit the variance of `{own}` with `P({own}) <= ...`, for without readings its sigma points go far outside its range, which costs many bits"
+        ));
     }
     if cures.is_empty() {
         cures.push(match worst.is_inherent {

@@ -35,6 +35,7 @@ pub use motion::{Motion, Sparse, motion, sleeper};
 pub use narrow::narrowed;
 pub use plant::{Linearisation, linearised, plant};
 pub use rates::{Rates, misfit, rates};
+pub use room::roaming_state;
 
 use crate::graph::{Graph, Limit, Name, Range, Role, Value};
 use crate::program::Flag;

@@ -11,7 +11,7 @@ mod record;
 pub use record::{Outcome, Record, Round};
 
 use crate::design::{Gap, Moment, Scenario, Trials};
-use crate::expand::CovariancePlan;
+use crate::expand::{CovariancePlan, roaming_state};
 use crate::graph::Graph;
 use crate::{Compiled, Options, Program, refusal};
 use candidates::{Candidates, FINEST_BUDGET};
@@ -202,6 +202,10 @@ impl Search<'_> {
                 && it.counts <= MARGIN * tolerance(&self.model.outputs[it.output]) + 0.5
         };
         let floats = found.graph.nodes.iter().any(|it| it.floats);
+        if let Some(own) = roaming_state(self.model).filter(|_| floats) {
+            found.compiled.search.reason +=
+                &format!(" A ceiling such as `P({own}) <= ...` may allow a far cheaper form.");
+        }
         found.compiled.search.is_comfortable = !floats && found.gaps.iter().all(has_room);
         found
     }

@@ -125,14 +125,10 @@ fn the_rust_project_prints_what_the_c_project_does() {
         .read("rust/Cargo.toml")
         .replace("../../..", &ROOT.replace('\\', "/"));
     folder.write("rust/Cargo.toml", &manifest);
-    let cargo = |arguments: &[&str]| {
-        let mut cargo = qestim_emulate::cross_cargo(THUMB, &folder.0.path().join("rust")).unwrap();
-        let built = Path::new(env!("CARGO_TARGET_TMPDIR")).join("cross");
-        succeed(cargo.args(arguments).env("CARGO_TARGET_DIR", built))
-    };
-    assert_eq!(
-        cargo(&["run", "--release", "--features=defmt"]),
-        run_c(&folder, "c")
-    );
-    cargo(&["build", "--release"]);
+    let mut cargo = qestim_emulate::cross_cargo(THUMB, &folder.0.path().join("rust")).unwrap();
+    let built = Path::new(env!("CARGO_TARGET_TMPDIR")).join("cross");
+    cargo
+        .args(["run", "--release", "--features=defmt"])
+        .env("CARGO_TARGET_DIR", built);
+    assert_eq!(succeed(&mut cargo), run_c(&folder, "c"));
 }

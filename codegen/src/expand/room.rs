@@ -8,7 +8,8 @@ use super::branch::Schedule;
 use super::covariance::Matrix;
 use super::form::Form;
 use crate::graph::{Range, Value};
-use qestim_dsl::model::Kalman;
+use qestim_dsl::Model;
+use qestim_dsl::model::{Family, Kalman};
 
 /// A format holds this many times a variance's bound, so that a setter can ask for more.
 const HEADROOM: f64 = 1.9;
@@ -94,6 +95,23 @@ impl Step<'_> {
         };
         kalman.ceilings.iter().enumerate().map(room).collect()
     }
+}
+
+/// A state of a sigma-point filter that may go without readings, and whose deviation may then pass its range.
+pub fn roaming_state(model: &Model) -> Option<&str> {
+    let mut filters = model.filters().filter(|(block, kalman)| {
+        let may_lack = |&it: &usize| model.measurements[it].may_be_left_out();
+        matches!(kalman.family, Family::SigmaPoint(_)) && block.measurements.iter().any(may_lack)
+    });
+    filters.find_map(|(block, kalman)| {
+        let mut states = block
+            .states
+            .iter()
+            .map(|&it| &model.states[it])
+            .zip(&kalman.ceilings);
+        let roaming = states.find(|(state, ceiling)| ceiling.sqrt() > state.max - state.min);
+        roaming.map(|it| it.0.name.as_str())
+    })
 }
 
 /// The most that the deviation of a weighted sum of states can be, state `except` left out.

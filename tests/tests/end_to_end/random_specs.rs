@@ -39,17 +39,6 @@ fn the_first_specs_with_memories_and_arrays_keep_the_promises() {
     insta::assert_snapshot!(outcomes(seeds.map(Spec::new), true));
 }
 
-/// A known fault: the trials do not show this miss. The test keeps it from growing unseen.
-#[test]
-fn one_spec_passes_its_tolerance_by_a_thirtieth_with_no_warning() {
-    let report = try_specs(
-        [kept("ordinary_ekf", 48, Kind::Ordinary, Mcu::Rv32imac)],
-        false,
-    )[0]
-    .report();
-    assert!(report.contains("x5: 1.03 tolerances"), "{report}");
-}
-
 #[test]
 fn specs_that_once_missed_their_tolerance_meet_it() {
     let specs = [
@@ -57,6 +46,7 @@ fn specs_that_once_missed_their_tolerance_meet_it() {
         kept("awkward_observer_m4", 63, Kind::Awkward, Mcu::CortexM4),
         kept("awkward_observer_m0", 105, Kind::Awkward, Mcu::CortexM0),
         kept("awkward_observer_avr", 265, Kind::Awkward, Mcu::Avr),
+        kept("ordinary_ekf", 48, Kind::Ordinary, Mcu::Rv32imac),
         kept("ordinary_ekf_rv32ec", 773, Kind::Ordinary, Mcu::Rv32ec),
         kept("open_loop_avr", 1177, Kind::Ordinary, Mcu::Avr),
         kept("open_loop_rv32ec", 2127, Kind::Ordinary, Mcu::Rv32ec),

@@ -83,3 +83,27 @@ fn a_knot_gets_a_warning_and_its_cure_works() {
     assert!(warning.help.as_ref().unwrap().starts_with("use `spline`"));
     assert_eq!(compiled(&gauge("spline")).warnings.len(), 0);
 }
+
+#[test]
+fn sigma_points_that_may_roam_get_advice_and_its_cure_works() {
+    let advice = |lines: &str| {
+        let text = std::fs::read_to_string(specs::example("ukf")).unwrap();
+        let text = text.replace("lsb 1 mV;", "lsb 1 mV optional;");
+        let compiled = compiled(&specs::from_text(
+            &text.replace("ukf {", &format!("ukf {{ {lines}")),
+        ));
+        let helps = compiled.warnings.into_iter().filter_map(|it| it.help);
+        (helps.collect::<String>(), compiled.search.reason)
+    };
+    assert!(advice("").1.contains("`P(soc) <= ...`"));
+    assert!(
+        advice("gate(voltage) = 4; patience(voltage) = 5;")
+            .0
+            .contains("`P(soc) <= ...`")
+    );
+    let (helps, reason) = advice("P(soc) <= (30 %)^2;");
+    assert!(
+        helps.is_empty() && !reason.contains("ceiling"),
+        "{helps}{reason}"
+    );
+}

@@ -10,7 +10,11 @@ use qestim_tests::stimulus::Run;
 const SETTLED: usize = 1000;
 
 fn gated(name: &str, width: &str) -> Bench {
-    let lines = format!("gate(voltage) = {width}; patience(voltage) = 5;");
+    let mut lines = format!("gate(voltage) = {width}; patience(voltage) = 5;");
+    if ["ckf", "ukf"].contains(&name) {
+        // The compiler asks for this, since their points would reach where the polynomial is 56 kV.
+        lines += "P(soc) <= (30 %)^2;";
+    }
     Bench::of_example(name, "optional", &lines)
 }
 
