@@ -45,6 +45,10 @@ pub trait Dialect {
     fn narrow_factor(&self, term: Term, storage: Storage) -> Term {
         self.widen(self.cast(term, storage))
     }
+    /// The function that gives `(a * b) >> shift` through 64 bits, where a call is the faster way.
+    fn wide_product_function(&self) -> Option<String> {
+        None
+    }
     /// A 64-bit value clamped to `-limit..=limit`, in 32 bits.
     fn limit_wide(&self, term: Term, limit: Term) -> Term;
     /// `constant` is the amount, where it is known.

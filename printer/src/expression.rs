@@ -103,10 +103,16 @@ impl<'a> Printer<'a> {
                 round,
                 limit,
             } => {
-                let wide = self.wide_product([a, b], *shift, *round);
-                match limit {
-                    Some(limit) => self.dialect.limit_wide(wide, self.dialect.literal(*limit)),
-                    None => self.dialect.cast(wide, Storage::I32),
+                let wide = || self.wide_product([a, b], *shift, *round);
+                match (limit, self.dialect.wide_product_function()) {
+                    (Some(limit), _) => {
+                        (self.dialect).limit_wide(wide(), self.dialect.literal(*limit))
+                    }
+                    (None, Some(function)) if !round => {
+                        let shift = Term::number(shift.to_string());
+                        Term::call(&function, [self.expr(a), self.expr(b), shift])
+                    }
+                    (None, _) => self.dialect.cast(wide(), Storage::I32),
                 }
             }
             Expr::Call(helper, arguments) => {

@@ -19,7 +19,7 @@ const C_INTERFACE: [&str; 8] = [
     "restore",
     "self_test",
 ];
-const C_PRIVATE: [&str; 22] = [
+const C_PRIVATE: [&str; 23] = [
     "saved_word",
     "float_code",
     "coded_float",
@@ -41,6 +41,7 @@ const C_PRIVATE: [&str; 22] = [
     "limit_wide",
     "shift_down",
     "shift_up",
+    "wide_product",
     "assumptions_t",
 ];
 const C_LOCALS: [&str; 5] = ["self", "in", "out", "status", "bytes"];

@@ -125,6 +125,10 @@ impl Dialect for C<'_> {
         }
     }
 
+    fn wide_product_function(&self) -> Option<String> {
+        self.bytewise.then(|| self.intrinsic("wide_product"))
+    }
+
     fn limit_wide(&self, term: Term, limit: Term) -> Term {
         Term::call(&self.intrinsic("limit_wide"), [term, limit])
     }
