@@ -39,6 +39,8 @@ impl Step<'_> {
         self.move_exponents(&mut moved, floors);
         self.graph
             .begin_rare("Hold the variances under their ceilings");
+        // A variance that starts at its ceiling is held there in every step that teaches it nothing.
+        self.graph.part.rare = part.rare || !covariance.rooms.iter().any(|it| it.starts_at_ceiling);
         let faulty = self.apply_ceilings(&mut moved);
 
         let graph = &mut self.graph;

@@ -19,6 +19,7 @@ pub(super) struct Room {
     /// The largest variance that can be kept. It is 0 for a state that is always known exactly.
     pub largest: f64,
     pub beyond: Beyond,
+    pub starts_at_ceiling: bool,
 }
 
 /// What it means if a predicted variance passes the largest.
@@ -91,7 +92,12 @@ impl Step<'_> {
             } else {
                 (ceiling, Beyond::Ceiling)
             };
-            Room { largest, beyond }
+            Room {
+                largest,
+                beyond,
+                starts_at_ceiling: beyond == Beyond::Ceiling
+                    && kalman.initial_variance[i] >= ceiling,
+            }
         };
         kalman.ceilings.iter().enumerate().map(room).collect()
     }

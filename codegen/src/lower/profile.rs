@@ -69,7 +69,8 @@ impl Profile {
             Mcu::Avr => Self {
                 add: 4.0,
                 shift: 20.0,
-                multiply: 55.0,
+                // Most factors have 16 bits.
+                multiply: 28.0,
                 wide_multiply: 350.0,
                 wide_shift: 120.0,
                 load: 10.0,
