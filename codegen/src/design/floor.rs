@@ -92,6 +92,7 @@ impl Weights {
                     floors[next.0].max((SUMMING_MEMORY / slot.range.width()).min(EXACT));
             }
         }
+        let is_filtered = results_of_filters(graph);
         for id in graph.ids().rev() {
             let (node, floor) = (&graph[id], floors[id.0]);
             let guess = if unseen[id.0] {
@@ -107,6 +108,8 @@ impl Weights {
                 .max(floor * typical.values[id.0])
                 .max(relative);
 
+            // A filter's error builds up over many steps, so finer work within one would not show.
+            let floor = if is_filtered[id.0] { 0.0 } else { floor };
             for (at, &arg) in node.args.iter().enumerate() {
                 let slope = typical.slopes[id.0][at];
                 let (needed, guessed) = match (&node.op, at) {
@@ -162,6 +165,18 @@ impl Weights {
             }
         }
     }
+}
+
+/// Per node, whether a Kalman filter keeps it as an estimate or in its covariance.
+fn results_of_filters(graph: &Graph) -> Vec<bool> {
+    let mut is_result = vec![false; graph.nodes.len()];
+    for slot in &graph.slots {
+        if let Role::Covariance(of, _) | Role::Factor(of, _) = slot.role {
+            let results = [slot.next, graph.slots[of].next].into_iter().flatten();
+            results.for_each(|it| is_result[it.0] = true);
+        }
+    }
+    is_result
 }
 
 fn reads_slot(graph: &Graph, value: NodeId, slot: usize) -> bool {
