@@ -35,14 +35,14 @@ pub fn pack(cells: usize) -> Result<(Cost, f64)> {
     Ok((cost(&build)?, seconds))
 }
 
-/// The mean cycles of `examples/ekf.est` with an optional voltage.
+/// The mean cycles of `examples/ekf.est` with an optional voltage, and a `when` that nearly always holds.
 #[derive(Debug)]
 pub struct Outage {
     pub read: f64,
     pub missing: f64,
-    /// With a `when` too, in a step that has the reading and does not meet that.
+    /// In a step that has the reading and does not meet the `when`.
     pub passed_over: f64,
-    /// With the voltage not optional, and a `when` that no step meets.
+    /// Of another build, with a voltage that is not optional and a `when` that no step meets.
     pub prediction_alone: f64,
 }
 
@@ -50,23 +50,26 @@ pub fn outage() -> Result<Outage> {
     let model = fs::read_to_string(specs::example("models/two_rc"))?;
     let text = fs::read_to_string(specs::example("ekf"))?
         .replace("use \"cells/", "use \"qestim/cells/")
-        .replace("use \"models/two_rc.est\";", &model)
-        .replace("lsb 1 mV;", "lsb 1 mV optional;");
-    let mean = |text: &str, is_missing: Option<bool>| -> Result<f64> {
-        let build = build(specs::from_text(text))?;
+        .replace("use \"models/two_rc.est\";", &model);
+    let taken = |text: &str, condition: &str| {
+        let text = text.replace("R0 * current;", &format!("R0 * current when {condition};"));
+        build(specs::from_text(&text))
+    };
+    let optional = text.replace("lsb 1 mV;", "lsb 1 mV optional;");
+    let usual = taken(&optional, "abs(current - 1 A) > 0.5 mA")?;
+    let mean = |build: &Build, milliamps: i32, is_missing: Option<bool>| -> Result<f64> {
         let mut rows = build.simulated(STEPS);
         for row in &mut rows {
-            row[0] = row[0].min(19_000);
+            row[0] = milliamps;
             row.splice(2.., is_missing.map(i32::from));
         }
         Ok(build.cost(Language::C, &rows)?.mean_cycles)
     };
-    let never_read = text.replace("R0 * current;", "R0 * current when current > 19.99 A;");
     Ok(Outage {
-        read: mean(&text, Some(false))?,
-        missing: mean(&text, Some(true))?,
-        passed_over: mean(&never_read, Some(false))?,
-        prediction_alone: mean(&never_read.replace(" optional;", ";"), None)?,
+        read: mean(&usual, 1001, Some(false))?,
+        missing: mean(&usual, 1001, Some(true))?,
+        passed_over: mean(&usual, 1000, Some(false))?,
+        prediction_alone: mean(&taken(&text, "current > 19.99 A")?, 1000, None)?,
     })
 }
 

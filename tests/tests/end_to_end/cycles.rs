@@ -18,13 +18,14 @@ use std::sync::LazyLock;
 const OBSERVER_BUDGET: u64 = 200;
 const EKF_BUDGET: u64 = 1410;
 const OTHER_OBSERVERS_BUDGET: u64 = 235;
-const OTHER_EKFS_BUDGET: u64 = 1150;
+const OTHER_EKFS_BUDGET: u64 = 975;
 
 /// What has been reached, with room for other versions of rustc.
 const RUST_OVER_C: f64 = 1.5;
 
 const BUDGET_STEPS: usize = 3000;
 const EXAMPLE_STEPS: usize = 300;
+const GAUGE_STEPS: usize = 100;
 /// Soft float is slow to trace.
 const COMPARED_STEPS: usize = 10;
 
@@ -178,6 +179,24 @@ fn every_form_of_program_gives_the_hosts_bits() {
 #[ignore = "needs arm-none-eabi-gcc and qemu-system-arm"]
 fn examples() {
     let (table, _) = survey(&EXAMPLES_ON_M0, EXAMPLE_STEPS);
+    insta::assert_snapshot!(table);
+}
+
+#[test]
+#[ignore = "needs arm-none-eabi-gcc and qemu-system-arm"]
+fn whole_gauges() {
+    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("../dsl/library/whole_gauges");
+    let specs = ["lg_18650hg2.est", "panasonic_18650pf.est"].map(|it| folder.join(it));
+    let mut table = String::from("spec                    mean   worst   flash   state\n");
+    for build in builds(&specs, Mcu::CortexM0) {
+        let cost = build
+            .cost(Language::C, &build.simulated(GAUGE_STEPS))
+            .unwrap();
+        table += &format!(
+            "{:<20}{:>8.1}{:>8}{:>8}{:>8}\n",
+            build.name, cost.mean_cycles, cost.worst_cycles, cost.flash_bytes, cost.state_bytes,
+        );
+    }
     insta::assert_snapshot!(table);
 }
 

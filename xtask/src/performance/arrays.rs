@@ -29,7 +29,7 @@ pub fn skipped() -> Result<String> {
         ("the same while it is missing", outage.missing),
         ("the same while a `when` passes it over", outage.passed_over),
         (
-            "that again, with a voltage that is not optional",
+            "a build that never takes its voltage, and so needs fewer bits",
             outage.prediction_alone,
         ),
         ("the library's `lg_18650hg2` gauge", bare.mean_cycles),

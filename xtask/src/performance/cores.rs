@@ -6,6 +6,7 @@ use qestim_codegen::Mcu;
 use qestim_emulate::Cost;
 use qestim_tests::costs::{Build, Result, options};
 use qestim_tests::specs;
+use std::path::Path;
 
 pub struct Survey {
     /// By example, and then by core.
@@ -20,6 +21,17 @@ pub struct Entry {
 }
 
 impl Entry {
+    pub fn measure(spec: &Path, mcu: Mcu, steps: usize) -> Result<Self> {
+        let build = Build::of(spec, options(mcu))?;
+        let (fixed, float) = build.against_f32(&build.simulated(steps))?;
+        let float = float.map(|it| it.cost);
+        Ok(Self {
+            build,
+            fixed,
+            float,
+        })
+    }
+
     /// How many times as long f32 takes.
     pub fn gain(&self) -> Option<f64> {
         Some(self.float.as_ref()?.mean_cycles / self.fixed.as_ref()?.mean_cycles)
@@ -36,14 +48,7 @@ impl Survey {
         let examples = specs::examples();
         let pairs = (examples.iter()).flat_map(|spec| Mcu::ALL.iter().map(move |&mcu| (spec, mcu)));
         let entries = in_parallel(&pairs.collect::<Vec<_>>(), |&(spec, mcu)| {
-            let build = Build::of(spec, options(mcu))?;
-            let (fixed, float) = build.against_f32(&build.simulated(STEPS))?;
-            let float = float.map(|it| it.cost);
-            Ok(Entry {
-                build,
-                fixed,
-                float,
-            })
+            Entry::measure(spec, mcu, STEPS)
         })?;
         Ok(Self { entries })
     }
