@@ -105,11 +105,25 @@ fn module_text(program: &Program) -> String {
 ///
 /// A macro runs inside rustc, whose arguments list the dependencies. In an editor there is no telling.
 fn depends_on(name: &str) -> Option<bool> {
-    let arguments: Vec<_> = env::args_os().collect();
-    let crates = arguments.windows(2).filter(|pair| pair[0] == "--extern");
-    let mut crates = crates.map(|pair| pair[1].to_string_lossy()).peekable();
+    let arguments = rustc_arguments();
+    let apart = arguments.windows(2).filter(|pair| pair[0] == "--extern");
+    let joined = arguments
+        .iter()
+        .filter_map(|it| it.strip_prefix("--extern="));
+    let mut crates = apart.map(|pair| pair[1].as_str()).chain(joined).peekable();
     crates.peek()?;
     Some(crates.any(|it| it.split('=').next() == Some(name)))
+}
+
+/// An argument `@FILE` stands for the lines of that file.
+fn rustc_arguments() -> Vec<String> {
+    let expanded = |argument: String| match argument.strip_prefix('@').map(std::fs::read_to_string)
+    {
+        Some(Ok(text)) => text.lines().map(str::to_owned).collect(),
+        _ => vec![argument],
+    };
+    let arguments = env::args_os().map(|it| it.to_string_lossy().into_owned());
+    arguments.flat_map(expanded).collect()
 }
 
 /// Makes the crate depend on each file that was read. The bytes do not reach the binary.

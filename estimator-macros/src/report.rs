@@ -81,7 +81,6 @@ fn beside_tokens(diagnostic: &Diagnostic, sources: &Sources) -> String {
 mod tests {
     use quote::quote;
 
-    /// Not under trybuild, whose crate has its manifest in a folder that we cannot know.
     #[test]
     fn an_error_in_a_file_shows_its_line() {
         for call in [
