@@ -30,10 +30,7 @@ fn mistakes_point_at_their_line() {
     for case in ["call", "inline", "warning"] {
         let compiled = Command::new("rustc")
             .args(["--edition=2024", "--emit=metadata", "--color=never"])
-            .arg(format!(
-                "--extern=qestim_macros={}",
-                built_macro().display()
-            ))
+            .arg(format!("@{}", arguments.display()))
             .arg(format!("--out-dir={}", scratch.path().display()))
             .arg(format!("tests/ui/{case}.rs"))
             .output()
