@@ -16,6 +16,7 @@ const CONFIG: &str = concat!(
     "build.incremental = false\n",
     "[profile.dev]\nopt-level = 0\ndebug = false\n",
     "package.qestim-codegen.opt-level = 0\npackage.qestim-fit.opt-level = 0\npackage.matrixmultiply.opt-level = 0\n",
+    "package.qestim-runtime.opt-level = 0\n",
 );
 
 impl Folder {
