@@ -32,7 +32,6 @@ impl Step<'_> {
             .collect();
         // Forgetting stops at `P0`.
         let room = |&largest: &f64| Room {
-            starts_at_ceiling: true,
             largest,
             beyond: Beyond::Impossible,
         };

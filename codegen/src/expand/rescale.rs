@@ -40,7 +40,9 @@ impl Step<'_> {
         self.graph
             .begin_rare("Hold the variances under their ceilings");
         // A variance that starts at its ceiling is held there in every step that teaches it nothing.
-        self.graph.part.rare = part.rare || !covariance.rooms.iter().any(|it| it.starts_at_ceiling);
+        let is_usual =
+            (covariance.rooms.iter()).any(|it| it.beyond == Beyond::Ceiling { is_start: true });
+        self.graph.part.rare = part.rare || !is_usual;
         let faulty = self.apply_ceilings(&mut moved);
 
         let graph = &mut self.graph;

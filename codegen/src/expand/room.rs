@@ -19,15 +19,16 @@ pub(super) struct Room {
     /// The largest variance that can be kept. It is 0 for a state that is always known exactly.
     pub largest: f64,
     pub beyond: Beyond,
-    pub starts_at_ceiling: bool,
 }
 
 /// What it means if a predicted variance passes the largest.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Beyond {
     Impossible,
-    /// It has reached its ceiling.
-    Ceiling,
+    /// It has reached its ceiling, which may also be where it starts.
+    Ceiling {
+        is_start: bool,
+    },
     /// Sigma points have seen less of a slope than the state's own range shows.
     Fault,
 }
@@ -90,14 +91,10 @@ impl Step<'_> {
             } else if HEADROOM * proven[i] < ceiling {
                 (HEADROOM * proven[i], Beyond::Impossible)
             } else {
-                (ceiling, Beyond::Ceiling)
+                let is_start = kalman.initial_variance[i] >= ceiling;
+                (ceiling, Beyond::Ceiling { is_start })
             };
-            Room {
-                largest,
-                beyond,
-                starts_at_ceiling: beyond == Beyond::Ceiling
-                    && kalman.initial_variance[i] >= ceiling,
-            }
+            Room { largest, beyond }
         };
         kalman.ceilings.iter().enumerate().map(room).collect()
     }
