@@ -93,6 +93,7 @@ impl Weights {
             }
         }
         let is_filtered = results_of_filters(graph);
+        let is_spread = spreads(graph, typical);
         for id in graph.ids().rev() {
             let (node, floor) = (&graph[id], floors[id.0]);
             let guess = if unseen[id.0] {
@@ -141,6 +142,10 @@ impl Weights {
                         ((SWITCH_OPERAND / graph[arg].range.width()).min(EXACT), 0.0)
                     }
                     (Op::Select | Op::Clamp(..) | Op::Min | Op::Max, _) => (floor, guess),
+                    (Op::Mul, _) if is_spread[node.args[1 - at].0] => {
+                        let other = graph[node.args[1 - at]].range.magnitude();
+                        (self.nodes[id.0].steady * other, 0.0)
+                    }
                     (Op::Mul, _) => {
                         let other = graph[node.args[1 - at]].range.magnitude();
                         let idle = slope < UNSEEN * UNSEEN * other;
@@ -157,7 +162,11 @@ impl Weights {
                 let (size, typical) = (graph[arg].range.magnitude(), typical.values[arg.0]);
                 let mut of_edge = needed.max(guessed);
                 if let Op::Sum { .. } = node.op {
-                    of_edge = (floor * typical).max(guess * size);
+                    let unmeasured = match is_spread[arg.0] {
+                        true => self.nodes[id.0].steady,
+                        false => guess,
+                    };
+                    of_edge = (floor * typical).max(unmeasured * size);
                 } else if let Op::Mul = node.op {
                     of_edge = of_edge.max(FACTOR / typical.max(FINEST_FACTOR * size));
                 }
@@ -165,6 +174,19 @@ impl Weights {
             }
         }
     }
+}
+
+/// Per node, whether it may be zero only because the runs have one member, as `max(x) - min(x)` is.
+/// What multiplies it must then be right over its whole range.
+fn spreads(graph: &Graph, typical: &Typical) -> Vec<bool> {
+    let mut is_reduced = vec![false; graph.nodes.len()];
+    for id in graph.ids() {
+        let domain = graph[id].op.reduced().map(|it| graph.domains[it]);
+        is_reduced[id.0] = domain.is_some_and(|it| it.particles.is_none())
+            || graph[id].args.iter().any(|it| is_reduced[it.0]);
+    }
+    let is_zero = |id: NodeId| typical.values[id.0] < UNSEEN * UNSEEN * graph[id].range.magnitude();
+    (graph.ids().map(|id| is_reduced[id.0] && is_zero(id))).collect()
 }
 
 /// Per node, whether a Kalman filter keeps it as an estimate or in its covariance.

@@ -247,6 +247,25 @@ impl<'a> World<'a> {
         1.0 + f64::from(is_effort) * MODEL_ERROR * self.random.signed().signum()
     }
 
+    /// So many seconds are 2 to this many steps.
+    fn doublings(&self, time: f64, row: &[f64]) -> usize {
+        let period = match self.model.period {
+            Period::Fixed(seconds) => seconds,
+            Period::Irregular(at) => row[at].max(1.0) * self.model.inputs[at].counts.lsb,
+        };
+        libm::log2(time / period).clamp(4.0, MOST_DOUBLINGS) as usize
+    }
+
+    /// A story has gone on for 2 to this many steps.
+    fn age(&self, story: Story, run: usize, row: &[f64]) -> usize {
+        match story {
+            Story::Rest | Story::Trickle | Story::Pinned => {
+                self.doublings(RESTS[run % RESTS.len()], row)
+            }
+            _ => USE_DOUBLINGS[run % USE_DOUBLINGS.len()],
+        }
+    }
+
     /// That of the Kalman filters to which `story` has happened near this point, for 2 to so many steps.
     fn covariance(
         &self,
@@ -256,17 +275,10 @@ impl<'a> World<'a> {
         row: &[f64],
     ) -> Option<(Matrix, usize)> {
         self.model.filters().next()?;
-        let period = match self.model.period {
-            Period::Fixed(seconds) => seconds,
-            Period::Irregular(at) => row[at].max(1.0) * self.model.inputs[at].counts.lsb,
-        };
-        let doublings = |time: f64| libm::log2(time / period).clamp(4.0, MOST_DOUBLINGS) as usize;
-        let age = match story {
-            Story::Rest | Story::Trickle | Story::Pinned => doublings(RESTS[run % RESTS.len()]),
-            _ => USE_DOUBLINGS[run % USE_DOUBLINGS.len()],
-        };
+        let age = self.age(story, run, row);
         let measurements = &self.model.measurements;
-        let outage = (story == Story::Outage).then(|| doublings(OUTAGES[run % OUTAGES.len()]));
+        let outage =
+            (story == Story::Outage).then(|| self.doublings(OUTAGES[run % OUTAGES.len()], row));
         let taken: Vec<bool> = measurements.iter().map(|it| it.missing.is_none()).collect();
         let mut all = Matrix::diagonal(&vec![0.0; self.model.states.len()]);
         for filter @ (block, kalman) in self.model.filters() {

@@ -1,6 +1,6 @@
 //! What each node is used for, which its lowering looks ahead to.
 
-use crate::graph::{Graph, Limit, Loops, NodeId, Op, Relation, Role, op};
+use crate::graph::{Graph, Limit, Loops, NodeId, Op, Relation, op};
 use crate::ssa::Purpose;
 use qestim_dsl::Model;
 
@@ -20,7 +20,7 @@ pub struct Usage {
     pub limits: Vec<Option<f64>>,
     /// Whether it is a sum that hands a slot's value on from step to step.
     pub accumulates: Vec<bool>,
-    /// The slot of the state or memory whose value it is, on its way to the next step.
+    /// The slot of the state, parameter or memory whose value it is, on its way to the next step.
     pub states: Vec<Option<usize>>,
     pub loops: Vec<Loops>,
     /// The share of the steps in which it may be expected to run, for any member.
@@ -49,9 +49,7 @@ impl Usage {
                 .map(|it| (longer / it.max(1.0)).max(1.0))
                 .collect(),
         };
-        for state in (0..graph.slots.len())
-            .filter(|&it| matches!(graph.slots[it].role, Role::State(_) | Role::Memory(_)))
-        {
+        for state in (0..graph.slots.len()).filter(|&it| graph.slots[it].role.lasts()) {
             let path = usage.states.iter_mut().zip(graph.path_of(state));
             path.filter(|it| it.1).for_each(|it| *it.0 = Some(state));
         }

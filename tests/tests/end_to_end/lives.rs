@@ -169,6 +169,24 @@ fn a_vehicle_holds_after_ten_minutes_parked() {
 }
 
 #[test]
+fn parameters_that_a_rest_cannot_tell_apart_hold_through_two_days_of_it() {
+    let (model, mut random) = (load("idle_fit"), Random::new(1));
+    let mut text = "time (s),load (A),slip,torque\n".to_owned();
+    for step in 0..4 * DAY {
+        let torque = 0.1 + 0.01 * random.noise();
+        text += &format!("{},0,-0.02,{torque:.4}\n", f64::from(step) / 2.0);
+    }
+    assert_held(&model, &mut log(&model, text), 4 * DAY);
+}
+
+#[test]
+fn what_scales_the_spread_of_an_array_holds_when_its_members_are_far_apart() {
+    let model = load("spread");
+    let text = "time (s),sensor_0 (degC),sensor_1 (degC)\n0,-30,110\n100,-30,110\n";
+    assert_held(&model, &mut log(&model, text.to_owned()), 100);
+}
+
+#[test]
 fn a_tracker_holds_from_an_unknown_start() {
     assert_held_in_simulation("unknown_start");
 }

@@ -1,6 +1,6 @@
 //! Single steps that each stand for a long time in the simulated world.
 
-use super::{MODEL_ERROR, SUSTAINED, System, USE_DOUBLINGS, World};
+use super::{MODEL_ERROR, SUSTAINED, System, World};
 use crate::design::matrix::Matrix;
 use crate::design::{Moment, Scenario, Story};
 use crate::graph::Range;
@@ -59,8 +59,8 @@ impl World<'_> {
         if aged.is_none() && model.parameters.is_empty() {
             return None;
         }
-        let unaged = || (Matrix::diagonal(&vec![0.0; start.len()]), USE_DOUBLINGS[0]);
-        let (covariance, doublings) = aged.unwrap_or_else(unaged);
+        let certain = Matrix::diagonal(&vec![0.0; start.len()]);
+        let (covariance, doublings) = aged.unwrap_or((certain, self.age(story, run, &row)));
         let covariance = self.with_parameters(&covariance);
         for mark in model.measurements.iter().filter_map(|it| it.missing) {
             row[mark] = f64::from(story == Story::Outage);
