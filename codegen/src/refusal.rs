@@ -78,9 +78,12 @@ pub fn too_large(span: Span) -> Diagnostic {
 }
 
 pub fn too_large_to_floor(model: &Model, operand: ExprId, range: Range) -> Diagnostic {
+    let reach = format!("it can reach {}", figure(range.magnitude()));
+    let cure = "`floor`, `round` and `mod` count up to 1e9: \
+                narrow the ranges in it, or count in larger steps";
     Diagnostic::error("the whole part of this does not fit 31 bits")
-.label(model.node(operand).span, format!("it can reach {}", figure(range.magnitude())))
-.help("`floor`, `round` and `mod` count up to 1e9: narrow the ranges in it, or count in larger steps")
+        .label(model.node(operand).span, reach)
+        .help(cure)
 }
 
 pub fn too_long(span: Span, most: usize) -> Diagnostic {

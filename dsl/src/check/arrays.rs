@@ -131,11 +131,13 @@ impl Checker<'_> {
 
     fn two_sizes(&mut self, place: Span, arrays: [(usize, Span); 2]) -> Reported {
         let [(a, first), (b, second)] = arrays;
-        self.report(Diagnostic::error(format!("arrays of {a} and of {b} members meet here"))
-.label(place, "")
-.label(first, format!("this has {a}"))
-.label(second, format!("this has {b}"))
-.help("give them the same size, or make one a single value with `sum`, `mean`, `min`, `max` or `x[0]`"))
+        let error = Diagnostic::error(format!("arrays of {a} and of {b} members meet here"))
+            .label(place, "")
+            .label(first, format!("this has {a}"))
+            .label(second, format!("this has {b}"));
+        let cure = "give them the same size, \
+                    or make one a single value with `sum`, `mean`, `min`, `max` or `x[0]`";
+        self.report(error.help(cure))
     }
 
     /// A copy of an open formula, whose `turn()`s count up to `size`. Any other stays as it is.
@@ -170,18 +172,33 @@ impl Checker<'_> {
         (shape, owner): (Shape, Span),
     ) -> Checked<ExprId> {
         let error = match (self.nodes.facts(value.id).extent, shape.size()) {
-(Extent::Array(a, array), Some(b)) if a != b => return Err(self.two_sizes(value.span, [(a, array), (b, owner)])),
-(Extent::One, _) | (Extent::Array(..), Some(_)) => return Ok(value.id),
-(Extent::Open(_), Some(size)) => return self.with_size(value.id, size),
-(Extent::Open(turn), None) => Diagnostic::error(format!("{what} is a single value, so it has no members to take turns"))
-.label(turn, "")
-.label(owner, "this is no array")
-.help("use `turn()` in the declaration of an array; for a single value there is `every(PERIOD)`"),
-(Extent::Array(size, array), None) => Diagnostic::error(format!("{what} must be a single value, but is {}", describe(Shape::Array(size))))
-.label(value.span, "")
-.label(array, "this is an array")
-.help(format!("take its `sum`, `mean`, `min` or `max`, or one member, as in `x[0]`; or declare an array, with `[{size}]` after the name")),
-};
+            (Extent::Array(a, array), Some(b)) if a != b => {
+                return Err(self.two_sizes(value.span, [(a, array), (b, owner)]));
+            }
+            (Extent::One, _) | (Extent::Array(..), Some(_)) => return Ok(value.id),
+            (Extent::Open(_), Some(size)) => return self.with_size(value.id, size),
+            (Extent::Open(turn), None) => {
+                let problem =
+                    format!("{what} is a single value, so it has no members to take turns");
+                let cure = "use `turn()` in the declaration of an array; \
+                            for a single value there is `every(PERIOD)`";
+                Diagnostic::error(problem)
+                    .label(turn, "")
+                    .label(owner, "this is no array")
+                    .help(cure)
+            }
+            (Extent::Array(size, array), None) => {
+                let actual = describe(Shape::Array(size));
+                let cure = format!(
+                    "take its `sum`, `mean`, `min` or `max`, or one member, as in `x[0]`; \
+                     or declare an array, with `[{size}]` after the name"
+                );
+                Diagnostic::error(format!("{what} must be a single value, but is {actual}"))
+                    .label(value.span, "")
+                    .label(array, "this is an array")
+                    .help(cure)
+            }
+        };
         Err(self.report(error))
     }
 

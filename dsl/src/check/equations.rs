@@ -32,8 +32,11 @@ impl Checker<'_> {
         for memory in self.memories.clone().into_iter().flatten() {
             if !first_equations.contains_key(memory.name.as_str()) {
                 let name = &memory.name;
-                self.missing(Diagnostic::error(format!("the memory `{name}` has no `next`")).label(memory.span, "")
-.help(format!("add `next({name}) = ...;`; a value that only firmware sets is a `calibration`")));
+                let error = Diagnostic::error(format!("the memory `{name}` has no `next`"));
+                let cure = format!(
+                    "add `next({name}) = ...;`; a value that only firmware sets is a `calibration`"
+                );
+                self.missing(error.label(memory.span, "").help(cure));
             }
         }
     }

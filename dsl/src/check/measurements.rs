@@ -84,9 +84,12 @@ impl Checker<'_> {
                 );
                 self.check_moment(value, &what, Moment::Compare)?;
                 if let Some(state) = self.nodes.facts(value.id).state {
-                    return Err(self.report(Diagnostic::error(format!("{what} depends on a state"))
-.label(name.span, "").label(state, "the state")
-.help("a reading is made of inputs and constants; move the states to the other side of `=`")));
+                    let error = Diagnostic::error(format!("{what} depends on a state"))
+                        .label(name.span, "")
+                        .label(state, "the state");
+                    let cure = "a reading is made of inputs and constants; \
+                                move the states to the other side of `=`";
+                    return Err(self.report(error.help(cure)));
                 }
                 let formula =
                     self.in_shape(value, &what, (self.shape_of(&name.text), name.span))?;

@@ -149,6 +149,10 @@ impl<'a> Checker<'a> {
         let regressions = all(regressions.into_iter().map(|block| self.regression(block)));
         let outputs = self.outputs(items, heading.ok());
         has_all_blocks?;
+        // A line that was refused may have left a name with nothing behind it.
+        if self.errors > 0 {
+            return Err(Reported);
+        }
         let (heading, name) = match heading? {
             item @ Item {
                 kind: ItemKind::Estimator { name, .. },

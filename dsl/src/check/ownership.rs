@@ -21,16 +21,30 @@ impl Checker<'_> {
             .iter()
             .map(|&it| ("measurement", self.measured[it].to_owned()));
         let claimed: Vec<_> = states.chain(measurements).collect();
-        all(claimed.into_iter().map(|(kind, name)| {
-let first = *self.owners.entry(name.clone()).or_insert(scope.span);
-if first == scope.span { return Ok(()); }
-let cure = match kind {
-"state" => "keep its `P0`, `Q` and corrections in one block; to the other it is a known value",
-_ => "keep it in one block; for the other, give the reading a second name with `let`, and `predict` that",
-};
-Err(self.report(Diagnostic::error(format!("two blocks own the {kind} `{name}`"))
-.label(scope.span, "the second").label(first, "the first").help(cure)))
-})).map(drop)
+        all(claimed
+            .into_iter()
+            .map(|(kind, name)| self.claim_one(scope.span, kind, &name)))
+        .map(drop)
+    }
+
+    fn claim_one(&mut self, block: Span, kind: &str, name: &str) -> Checked<()> {
+        let first = *self.owners.entry(name.to_owned()).or_insert(block);
+        if first == block {
+            return Ok(());
+        }
+        let cure = match kind {
+            "state" => {
+                "keep its `P0`, `Q` and corrections in one block; to the other it is a known value"
+            }
+            _ => {
+                "keep it in one block; for the other, give the reading a second name with `let`, \
+                  and `predict` that"
+            }
+        };
+        let error = Diagnostic::error(format!("two blocks own the {kind} `{name}`"))
+            .label(block, "the second")
+            .label(first, "the first");
+        Err(self.report(error.help(cure)))
     }
 
     /// Checks what the blocks own together, and gives each of them its shape.
@@ -75,11 +89,14 @@ Err(self.report(Diagnostic::error(format!("two blocks own the {kind} `{name}`"))
         let Some((other, second)) = owned.find(|it| it.0 != shape) else {
             return Ok(shape);
         };
-        Err(self.report(Diagnostic::error(format!("this block owns both {} and {}", describe(shape), describe(other)))
-.label(block.span, "")
-.label(first, format!("this is {}", describe(shape)))
-.label(second, format!("this is {}", describe(other)))
-.help("a block that owns arrays is one filter for each member, so give each size a block of its own")))
+        let [shape, other] = [shape, other].map(describe);
+        let error = Diagnostic::error(format!("this block owns both {shape} and {other}"))
+            .label(block.span, "")
+            .label(first, format!("this is {shape}"))
+            .label(second, format!("this is {other}"));
+        let cure = "a block that owns arrays is one filter for each member, \
+                    so give each size a block of its own";
+        Err(self.report(error.help(cure)))
     }
 
     /// Where there is one filter, a state that it reads and does not own has most likely been forgotten,
