@@ -5,6 +5,7 @@
 
 qestim_macros::estimator!("../../examples/ekf.est");
 qestim_macros::estimator!("../../examples/aekf.est");
+qestim_macros::estimator!("../../examples/pack.est");
 
 /// `good` with `damage` after its first two words. Bit 0 of `mode` mends the checksums.
 fn forged(good: &[u8], mode: u8, damage: &[u8]) -> Vec<u8> {
@@ -24,14 +25,14 @@ fn forged(good: &[u8], mode: u8, damage: &[u8]) -> Vec<u8> {
 }
 
 macro_rules! restore_and_step {
-    ($module:ident, $mode:expr, $readings:expr, $damage:expr) => {
+    ($module:ident, $mode:expr, $readings:expr, $damage:expr, $voltage:expr) => {
         let mut estimator = $module::Estimator::new();
         let before = estimator.save();
         if !estimator.restore(&forged(&before, $mode, $damage)) {
             assert_eq!(estimator.save(), before);
         }
         for [current, voltage] in $readings {
-            estimator.step(&$module::Input { current, voltage });
+            estimator.step(&$module::Input { current, voltage: $voltage(voltage) });
         }
         assert!($module::Estimator::new().restore(&estimator.save()));
     };
@@ -39,6 +40,7 @@ macro_rules! restore_and_step {
 
 libfuzzer_sys::fuzz_target!(|input: (u8, [[i32; 2]; 2], &[u8])| {
     let (mode, readings, damage) = input;
-    restore_and_step!(icr_ekf, mode, readings, damage);
-    restore_and_step!(aekf, mode, readings, damage);
+    restore_and_step!(icr_ekf, mode, readings, damage, |cell| cell);
+    restore_and_step!(aekf, mode, readings, damage, |cell| cell);
+    restore_and_step!(pack, mode, readings, damage, |cell| [cell; 4]);
 });
