@@ -143,7 +143,11 @@ pub enum Role {
     Turn,
     /// Any other whole number. A sleep starts it afresh.
     Counter,
-    /// What a `prev` remembers, or an adapted noise.
+    /// An adapted `Q`.
+    ProcessNoise,
+    /// An adapted `R`.
+    MeasurementNoise,
+    /// What a `prev` remembers.
     Past,
 }
 

@@ -81,6 +81,11 @@ impl Adapter {
         }
     }
 
+    pub fn set_noises(&self, [q, r]: [f64; 2], at: &mut Evaluator) {
+        (self.process.iter()).for_each(|it| at[it.register] = it.bounds.at(q));
+        (self.measurement.iter()).for_each(|it| at[it.register] = it.bounds.at(r));
+    }
+
     fn follow(&self, noise: &Noise, suggested: f64, at: &mut Evaluator) {
         let value = &mut at[noise.register];
         *value =

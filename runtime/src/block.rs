@@ -185,6 +185,12 @@ impl<'m> Block<'m> {
         }
     }
 
+    pub fn set_adapted_noises(&self, shares: [f64; 2], at: &mut Evaluator) {
+        if let Corrector::Ekf(_, adapter) = &self.corrector {
+            adapter.set_noises(shares, at);
+        }
+    }
+
     pub fn set_covariance(&mut self, entry: impl Fn(usize, usize) -> f64) {
         let states = &self.declared.states;
         let covariance = Matrix::from_fn(states.len(), states.len(), |i, j| {

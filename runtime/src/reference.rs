@@ -150,6 +150,11 @@ impl<'m> Reference<'m> {
         (self.blocks.iter_mut()).for_each(|it| it.set_covariance(&entry));
     }
 
+    /// Sets each adapted `Q` and each adapted `R` to these shares of the way between its bounds.
+    pub fn set_adapted_noises(&mut self, shares: [f64; 2]) {
+        (self.blocks.iter()).for_each(|it| it.set_adapted_noises(shares, &mut self.at));
+    }
+
     /// Sets a calibration to the nearest count in its range.
     pub fn set_calibration(&mut self, calibration: usize, value: f64) {
         let declared = &self.at.model.calibrations[calibration];

@@ -64,6 +64,8 @@ pub struct Scenario {
     pub start: Vec<f64>,
     /// Its first covariance, if that is not the spec's.
     pub(super) covariance: Option<Matrix>,
+    /// Where between their bounds the adapted `Q`s and `R`s start, if not where the spec says.
+    pub(super) adapted: Option<[f64; 2]>,
     /// The count of each calibration.
     pub(super) calibrations: Vec<f64>,
     /// Per step, the count of each input.
@@ -119,6 +121,8 @@ impl Scenario {
                 slot.range.nearest(it.0[i][j] * scale)
             }
             (Role::Factor(i, j), Some((_, factors))) if j < size => factors.0[j][i],
+            (Role::ProcessNoise, _) => self.adapted.map_or(slot.start, |[q, _]| slot.range.at(q)),
+            (Role::MeasurementNoise, _) => self.adapted.map_or(slot.start, |[_, r]| slot.range.at(r)),
             _ => slot.start,
         };
         graph.slots.iter().map(start).collect()

@@ -282,6 +282,9 @@ fn expected(model: &Model, mut reference: Reference, scenario: &Scenario, nudge:
     if let Some(covariance) = &scenario.covariance {
         reference.set_covariance(|i, j| covariance.0[states[i]][states[j]]);
     }
+    if let Some(shares) = scenario.adapted {
+        reference.set_adapted_noises(shares);
+    }
     let (mut inputs, mut outputs) = (Vec::new(), vec![0.0; model.outputs.len()]);
     let (mut counts, mut expected) = (Vec::new(), Vec::new());
     for step in 0..scenario.inputs.len() {

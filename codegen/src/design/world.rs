@@ -47,6 +47,14 @@ const USE_DOUBLINGS: [usize; 3] = [12, 8, 16];
 /// Past 2 to this many steps, the rounding of `f64` itself would pass for growth or decay.
 const MOST_DOUBLINGS: f64 = 34.0;
 
+/// Where between their bounds a long time has left an `aekf`'s `Q`s and `R`s, run by run. A quiet
+/// spell takes both to their least.
+fn adapted(run: usize) -> Option<[f64; 2]> {
+    let (quiet, noisy, restless) = ([0.0, 0.0], [0.0, 1.0], [1.0, 0.0]);
+    let ends = [quiet, noisy, restless, quiet, [1.0, 1.0]];
+    ends.get(run % 7).copied()
+}
+
 /// The modelled system, without its estimator.
 pub struct System<'a> {
     model: &'a Model,
@@ -211,6 +219,7 @@ impl<'a> World<'a> {
             story,
             start,
             covariance,
+            adapted: adapted(run).filter(|_| !is_new),
             calibrations: self.calibrations.clone(),
             inputs,
         }
@@ -276,6 +285,7 @@ impl<'a> World<'a> {
     ) -> Option<(Matrix, usize)> {
         self.model.filters().next()?;
         let age = self.age(story, run, row);
+        let local = &adapted(run).map_or(local.clone(), |it| local.with_adapted_noises(self.model, it));
         let measurements = &self.model.measurements;
         let outage =
             (story == Story::Outage).then(|| self.doublings(OUTAGES[run % OUTAGES.len()], row));
@@ -365,6 +375,7 @@ impl<'a> World<'a> {
             story: Story::UnderWay,
             start: states.to_vec(),
             covariance: None,
+            adapted: None,
             calibrations: self.calibrations.clone(),
             inputs: Vec::new(),
         };

@@ -50,14 +50,14 @@ impl Step<'_> {
         let of_measurements = self.block.measurements.iter().map(of_measurement).collect();
         Adapted {
             share: 1.0 - adaptation.forgetting,
-            process: self.kept_noises(&adaptation.process_noise, of_states),
-            measurement: self.kept_noises(&adaptation.measurement_noise, of_measurements),
+            process: self.kept_noises(&adaptation.process_noise, of_states, Role::ProcessNoise),
+            measurement: self.kept_noises(&adaptation.measurement_noise, of_measurements, Role::MeasurementNoise),
         }
     }
 
-    fn kept_noises(&mut self, noises: &[Option<AdaptedNoise>], names: Vec<Name>) -> Vec<Kept> {
+    fn kept_noises(&mut self, noises: &[Option<AdaptedNoise>], names: Vec<Name>, role: Role) -> Vec<Kept> {
         let keep = |(noise, name): (&Option<AdaptedNoise>, Name)| {
-            noise.map(|it| self.slot(name, Range::new(it.min, it.max), it.start, Role::Past))
+            noise.map(|it| self.slot(name, Range::new(it.min, it.max), it.start, role))
         };
         noises.iter().zip(names).map(keep).collect()
     }

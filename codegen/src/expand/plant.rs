@@ -3,6 +3,7 @@
 use super::Step;
 use super::branch::Schedule;
 use crate::graph::{Graph, Tape, Value};
+use qestim_dsl::model::Family;
 use qestim_dsl::{Diagnostic, Model};
 
 /// The modelled system itself. Its outputs are what the sensors read, in SI units, then their
@@ -55,6 +56,7 @@ pub fn linearised(model: &Model) -> Result<Graph, Vec<Diagnostic>> {
 }
 
 /// The model near one point. The noises are 0 unless the estimator states them.
+#[derive(Clone)]
 pub struct Linearisation {
     pub transition: Vec<Vec<f64>>,
     pub slopes: Vec<Vec<f64>>,
@@ -78,5 +80,22 @@ impl Linearisation {
             measurement_noise: row(m),
             shares: row(m),
         }
+    }
+
+    /// The same, with each adapted `Q` and `R` at these shares of the way between its bounds.
+    pub fn with_adapted_noises(&self, model: &Model, [q, r]: [f64; 2]) -> Self {
+        let mut local = self.clone();
+        for (block, kalman) in model.filters() {
+            let Family::Adaptive(adaptation) = &kalman.family else {
+                continue;
+            };
+            for (&at, noise) in block.states.iter().zip(&adaptation.process_noise) {
+                noise.inspect(|it| local.process_noise[at] = it.at(q));
+            }
+            for (&at, noise) in block.measurements.iter().zip(&adaptation.measurement_noise) {
+                noise.inspect(|it| local.measurement_noise[at] = it.at(r));
+            }
+        }
+        local
     }
 }

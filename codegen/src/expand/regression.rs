@@ -6,8 +6,11 @@ use super::kalman::{Clue, Evidence};
 use super::room::{Beyond, Room};
 
 use super::{Point, Step};
-use crate::graph::Name;
+use crate::graph::{Name, Relation, Value};
 use qestim_dsl::model::Regression;
+
+/// The share of its range below which a parameter is not followed. A single float has no more bits.
+const RESOLUTION: f64 = 1.0 / (1 << 24) as f64;
 
 impl Step<'_> {
     pub(super) fn regression(&mut self, regression: &Regression, end: &Point) {
@@ -23,7 +26,7 @@ impl Step<'_> {
             let slope = self.graph.derivative(residual, slot).times(-1.0);
             self.graph.name(slope, self.inner_name(slot, "regressor"))
         };
-        let regressors = (first..first + size).map(regressor).collect();
+        let regressors: Vec<Value> = (first..first + size).map(regressor).collect();
         let noise = self.noise(regression.noise, None, &mut point);
 
         let initial: Vec<f64> = self.model.parameters[own.clone()]
@@ -48,7 +51,7 @@ impl Step<'_> {
         let clue = Clue {
             name: Name::new(&regression.name, "", regression.span),
             measurement: None,
-            error: residual,
+            error: self.resolved(residual, &regressors, first),
             chance: Chance::of(self.graph.not(pauses)),
         };
         let evidence = Evidence::new(vec![clue], vec![regressors], vec![noise], None);
@@ -60,6 +63,24 @@ impl Step<'_> {
             self.graph.store(first + at, value);
         }
         self.parameters.splice(own, limited);
+    }
+
+    /// The residual, or zero if the last bits of the parameters explain it. Under steady inputs it
+    /// would otherwise flicker for ever, and each parameter would round its share of that in its own
+    /// way. They would then creep along the mixtures that those inputs do not show.
+    fn resolved(&mut self, residual: Value, regressors: &[Value], first: usize) -> Value {
+        if regressors.len() < 2 {
+            return residual;
+        }
+        let graph = &mut self.graph;
+        let share = |(at, &regressor): (usize, &Value)| {
+            let width = graph.slots[first + at].range.width();
+            graph.abs(regressor).times(RESOLUTION * width)
+        };
+        let shares: Vec<Value> = regressors.iter().enumerate().map(share).collect();
+        let (size, least) = (graph.abs(residual), graph.sum(shares));
+        let is_explained = graph.compare(Relation::Less, size, least);
+        graph.unless(is_explained, residual)
     }
 
     /// Inflates each variance, the less the nearer it is to `initial`: so rest cannot wind it up.

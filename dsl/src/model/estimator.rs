@@ -122,6 +122,13 @@ pub struct AdaptedNoise {
     pub start: f64,
 }
 
+impl AdaptedNoise {
+    /// The value at this share of the way between its bounds.
+    pub fn at(&self, share: f64) -> f64 {
+        self.min + share * (self.max - self.min)
+    }
+}
+
 /// With `n` states and `c^2 = alpha^2 * (n + kappa)`, the points lie at the mean and `c` columns
 /// of the lower Cholesky factor to either side. Each outer point weighs `1 / (2 c^2)`. The centre
 /// weighs `1 - n / c^2` in a mean, and `1 - alpha^2 + beta` more in a covariance. A pivot that is

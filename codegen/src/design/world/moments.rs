@@ -1,6 +1,6 @@
 //! Single steps that each stand for a long time in the simulated world.
 
-use super::{MODEL_ERROR, SUSTAINED, System, World};
+use super::{MODEL_ERROR, SUSTAINED, System, World, adapted};
 use crate::design::matrix::Matrix;
 use crate::design::{Moment, Scenario, Story};
 use crate::graph::Range;
@@ -70,6 +70,7 @@ impl World<'_> {
                 story,
                 start,
                 covariance: Some(covariance),
+                adapted: adapted(run),
                 calibrations: self.calibrations.clone(),
                 inputs: vec![row; 2],
             },
