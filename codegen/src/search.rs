@@ -147,7 +147,7 @@ impl Search<'_> {
         Ok(self.conclude(closest, record))
     }
 
-    /// Those of the trials and, after a close call, those of further trials that leave no margin.
+    /// Those of the trials and, after a close call, those of further trials that leave a tolerance.
     fn gaps(
         &self,
         graph: &Graph,
@@ -164,11 +164,11 @@ impl Search<'_> {
             && gaps.iter().all(|it| it.excess(allowed) == 0.0)
             && gaps.iter().any(is_close);
         if is_in_doubt {
-            let roomy: Vec<f64> = (self.model.outputs.iter())
-                .map(|it| MARGIN * tolerance(it) + 0.5)
+            let whole: Vec<f64> = (self.model.outputs.iter())
+                .map(|it| tolerance(it) + 0.5)
                 .collect();
-            let more = further.run(graph, program, &roomy, to_beat).into_iter();
-            gaps.extend(more.filter(|it| it.excess(&roomy) > 0.0));
+            let more = further.run(graph, program, &whole, to_beat).into_iter();
+            gaps.extend(more.filter(|it| it.excess(&whole) > 0.0));
         }
         gaps
     }

@@ -122,7 +122,9 @@ impl Scenario {
             }
             (Role::Factor(i, j), Some((_, factors))) if j < size => factors.0[j][i],
             (Role::ProcessNoise, _) => self.adapted.map_or(slot.start, |[q, _]| slot.range.at(q)),
-            (Role::MeasurementNoise, _) => self.adapted.map_or(slot.start, |[_, r]| slot.range.at(r)),
+            (Role::MeasurementNoise, _) => {
+                self.adapted.map_or(slot.start, |[_, r]| slot.range.at(r))
+            }
             _ => slot.start,
         };
         graph.slots.iter().map(start).collect()

@@ -285,7 +285,9 @@ impl<'a> World<'a> {
     ) -> Option<(Matrix, usize)> {
         self.model.filters().next()?;
         let age = self.age(story, run, row);
-        let local = &adapted(run).map_or(local.clone(), |it| local.with_adapted_noises(self.model, it));
+        let local = &adapted(run).map_or(local.clone(), |it| {
+            local.with_adapted_noises(self.model, it)
+        });
         let measurements = &self.model.measurements;
         let outage =
             (story == Story::Outage).then(|| self.doublings(OUTAGES[run % OUTAGES.len()], row));

@@ -51,11 +51,20 @@ impl Step<'_> {
         Adapted {
             share: 1.0 - adaptation.forgetting,
             process: self.kept_noises(&adaptation.process_noise, of_states, Role::ProcessNoise),
-            measurement: self.kept_noises(&adaptation.measurement_noise, of_measurements, Role::MeasurementNoise),
+            measurement: self.kept_noises(
+                &adaptation.measurement_noise,
+                of_measurements,
+                Role::MeasurementNoise,
+            ),
         }
     }
 
-    fn kept_noises(&mut self, noises: &[Option<AdaptedNoise>], names: Vec<Name>, role: Role) -> Vec<Kept> {
+    fn kept_noises(
+        &mut self,
+        noises: &[Option<AdaptedNoise>],
+        names: Vec<Name>,
+        role: Role,
+    ) -> Vec<Kept> {
         let keep = |(noise, name): (&Option<AdaptedNoise>, Name)| {
             noise.map(|it| self.slot(name, Range::new(it.min, it.max), it.start, role))
         };

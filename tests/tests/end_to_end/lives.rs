@@ -180,6 +180,16 @@ fn parameters_that_a_rest_cannot_tell_apart_hold_through_two_days_of_it() {
 }
 
 #[test]
+fn those_parameters_also_hold_where_the_readings_have_no_noise() {
+    let model = load("idle_fit");
+    let text = format!(
+        "time (s),load (A),slip,torque\n0,0,-0.02,0.1\n{},0,-0.02,0.1\n",
+        2 * DAY
+    );
+    assert_held(&model, &mut log(&model, text), 4 * DAY);
+}
+
+#[test]
 fn what_scales_the_spread_of_an_array_holds_when_its_members_are_far_apart() {
     let model = load("spread");
     let text = "time (s),sensor_0 (degC),sensor_1 (degC)\n0,-30,110\n100,-30,110\n";

@@ -52,6 +52,7 @@ fn specs_that_once_missed_their_tolerance_meet_it() {
         kept("open_loop_rv32ec", 2127, Kind::Ordinary, Mcu::Rv32ec),
         kept("close_sigma_points", 1429, Kind::Ordinary, Mcu::CortexM0),
         kept("long_outage", 253, Kind::Ordinary, Mcu::CortexM0),
+        kept("quiet_aekf", 20335, Kind::Ordinary, Mcu::Rv32ec),
     ];
     insta::assert_snapshot!(outcomes(specs, false));
 }
