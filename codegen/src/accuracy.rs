@@ -117,7 +117,7 @@ fn switch(model: &Model, graph: &Graph, switch: &Switch) -> Diagnostic {
         ),
         Some(Expr::Unary(Unary::Floor, _) | Expr::Remainder(..)) => (
             "on which side of a whole number this falls",
-            "let a coarser `lsb` round the output, in place of `floor`, `round` or `mod`; a counter can wrap with `if n > 58.5 { 0 } else { n + 1 }`",
+            "let a coarser `lsb` round the output, in place of `floor`, `round` or `mod`; an angle goes round with `wraps` or `wrap`, and a counter with `if n > 58.5 { 0 } else { n + 1 }`",
         ),
         _ => (
             "which way this goes on its very edge",

@@ -17,6 +17,7 @@ mod limit;
 mod memory;
 mod motion;
 mod narrow;
+mod noise;
 mod observer;
 mod particle;
 mod plant;
@@ -41,7 +42,7 @@ use crate::graph::{Graph, Limit, Name, Range, Role, Value};
 use crate::program::Flag;
 use crate::refusal;
 use formula::Point;
-use qestim_dsl::model::{Expr, Family, Output, Period, Shape};
+use qestim_dsl::model::{Circle, Expr, Family, Output, Period, Shape};
 use qestim_dsl::{Diagnostic, Model};
 use std::collections::BTreeMap;
 
@@ -91,6 +92,7 @@ pub fn expand(model: &Model, plan: &CovariancePlan) -> Result<Graph, Vec<Diagnos
     let mut step = Step::new(model);
     step.plan = plan.clone();
     step.graph.floats = plan.form == Form::Floating;
+    step.graph.has_formats = plan.form != Form::Single;
     step.read_streaks();
     let mut end = step.estimate();
     for regression in &model.regressions {
@@ -246,9 +248,18 @@ impl<'a> Step<'a> {
     fn clamp_state(&mut self, state: usize, value: Value, limit: Limit) -> Value {
         let slot = &self.graph.slots[state];
         let (origin, range) = (slot.origin, slot.range);
-        self.graph
-            .clamp(value.plus(-origin), range, limit)
-            .plus(origin)
+        let own = value.plus(-origin);
+        let held = match self.circle(state) {
+            Some(_) if range.contains(self.graph.range(own)) => own,
+            Some(_) => self.graph.wrap(own, range, Limit::Exact),
+            None => self.graph.clamp(own, range, limit),
+        };
+        held.plus(origin)
+    }
+
+    /// That of the state in this slot, if it wraps.
+    fn circle(&self, slot: usize) -> Option<Circle> {
+        self.model.states.get(slot)?.circle()
     }
 
     /// Holds each state in its range, with a flag where that was needed.

@@ -7,11 +7,13 @@ mod algebra;
 mod derive;
 mod equation;
 mod function;
+mod inverse;
 mod logic;
 mod loops;
 pub mod op;
 mod particles;
 mod path;
+mod polar;
 mod range;
 mod scaling;
 mod simplify;
@@ -211,12 +213,15 @@ pub struct Graph {
     pub formula: Option<Span>,
     /// Whether the products and functions made from now on float. Others do if an operand does.
     pub floats: bool,
+    /// Whether values get fixed formats, so that a small vector must be scaled up to keep its bits.
+    pub has_formats: bool,
     pub domains: Vec<Domain>,
     /// Per input of the model.
     pub input_loops: Vec<Loops>,
     shared: FxHashMap<String, NodeId>,
     derivatives: FxHashMap<(NodeId, usize), Value>,
     powers: FxHashMap<NodeId, derive::Power>,
+    polars: FxHashMap<NodeId, polar::Polar>,
 }
 
 impl Index<NodeId> for Graph {

@@ -56,6 +56,12 @@ pub fn logarithm_of_zero(model: &Model, operand: ExprId, range: Range) -> Diagno
         .help("narrow the ranges of the inputs and states in it, or write `ln(max(x, SMALLEST))`")
 }
 
+pub fn tangent_with_a_pole(model: &Model, operand: ExprId, range: Range) -> Diagnostic {
+    Diagnostic::error("`tan` needs an angle that keeps clear of 90 degrees")
+        .label(model.node(operand).span, anywhere_in(model, operand, range))
+        .help("narrow the ranges of the inputs and states in it, or write `tan(clamp(x, -85 deg, 85 deg))`")
+}
+
 /// `reading` is the input whose noise it is, if it is of one.
 pub fn noise_with_zero(
     model: &Model,

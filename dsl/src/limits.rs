@@ -38,3 +38,4 @@ pub const UNIT_LENGTH: usize = 64;
 /// The size of an exponent, on a value or in a unit.
 pub const EXPONENT: i32 = 64;
 pub const ERRORS: usize = 25;
+pub const NOISES: usize = 32;

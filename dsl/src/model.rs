@@ -3,6 +3,7 @@
 //! A model lists each member of an array on its own, so that most of its users need not know of
 //! arrays. The compiler, which writes loops, works on [`Model::compact`].
 
+mod circle;
 mod estimator;
 mod expr;
 mod queries;
@@ -10,6 +11,7 @@ mod queries;
 pub use crate::left_out::Reliance;
 pub use crate::spline::Spline;
 use crate::{Diagnostic, Sources, Span};
+pub use circle::Circle;
 pub use estimator::{
     Adaptation, AdaptedNoise, Estimator, Family, Gate, GateWidth, Kalman, Law, Particles,
     SigmaPoints,
@@ -27,6 +29,8 @@ pub struct Model {
     /// The `estimator` declaration.
     pub span: Span,
     pub period: Period,
+    /// The states whose `der` has become a step through `integrate`.
+    pub integrated: Vec<String>,
     /// In declared order. Then come `dt`, if the period is irregular, and the marks of the
     /// optional measurements.
     pub inputs: Vec<Input>,
@@ -34,6 +38,8 @@ pub struct Model {
     pub states: Vec<State>,
     /// In declared order, which is the order of their updates.
     pub memories: Vec<Memory>,
+    /// In declared order.
+    pub noises: Vec<Noise>,
     pub measurements: Vec<Measurement>,
     /// The inputs that a simulation takes from the modelled system.
     pub sensors: Vec<Sensor>,
@@ -202,6 +208,8 @@ pub struct Input {
     /// The declared range in counts, both ends included.
     pub min: i32,
     pub max: i32,
+    /// Set if it `wraps`.
+    pub circle: Option<Circle>,
 }
 
 impl Input {
@@ -239,6 +247,8 @@ pub struct Output {
     pub within: f64,
     /// The quantity after `within`.
     pub within_span: Span,
+    /// Set if its value goes round.
+    pub circle: Option<Circle>,
 }
 
 #[derive(Clone, Debug)]
@@ -251,6 +261,8 @@ pub struct State {
     pub min: f64,
     pub max: f64,
     pub start: f64,
+    /// Whether it goes round, and is never clamped.
+    pub wraps: bool,
     pub dynamics: Dynamics,
 }
 
@@ -263,8 +275,18 @@ pub enum Dynamics {
         rate: ExprId,
         linear: bool,
     },
-    /// `next(x) = ...`
+    /// `next(x) = ...`, or the step that `integrate` has made of a `der`.
     Discrete(ExprId),
+}
+
+/// Zero-mean noise that holds for one step. Formulas read it as zero, and a Kalman filter adds
+/// `G * variance * G'` to its covariance, where `G` is the slope of the new states by it.
+#[derive(Clone, Debug)]
+pub struct Noise {
+    pub name: String,
+    pub span: Span,
+    /// It sees the old states, and is no array.
+    pub variance: ExprId,
 }
 
 /// A value that lasts, and is no part of any filter. It has no derivative.
@@ -295,6 +317,8 @@ pub struct Measurement {
     /// then read the last one, or before any the middle of its range.
     pub missing: Option<usize>,
     pub gate: Option<Gate>,
+    /// Set if its reading goes round.
+    pub circle: Option<Circle>,
     pub span: Span,
 }
 

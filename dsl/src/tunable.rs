@@ -66,6 +66,8 @@ struct Part<'a> {
     owner: Span,
     number: &'a Expr,
     power: f64,
+    /// Whether it is a factor of a product with `pi` in it.
+    is_beside_pi: bool,
 }
 
 impl Part<'_> {
@@ -108,6 +110,7 @@ impl<'a> Survey<'a> {
             owner,
             number,
             power: 1.0,
+            is_beside_pi: false,
         };
         match &item.kind {
             ItemKind::Block(block) => {
@@ -156,6 +159,8 @@ impl<'a> Survey<'a> {
         while let Some(part) = pending.pop() {
             let mut power = part.power;
             match &part.number.kind {
+                ExprKind::Number(2.0 | 4.0 | 0.5 | 180.0, None) if part.is_beside_pi => {}
+                ExprKind::Name(name) if name.text == "pi" => {}
                 ExprKind::Number(..) => found.push(part),
                 ExprKind::Name(name) | ExprKind::Call(name, _) if seen.insert(&name.text) => {
                     let values = self.lets.iter().filter(|it| it.0 == name.text);
@@ -168,11 +173,14 @@ impl<'a> Survey<'a> {
                 }
                 _ => {}
             }
+            let is_beside_pi =
+                is_product(part.number) && (part.is_beside_pi || has_pi(part.number));
             for (index, number) in part.number.kind.operands().iter().enumerate() {
                 match is_free(&part.number.kind, index, number) {
                     true => pending.push(Part {
                         number,
                         power,
+                        is_beside_pi,
                         ..part
                     }),
                     false => self.fixed.push(number),
@@ -203,11 +211,26 @@ fn is_free(of: &ExprKind, index: usize, operand: &Expr) -> bool {
         ExprKind::If(_) => index > 0,
         ExprKind::Call(name, _) => match name.text.as_str() {
             "table" | "curve" | "spline" | "poly" | "every" | "floor" | "round" | "mod" => false,
-            "clamp" | "prev" => index == 0,
+            "clamp" | "prev" | "wrap" => index == 0,
             "min" | "max" => !is_constant(operand),
             _ => true,
         },
         _ => false,
+    }
+}
+
+fn is_product(formula: &Expr) -> bool {
+    matches!(
+        formula.kind,
+        ExprKind::Binary(Binary::Mul | Binary::Div, _) | ExprKind::Unary(..)
+    )
+}
+
+/// Whether it is `pi`, or a product with that in it.
+fn has_pi(formula: &Expr) -> bool {
+    match &formula.kind {
+        ExprKind::Name(name) => name.text == "pi",
+        other => is_product(formula) && other.operands().iter().any(has_pi),
     }
 }
 

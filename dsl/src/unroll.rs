@@ -180,6 +180,7 @@ impl<'a> Unroller<'a> {
         for it in &mut model.regressions {
             self.redirect([&mut it.residual, &mut it.noise], 0);
         }
+        self.redirect(model.noises.iter_mut().map(|it| &mut it.variance), 0);
         if let Period::Irregular(dt) = &mut model.period {
             *dt = self.inputs.of(*dt, 0);
         }

@@ -119,10 +119,13 @@ impl<'m> Runner<'m> {
     pub fn step(&mut self, values: &[f64]) -> &[f64] {
         let model = self.model;
         for (index, input) in model.inputs.iter().enumerate() {
-            let count = input.counts.nearest(values[index]);
+            let value = input
+                .circle
+                .map_or(values[index], |it| it.wrap(values[index]));
+            let count = input.counts.nearest(value);
             self.counts[index] = count;
             let is_missing = || model.mark_of(index).is_some_and(|mark| values[mark] >= 0.5);
-            let is_clamped = !(input.min..=input.max).contains(&count) && !is_missing();
+            let is_clamped = input.held(count).1 && !is_missing();
             self.clamped_steps[index] += u64::from(is_clamped);
         }
         match &mut self.engine {
@@ -140,7 +143,7 @@ impl<'m> Runner<'m> {
                 nudges,
             } => {
                 for (index, input) in model.inputs.iter().enumerate() {
-                    let count = self.counts[index].clamp(input.min, input.max);
+                    let count = input.held(self.counts[index]).0;
                     inputs[index] = input.counts.to_si(count);
                     if let Some(nudges) = nudges {
                         let nudge = nudges.next(index);
@@ -161,7 +164,8 @@ impl<'m> Runner<'m> {
         self.step(values);
         if let Engine::Float { reference, .. } = &self.engine {
             for (at, output) in self.outputs.iter_mut().enumerate() {
-                *output = reference.reading(at).unwrap_or(f64::NAN) - *output;
+                let reading = reference.reading(at).unwrap_or(f64::NAN);
+                *output = self.model.measurements[at].error(reading, *output);
             }
         }
         &self.outputs

@@ -178,13 +178,18 @@ impl<'m> Verifier<'m> {
                 residuals,
             });
             for (index, tally) in tallies.iter_mut().enumerate() {
-                tally.gap.add(sample.time, fixed[index] - float[index]);
+                let apart = |a: f64, b: f64| self.model.outputs[index].difference(a, b);
+                tally
+                    .gap
+                    .add(sample.time, apart(fixed[index], float[index]));
                 if let Some(nudged) = nudged {
-                    tally.nudged.add(sample.time, nudged[index] - float[index]);
+                    tally
+                        .nudged
+                        .add(sample.time, apart(nudged[index], float[index]));
                 }
                 if let Some(truth) = sample.truth[index] {
-                    tally.fixed.add(duration, fixed[index] - truth);
-                    tally.float.add(duration, float[index] - truth);
+                    tally.fixed.add(duration, apart(fixed[index], truth));
+                    tally.float.add(duration, apart(float[index], truth));
                 }
             }
         }

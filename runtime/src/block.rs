@@ -1,7 +1,7 @@
 //! One estimator block, or one member of it: which family it is, and which readings it takes.
 
 use crate::adaptive::Adapter;
-use crate::dynamics::Transition;
+use crate::dynamics::{Slopes, Transition};
 use crate::ekf::Ekf;
 use crate::evaluate::Evaluator;
 use crate::gaussian::{Gaussian, Matrix};
@@ -85,11 +85,13 @@ impl<'m> Block<'m> {
                     Corrector::Observer(Observer::new(model, declared, rates, compare, planner))
                 }
                 Law::Kalman(kalman) => {
-                    let is_extended =
-                        matches!(kalman.family, Family::Extended | Family::Adaptive(_));
+                    let slopes = match kalman.family {
+                        Family::Extended | Family::Adaptive(_) => Slopes::ByStatesAndNoises,
+                        Family::SigmaPoint(_) | Family::Particle(_) => Slopes::ByNoises,
+                    };
                     let predict = planner.phase(is_member.then_some(start));
                     let transition =
-                        Transition::new(model, &declared.states, predict, planner, is_extended);
+                        Transition::new(model, &declared.states, predict, planner, slopes);
                     let filter = Filter {
                         block: declared,
                         kalman,

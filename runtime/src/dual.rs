@@ -100,6 +100,33 @@ impl<const N: usize> Dual<N> {
         self.apply(|k| [sin, cos, -sin, -cos][(k + quarter_turns) % 4])
     }
 
+    /// The angle of the point `(x, self)`.
+    pub fn atan2(self, x: Self) -> Self {
+        // Adding zero drops the sign of -0.
+        let (y0, x0) = (self.value() + 0.0, x.value() + 0.0);
+        let angle = libm::atan2(y0, x0);
+        if N == 1 || (y0, x0) == (0.0, 0.0) {
+            return Self::constant(angle);
+        }
+        // The tangent of the angle by which the infinitesimals turn the point.
+        let turn = (self.scaled(x0) - x.scaled(y0)) / (x.scaled(x0) + self.scaled(y0));
+        turn.apply(|k| [angle, 1.0, 0.0, -2.0, 0.0, 24.0, 0.0][k])
+    }
+
+    /// `sqrt(1 - x^2)`
+    pub fn other_leg(self) -> Self {
+        ((Self::constant(1.0) - self) * (Self::constant(1.0) + self)).sqrt()
+    }
+
+    pub fn asinh(self) -> Self {
+        let (value, sign) = (libm::asinh(self.value()), self.value().signum());
+        let root = (self * self + Self::constant(1.0)).sqrt();
+        (self.scaled(sign) + root)
+            .ln()
+            .scaled(sign)
+            .with_value(value)
+    }
+
     pub fn tanh(self) -> Self {
         // Taylor coefficients, from y' = 1 - y^2.
         let mut series = [0.0; MAX_ORDER + 1];
@@ -199,6 +226,9 @@ mod tests {
         assert_same(x.power(-3.0), one / (x * x * x));
         assert_same(x.sin() * x.sin() + x.cos() * x.cos(), one);
         assert_same((x + x).sin(), (x.sin() * x.cos()).scaled(2.0));
+        assert_same(x.sin().scaled(3.0).atan2(x.cos().scaled(3.0)), x);
+        assert_same(x.sin().other_leg(), x.cos());
+        assert_same(((-x).exp() - x.exp()).scaled(0.5).asinh(), -x);
         assert_same(x.tanh(), ((x + x).exp() - one) / ((x + x).exp() + one));
     }
 

@@ -12,8 +12,18 @@ pub(crate) struct Transition {
     /// The states that it moves, each with its rule.
     rules: Vec<(usize, Rule)>,
     pub phase: Phase,
-    /// Of the last step, before clamping. It has no columns unless it was asked for.
-    pub jacobian: DMatrix<f64>,
+    /// Of the last step, before clamping: a column for each state, and then for each noise, as far
+    /// as they were asked for.
+    slopes: DMatrix<f64>,
+    /// Per noise that has a column.
+    variances: Vec<Register>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Slopes {
+    None,
+    ByNoises,
+    ByStatesAndNoises,
 }
 
 #[derive(Clone, Debug)]
@@ -41,9 +51,24 @@ impl Transition {
         states: &[usize],
         phase: Phase,
         planner: &mut Planner,
-        with_jacobian: bool,
+        wanted: Slopes,
     ) -> Self {
-        let columns = if with_jacobian { states } else { &[] };
+        let by_states = if wanted == Slopes::ByStatesAndNoises {
+            states
+        } else {
+            &[]
+        };
+        let noises = if wanted == Slopes::None {
+            &[]
+        } else {
+            &model.noises[..]
+        };
+        let seeds = (0..noises.len()).map(|it| planner.noise_seed(it));
+        let columns: Vec<usize> = by_states.iter().copied().chain(seeds).collect();
+        let variances = noises
+            .iter()
+            .map(|it| planner.value(phase, it.variance))
+            .collect();
         let mut formula = |node, by: &[usize]| Formula {
             value: planner.derivative(phase, node, by),
             gradient: (columns.iter())
@@ -62,28 +87,52 @@ impl Transition {
         Self {
             rules: states.iter().map(|&it| (it, rule(it))).collect(),
             phase,
-            jacobian: DMatrix::identity(states.len(), columns.len()),
+            slopes: DMatrix::from_fn(states.len(), columns.len(), |row, column| {
+                f64::from(row == column && column < by_states.len())
+            }),
+            variances,
+        }
+    }
+
+    /// The slopes by the states, in the last step.
+    pub fn jacobian(&self) -> &[f64] {
+        &self.slopes.as_slice()[..self.slopes.nrows() * self.state_columns()]
+    }
+
+    fn state_columns(&self) -> usize {
+        self.slopes.ncols() - self.variances.len()
+    }
+
+    /// `P += G V G'`, as the last step had them.
+    pub fn add_noises(&self, at: &Evaluator, covariance: &mut DMatrix<f64>) {
+        for (column, &variance) in (self.state_columns()..).zip(&self.variances) {
+            let slopes = self.slopes.column(column);
+            covariance.ger(at[variance].max(0.0), &slopes, &slopes, 1.0);
         }
     }
 
     /// Writes its states, `dt` on and not clamped, to their places in `to`.
     pub fn advance(&mut self, at: &mut Evaluator, dt: f64, to: &mut [f64]) {
         at.run(self.phase);
+        let has_states = self.state_columns() > 0;
         for (row, (state, rule)) in self.rules.iter().enumerate() {
-            let (identity, x) = (|column| f64::from(row == column), &mut to[*state]);
+            let (identity, x) = (
+                |column| f64::from(has_states && row == column),
+                &mut to[*state],
+            );
             *x = at.states[*state];
             match rule {
                 Rule::Hold => {}
                 Rule::Next(next) => {
                     *x = at[next.value];
                     for (column, &partial) in next.gradient.iter().enumerate() {
-                        self.jacobian[(row, column)] = at[partial];
+                        self.slopes[(row, column)] = at[partial];
                     }
                 }
                 Rule::Euler(rate) => {
                     *x += at[rate.value] * dt;
                     for (column, &partial) in rate.gradient.iter().enumerate() {
-                        self.jacobian[(row, column)] = identity(column) + at[partial] * dt;
+                        self.slopes[(row, column)] = identity(column) + at[partial] * dt;
                     }
                 }
                 Rule::Exact { rate, slope } => {
@@ -93,7 +142,7 @@ impl Transition {
                         let through_rate = at[rate.gradient[column]] * growth;
                         let through_slope =
                             at[rate.value] * growth_slope * at[slope.gradient[column]] * dt;
-                        self.jacobian[(row, column)] =
+                        self.slopes[(row, column)] =
                             identity(column) + (through_rate + through_slope) * dt;
                     }
                 }

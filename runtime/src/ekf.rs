@@ -97,7 +97,7 @@ impl<'m> Ekf<'m> {
         at.screen
             .doubt_if_lost((self.block, self.kalman), &mut self.covariance);
         sandwich(
-            &self.transition.jacobian,
+            self.transition.jacobian(),
             &mut self.covariance,
             product,
             transposed,
@@ -105,6 +105,7 @@ impl<'m> Ekf<'m> {
         for (state, &noise) in self.process_noise.iter().enumerate() {
             self.covariance[(state, state)] += at[noise];
         }
+        self.transition.add_noises(at, &mut self.covariance);
         gaussian::hold_under_ceilings(&mut self.covariance, &self.kalman.ceilings);
         overshoot
     }
@@ -113,7 +114,7 @@ impl<'m> Ekf<'m> {
     pub fn compare(&self, at: &mut Evaluator) {
         at.run(self.compare);
         for sensor in &self.sensors {
-            at.errors[sensor.measurement] = at.readings[sensor.measurement] - at[sensor.predicted];
+            at.compare(sensor.measurement, at[sensor.predicted]);
         }
     }
 
@@ -139,10 +140,10 @@ impl<'m> Ekf<'m> {
                 scratch.h[(row, column)] = at[partial];
             }
         }
-        multiply_by_transposed(&self.covariance, &scratch.h, &mut scratch.k);
+        multiply_by_transposed(&self.covariance, scratch.h.as_slice(), &mut scratch.k);
         scratch.k.transpose_to(&mut scratch.k_transposed);
         let mut s = Matrix::zeros(self.sensors.len(), self.sensors.len());
-        multiply_by_transposed(&scratch.k_transposed, &scratch.h, &mut s);
+        multiply_by_transposed(&scratch.k_transposed, scratch.h.as_slice(), &mut s);
         for (row, sensor) in self.sensors.iter().enumerate() {
             s[(row, row)] += at[sensor.noise];
         }
@@ -184,7 +185,12 @@ impl<'m> Ekf<'m> {
                 column.axpy(-slope, &gain, 1.0);
             }
         }
-        sandwich(i_minus_kh, &mut self.covariance, product, transposed);
+        sandwich(
+            i_minus_kh.as_slice(),
+            &mut self.covariance,
+            product,
+            transposed,
+        );
         for (index, sensor) in self.sensors.iter().enumerate() {
             let gain = k.column(index);
             self.covariance.ger(at[sensor.noise], &gain, &gain, 1.0);
@@ -198,7 +204,7 @@ impl<'m> Ekf<'m> {
         let states = &self.block.states;
         let ranges = gaussian::ranges(at.model, states);
         if (states.iter().zip(ranges.clone()))
-            .all(|(&it, (min, max))| (min..=max).contains(&at.states[it]))
+            .all(|(&it, bounds)| bounds.confined(at.states[it]) == at.states[it])
         {
             return;
         }
@@ -216,23 +222,20 @@ impl<'m> Ekf<'m> {
 }
 
 /// `P = A P A'`
-fn sandwich(a: &Matrix, p: &mut Matrix, product: &mut Matrix, transposed: &mut Matrix) {
+fn sandwich(a: &[f64], p: &mut Matrix, product: &mut Matrix, transposed: &mut Matrix) {
     multiply_by_transposed(p, a, product);
     product.transpose_to(transposed);
     multiply_by_transposed(transposed, a, p);
     p.fill_upper_triangle_with_lower_triangle();
 }
 
-/// `to = P A'`. It skips the many zeros of `A`. nalgebra's own product would fuse its multiplies
+/// `to = P A'`, with `A` by columns. It skips the many zeros of `A`. nalgebra's own product would fuse its multiplies
 /// and adds on some hosts only, and the compiler's choices must not depend on the host.
-fn multiply_by_transposed(p: &Matrix, a: &Matrix, to: &mut Matrix) {
-    let (p, size, rows) = (p.as_slice(), p.nrows(), a.nrows());
+fn multiply_by_transposed(p: &Matrix, a: &[f64], to: &mut Matrix) {
+    let (p, size, rows) = (p.as_slice(), p.nrows(), to.ncols());
     let to = to.as_mut_slice();
     to.fill(0.0);
-    for (column, factors) in p
-        .chunks_exact(size.max(1))
-        .zip(a.as_slice().chunks_exact(rows.max(1)))
-    {
+    for (column, factors) in p.chunks_exact(size.max(1)).zip(a.chunks_exact(rows.max(1))) {
         for (sums, &factor) in to.chunks_exact_mut(size).zip(factors) {
             if factor != 0.0 {
                 (sums.iter_mut().zip(column)).for_each(|(sum, entry)| *sum += factor * entry);

@@ -6,7 +6,7 @@ use crate::interpolate;
 use crate::plan::{Instruction, Operand, Phase, Plan, Register};
 use crate::screen::Screen;
 use qestim_dsl::Model;
-use qestim_dsl::model::{Binary, Expr, Unary};
+use qestim_dsl::model::{Binary, Expr, ExprId, Unary};
 use std::ops::{Index, IndexMut};
 
 /// Evaluates a model's formulas at the point that its public fields give.
@@ -18,6 +18,8 @@ pub(crate) struct Evaluator<'m> {
     pub parameters: Vec<f64>,
     pub calibrations: Vec<f64>,
     pub memories: Vec<f64>,
+    /// They are 0, except in a simulated system.
+    pub noises: Vec<f64>,
     pub variances: Vec<f64>,
     /// Per measurement, what was read in this step, and that less its prediction.
     pub readings: Vec<f64>,
@@ -57,6 +59,7 @@ impl<'m> Evaluator<'m> {
                 .map(|it| it.counts.to_si(it.start))
                 .collect(),
             memories: model.memories.iter().map(|it| it.start).collect(),
+            noises: vec![0.0; model.noises.len()],
             variances: vec![0.0; model.states.len()],
             readings: vec![0.0; model.measurements.len()],
             errors: vec![0.0; model.measurements.len()],
@@ -88,6 +91,12 @@ impl<'m> Evaluator<'m> {
         }
     }
 
+    /// Notes the error of a measurement that was expected to read `predicted`.
+    pub fn compare(&mut self, measurement: usize, predicted: f64) {
+        let own = &self.model.measurements[measurement];
+        self.errors[measurement] = own.error(self.readings[measurement], predicted);
+    }
+
     /// Moves every `prev` on by one step. Call it after the step's last phase.
     pub fn remember(&mut self) {
         for &(node, value, condition) in &self.plan.remembered {
@@ -95,6 +104,10 @@ impl<'m> Evaluator<'m> {
                 self.previous[node.0] = Some(self[value]);
             }
         }
+    }
+
+    fn is_at_origin(&self, length: ExprId, value: f64) -> bool {
+        value == 0.0 && matches!(self.model.node(length).expr, Expr::Hypot(_))
     }
 
     #[inline(always)]
@@ -111,6 +124,20 @@ impl<'m> Evaluator<'m> {
             }
             Expr::Error(measurement) => (-operand(0)).with_value(self.errors[*measurement]),
             Expr::Memory(memory) => Dual::constant(self.memories[*memory]),
+            Expr::Noise(noise) => Dual::variable(self.noises[*noise]),
+            Expr::Wrap(_, circle) => operand(0).with_value(circle.wrap(operand(0).value())),
+            Expr::Hypot(parts) => {
+                let squares = (0..parts.len()).map(|it| operand(it) * operand(it));
+                squares.fold(Dual::constant(0.0), |sum, it| sum + it).sqrt()
+            }
+            Expr::Binary(Binary::Div, _, divisor)
+                if self.is_at_origin(*divisor, operand(1).value()) =>
+            {
+                Dual::constant(0.0)
+            }
+            Expr::Power(base, ..0.0) if self.is_at_origin(*base, operand(0).value()) => {
+                Dual::constant(0.0)
+            }
             Expr::Every(period) => Dual::constant(self.clock.is_due(*period).into()),
             Expr::Turn { size, member } => {
                 Dual::constant(self.clock.is_turn_of(*member, *size).into())
@@ -187,6 +214,11 @@ fn unary<const N: usize>(operation: Unary, x: Dual<N>) -> Dual<N> {
         Unary::Tanh => x.tanh(),
         Unary::Sin => x.sin(),
         Unary::Cos => x.cos(),
+        Unary::Tan => x.sin() / x.cos(),
+        Unary::Atan => x.atan2(Dual::constant(1.0)),
+        Unary::Asin => x.atan2(x.other_leg()),
+        Unary::Acos => x.other_leg().atan2(x),
+        Unary::Asinh => x.asinh(),
         Unary::Floor if nearly_equal(value, value.round()) => Dual::constant(value.round()),
         Unary::Floor => Dual::constant(value.floor()),
     }
@@ -201,6 +233,7 @@ fn binary<const N: usize>(operation: Binary, x: Dual<N>, y: Dual<N>) -> Dual<N> 
         Binary::Sub => x - y,
         Binary::Mul => x * y,
         Binary::Div => x / y,
+        Binary::Atan2 => x.atan2(y),
         // A NaN in either operand comes through, so that verification sees it.
         Binary::Min if b < a || b.is_nan() => y,
         Binary::Max if b > a || b.is_nan() => y,

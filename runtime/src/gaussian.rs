@@ -2,6 +2,7 @@
 
 use nalgebra::{DMatrix, DVector};
 use qestim_dsl::Model;
+use qestim_dsl::model::{Circle, State};
 
 pub(crate) type Matrix = DMatrix<f64>;
 pub(crate) type Vector = DVector<f64>;
@@ -21,7 +22,7 @@ impl Gaussian {
     }
 
     /// Limits the mean, then clamps it.
-    pub fn confine(&mut self, ranges: impl Iterator<Item = (f64, f64)> + Clone) {
+    pub fn confine(&mut self, ranges: impl Iterator<Item = Bounds> + Clone) {
         limit(self.mean.as_mut_slice(), &self.covariance, ranges.clone());
         clamp(self.mean.as_mut_slice(), ranges);
     }
@@ -46,13 +47,31 @@ impl Gaussian {
     }
 }
 
+/// The range of a state or a parameter.
+#[derive(Clone, Copy)]
+pub(crate) enum Bounds {
+    Limits(f64, f64),
+    Circle(Circle),
+}
+
+impl Bounds {
+    pub fn confined(self, value: f64) -> f64 {
+        match self {
+            Self::Limits(min, max) => value.clamp(min, max),
+            Self::Circle(circle) => circle.wrap(value),
+        }
+    }
+}
+
 pub(crate) fn ranges<'a>(
     model: &'a Model,
     states: &'a [usize],
-) -> impl Iterator<Item = (f64, f64)> + Clone {
-    states
-        .iter()
-        .map(|&it| (model.states[it].min, model.states[it].max))
+) -> impl Iterator<Item = Bounds> + Clone {
+    let bounds = |it: &State| {
+        it.circle()
+            .map_or(Bounds::Limits(it.min, it.max), Bounds::Circle)
+    };
+    states.iter().map(move |&it| bounds(&model.states[it]))
 }
 
 /// Where a variance has passed its ceiling, scales its row and column so that it lands on it.
@@ -67,12 +86,11 @@ pub(crate) fn hold_under_ceilings(covariance: &mut Matrix, ceilings: &[f64]) {
 }
 
 /// Brings each stray value back to its range, and with it the values correlated with it.
-pub(crate) fn limit(
-    values: &mut [f64],
-    covariance: &Matrix,
-    ranges: impl Iterator<Item = (f64, f64)>,
-) {
-    for (i, (min, max)) in ranges.enumerate() {
+pub(crate) fn limit(values: &mut [f64], covariance: &Matrix, ranges: impl Iterator<Item = Bounds>) {
+    for (i, bounds) in ranges.enumerate() {
+        let Bounds::Limits(min, max) = bounds else {
+            continue;
+        };
         let excess = values[i] - values[i].clamp(min, max);
         let variance = covariance[(i, i)];
         if excess != 0.0 && variance > 0.0 {
@@ -84,13 +102,12 @@ pub(crate) fn limit(
 }
 
 /// Returns how far the values were outside, in fractions of their ranges.
-pub(crate) fn clamp(values: &mut [f64], ranges: impl Iterator<Item = (f64, f64)>) -> f64 {
+pub(crate) fn clamp(values: &mut [f64], ranges: impl Iterator<Item = Bounds>) -> f64 {
     let mut overshoot = 0.0;
-    for (value, (min, max)) in values.iter_mut().zip(ranges) {
-        let clamped = value.clamp(min, max);
-        if clamped != *value {
-            overshoot += (*value - clamped).abs() / (max - min);
-            *value = clamped;
+    for (value, bounds) in values.iter_mut().zip(ranges) {
+        let free = std::mem::replace(value, bounds.confined(*value));
+        if let (Bounds::Limits(min, max), true) = (bounds, free != *value) {
+            overshoot += (free - *value).abs() / (max - min);
         }
     }
     overshoot

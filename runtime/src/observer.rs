@@ -36,7 +36,7 @@ impl Observer {
     pub fn correct(&self, block: &Estimator, at: &mut Evaluator, dt: f64) {
         at.run(self.compare);
         for (&index, &predicted) in block.measurements.iter().zip(&self.predictions) {
-            at.errors[index] = at.readings[index] - at[predicted];
+            at.compare(index, at[predicted]);
             at.screen.judge(index, at.errors[index]);
         }
         if at.screen.leaves_all_out(&block.measurements) {
@@ -45,7 +45,7 @@ impl Observer {
         at.run(self.correct);
         for (&index, &rate) in block.states.iter().zip(&self.rates) {
             let state = &at.model.states[index];
-            at.states[index] = (at.states[index] + dt * at[rate]).clamp(state.min, state.max);
+            at.states[index] = state.confined(at.states[index] + dt * at[rate]);
         }
     }
 }

@@ -3,7 +3,7 @@
 use crate::evaluate::Evaluator;
 use crate::gaussian::{Gaussian, Matrix, Vector};
 use crate::sigma_point::SigmaFilter;
-use qestim_dsl::model::Particles;
+use qestim_dsl::model::{Circle, Particles};
 
 #[derive(Clone, Debug)]
 pub(crate) struct ParticleFilter<'m> {
@@ -88,10 +88,15 @@ impl<'m> ParticleFilter<'m> {
         };
         for (i, &index) in self.proposal.block.states.iter().enumerate() {
             let state = &at.model.states[index];
-            let estimate = mean(&|particle| particle.mean[i]);
-            at.states[index] = estimate.clamp(state.min, state.max);
+            let difference = |a: f64, b: f64| Circle::difference(state.circle(), a, b);
+            // On a circle, the others are seen from the likeliest particle.
+            let from = state
+                .circle()
+                .map_or(0.0, |_| self.particles[weights.imax()].mean[i]);
+            let estimate = from + mean(&|particle| difference(particle.mean[i], from));
+            at.states[index] = state.confined(estimate);
             at.variances[index] = mean(&|particle| {
-                let distance = particle.mean[i] - estimate;
+                let distance = difference(particle.mean[i], estimate);
                 particle.covariance[(i, i)] + distance * distance
             });
         }

@@ -47,7 +47,7 @@ pub(crate) struct Operand {
 pub(crate) struct Instruction<'m> {
     pub node: ExprId,
     pub expr: &'m Expr,
-    pub operands: [Operand; 3],
+    pub operands: [Operand; 4],
     /// The first register of the result, which has `2^order` parts.
     pub result: usize,
     pub order: usize,
@@ -142,6 +142,11 @@ impl<'m> Planner<'m> {
 
     pub fn by_parameter(&mut self, phase: Phase, node: ExprId, parameter: usize) -> Register {
         self.derivative(phase, node, &[parameter_seed(self.model, parameter)])
+    }
+
+    /// What stands for a noise among the `states` of [`Self::derivative`].
+    pub fn noise_seed(&self, noise: usize) -> usize {
+        noise_seed(self.model, noise)
     }
 
     /// A register that no formula writes.
@@ -252,7 +257,7 @@ impl<'m> Planner<'m> {
             Expr::Diff(..) => self.allocate(order, 0.0),
 
             _ => {
-                let mut operands = [Operand::default(); 3];
+                let mut operands = [Operand::default(); 4];
                 for (operand, need) in operands.iter_mut().zip(needs) {
                     let shared = (0..order).filter(|&k| need.seeds.contains(&request.seeds[k]));
                     operand.first = self.planned[need];
@@ -284,6 +289,11 @@ fn parameter_seed(model: &Model, parameter: usize) -> usize {
     model.states.len() + parameter
 }
 
+/// Noises are numbered after those.
+fn noise_seed(model: &Model, noise: usize) -> usize {
+    parameter_seed(model, model.parameters.len() + noise)
+}
+
 fn reads(model: &Model) -> Vec<Reads> {
     let mut all: Vec<Reads> = Vec::with_capacity(model.nodes.len());
     for node in &model.nodes {
@@ -310,6 +320,7 @@ fn dependencies(model: &Model) -> Vec<BTreeSet<usize>> {
         let mut seeds = match &node.expr {
             Expr::State(state) => BTreeSet::from([*state]),
             Expr::Parameter(parameter) => BTreeSet::from([parameter_seed(model, *parameter)]),
+            Expr::Noise(noise) => BTreeSet::from([noise_seed(model, *noise)]),
             // Its `predict` may come later in the list, so assume that it depends on all.
             Expr::Error(_) => (0..model.states.len()).collect(),
             Expr::Frozen(_) | Expr::Prev(..) => BTreeSet::new(),

@@ -1,7 +1,7 @@
 //! One step of an estimator: predict, correct block by block, fit, remember, output.
 
 use crate::block::Block;
-use crate::dynamics::Transition;
+use crate::dynamics::{Slopes, Transition};
 use crate::evaluate::Evaluator;
 use crate::plan::{Phase, Planner, Register};
 use crate::rls::Rls;
@@ -60,7 +60,7 @@ impl<'m> Reference<'m> {
                 .extend((0..model.regressions.len()).map(|it| Rls::new(model, it, &mut planner)));
             memories = (0..model.memories.len()).collect();
         }
-        let transition = Transition::new(model, &unfiltered, start, &mut planner, false);
+        let transition = Transition::new(model, &unfiltered, start, &mut planner, Slopes::None);
         let update = |members: &[usize]| {
             let phase = planner.late_phase(members[0]);
             let next = |&it: &usize| (it, planner.value(phase, model.memories[it].next));
@@ -131,12 +131,16 @@ impl<'m> Reference<'m> {
         (!self.at.screen.is_absent(measurement)).then(|| self.at.readings[measurement])
     }
 
-    /// Sets a state, in every particle, clamped to its range. Its variance stays as it is.
+    /// Sets a state, in every particle, within its range. Its variance stays as it is.
     pub fn set_state(&mut self, state: usize, value: f64) {
-        let declared = &self.at.model.states[state];
-        let value = value.clamp(declared.min, declared.max);
+        let value = self.at.model.states[state].confined(value);
         self.at.states[state] = value;
         (self.blocks.iter_mut()).for_each(|it| it.set_state(state, value));
+    }
+
+    /// What a noise reads as from now on. Only a simulated system has any but 0.
+    pub fn set_noise(&mut self, noise: usize, value: f64) {
+        self.at.noises[noise] = value;
     }
 
     /// Sets a memory, clamped to its range.

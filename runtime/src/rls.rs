@@ -1,7 +1,7 @@
 //! Recursive least squares, as a Kalman filter on a block's parameters.
 
 use crate::evaluate::Evaluator;
-use crate::gaussian::{Gaussian, Matrix, Vector};
+use crate::gaussian::{Bounds, Gaussian, Matrix, Vector};
 use crate::plan::{Phase, Planner, Register};
 use qestim_dsl::Model;
 use qestim_dsl::model::Reliance;
@@ -79,7 +79,7 @@ impl Rls {
         self.estimate.confine(
             parameters
                 .iter()
-                .map(|parameter| (parameter.min, parameter.max)),
+                .map(|parameter| Bounds::Limits(parameter.min, parameter.max)),
         );
         at.parameters[regression.parameters.clone()].copy_from_slice(self.estimate.mean.as_slice());
     }

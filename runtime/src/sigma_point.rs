@@ -7,7 +7,7 @@ use crate::gaussian::{self, Gaussian, Matrix, Vector};
 use crate::plan::{Phase, Planner, Register};
 use crate::screen::{self, Innovation};
 use qestim_dsl::Model;
-use qestim_dsl::model::{Estimator, Kalman, SigmaPoints};
+use qestim_dsl::model::{Circle, Estimator, Kalman, Measurement, SigmaPoints, State};
 
 /// The rules of the filter. The estimate is kept apart, so that particles can share them.
 #[derive(Clone, Debug)]
@@ -24,6 +24,9 @@ pub(crate) struct SigmaFilter<'m> {
     process_noise: Vec<Register>,
     predictions: Vec<Register>,
     measurement_noise: Vec<Register>,
+    /// Per state and per measurement, its circle if its formula may leap by a turn.
+    state_circles: Vec<Option<Circle>>,
+    reading_circles: Vec<Option<Circle>>,
 }
 
 impl<'m> SigmaFilter<'m> {
@@ -46,7 +49,23 @@ impl<'m> SigmaFilter<'m> {
         mean_weights[0] = 1.0 - n as f64 / reach_squared;
         let mut covariance_weights = mean_weights.clone();
         covariance_weights[0] += 1.0 - alpha * alpha + beta;
+        let may_leap = model.may_leap();
+        let of_state = |it: &State| {
+            it.circle()
+                .filter(|_| it.dynamics.formula().is_some_and(|it| may_leap[it.0]))
+        };
+        let of_reading = |it: &Measurement| it.circle.filter(|_| may_leap[it.predicted.0]);
         Self {
+            state_circles: block
+                .states
+                .iter()
+                .map(|&it| of_state(&model.states[it]))
+                .collect(),
+            reading_circles: block
+                .measurements
+                .iter()
+                .map(|&it| of_reading(&model.measurements[it]))
+                .collect(),
             reach: reach_squared.sqrt(),
             mean_weights,
             covariance_weights,
@@ -98,15 +117,18 @@ impl<'m> SigmaFilter<'m> {
         let states = &self.block.states;
         at.screen
             .doubt_if_lost((self.block, self.kalman), &mut estimate.covariance);
-        let mut moved = self.offsets(estimate);
+        let offsets = self.offsets(estimate);
+        let mut moved = offsets.clone();
         // The centre comes last, so that `Q` is left evaluated there.
         for k in (0..moved.ncols()).rev() {
             self.place(&(&estimate.mean + moved.column(k)), at);
             self.transition.advance(at, dt, scratch);
             (states.iter().enumerate()).for_each(|(row, &it)| moved[(row, k)] = scratch[it]);
         }
+        unwrap(&mut moved, &self.state_circles, |at| offsets[at]);
         estimate.mean = self.centre(&mut moved);
         estimate.covariance = self.covariance(&moved, &moved) + diagonal(at, &self.process_noise);
+        self.transition.add_noises(at, &mut estimate.covariance);
         gaussian::hold_under_ceilings(&mut estimate.covariance, &self.kalman.ceilings);
         gaussian::clamp(
             estimate.mean.as_mut_slice(),
@@ -127,11 +149,13 @@ impl<'m> SigmaFilter<'m> {
             }
         }
         let measurements = &self.block.measurements;
-        let readings = measurements.iter().map(|&it| at.readings[it]);
-        let errors = Vector::from_iterator(seen.nrows(), readings) - self.centre(&mut seen);
+        unwrap(&mut seen, &self.reading_circles, |_| 0.0);
+        (measurements.iter().zip(&self.centre(&mut seen)))
+            .for_each(|(&it, &mean)| at.compare(it, mean));
+        let errors =
+            Vector::from_iterator(seen.nrows(), measurements.iter().map(|&it| at.errors[it]));
         let mut s = self.covariance(&seen, &seen) + diagonal(at, &self.measurement_noise);
         let mut cross = self.covariance(&seen, &offsets);
-        (measurements.iter().zip(&errors)).for_each(|(&it, &error)| at.errors[it] = error);
         let innovations = at.screen.judge_all(measurements, &errors, &s);
         screen::leave_out(&innovations, &mut s, &mut cross);
         let Some(factored) = s.clone().cholesky() else {
@@ -180,6 +204,21 @@ impl<'m> SigmaFilter<'m> {
             sum.ger(weight, &a.column(k), &b.column(k), 1.0);
         }
         sum
+    }
+}
+
+/// In each row that has a circle, moves the points by whole turns to where they are nearest to the
+/// centre plus what is `expected` of their row and column.
+fn unwrap(
+    points: &mut Matrix,
+    circles: &[Option<Circle>],
+    expected: impl Fn((usize, usize)) -> f64,
+) {
+    for (row, &circle) in circles.iter().enumerate().filter(|it| it.1.is_some()) {
+        for at in (1..points.ncols()).map(|column| (row, column)) {
+            let near = points[(row, 0)] + expected(at);
+            points[at] = near + Circle::difference(circle, points[at], near);
+        }
     }
 }
 

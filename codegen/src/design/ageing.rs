@@ -64,10 +64,6 @@ pub(super) fn aged(
     let (own, sensors) = (&block.states, || {
         block.measurements.iter().filter(|&&it| taken[it])
     });
-    let noises = own
-        .iter()
-        .map(|&it| local.process_noise[it])
-        .zip(&kalman.ceilings);
     let step = Stride {
         memory: Matrix::from_fn(size, |i, j| {
             local.transition[own[j]][own[i]] * unit[i] / unit[j]
@@ -79,7 +75,15 @@ pub(super) fn aged(
             };
             sensors().map(of).sum::<f64>() * unit[i] * unit[j]
         }),
-        noise: Matrix::diagonal(&noises.map(|(q, ceiling)| q / ceiling).collect::<Vec<f64>>()),
+        noise: Matrix::from_fn(size, |i, j| {
+            let shared = local.shared_noise.iter().map(|it| it[own[i]] * it[own[j]]);
+            let added = if i == j {
+                local.process_noise[own[i]] / kalman.ceilings[i]
+            } else {
+                0.0
+            };
+            added + shared.sum::<f64>() / (unit[i] * unit[j])
+        }),
     };
     let mut strides = vec![step];
     while strides.len() < doublings {

@@ -153,7 +153,7 @@ impl Weights {
                         (floor * slope, weight * slope.max(UNSEEN_FACTOR * other))
                     }
                     (Op::Sum { .. }, _) => (floor * slope, guess * slope),
-                    (Op::Apply(_) | Op::Smooth(_) | Op::Wrap | Op::Settled, _)
+                    (Op::Apply(_) | Op::Smooth(_) | Op::Wrap(..) | Op::Settled, _)
                     | (Op::And | Op::Or | Op::Not | Op::Generator | Op::Draw, _)
                     | (op::rescaling!() | op::leaf!() | op::mark!(), _) => (floor * slope, 0.0),
                 };

@@ -60,7 +60,7 @@ pub fn jumps(model: &Model, graph: &Graph, scenarios: &[Scenario]) -> Vec<Jump> 
                     (left[at], tried[at]) = (left[at] - 1, tried[at] + 1);
                     if let Some(sides) = edge(graph, id, before, &now) {
                         part(
-                            graph,
+                            model,
                             sides,
                             &scenario.inputs[step + 1..],
                             &mut jumps[at].counts,
@@ -147,7 +147,7 @@ fn decisions(model: &Model, graph: &Graph) -> Vec<(NodeId, Span)> {
                 Op::Mul | Op::Apply(_) | Op::Smooth(_) | Op::Ratio(_) => {
                     own.is_rounded |= own.slots
                 }
-                Op::Pick(_) | Op::Clamp(..) | Op::Select | Op::Wrap | Op::Settled => {}
+                Op::Pick(_) | Op::Clamp(..) | Op::Select | Op::Wrap(..) | Op::Settled => {}
                 Op::Ldexp(_) | Op::Mantissa(_) | op::condition!() | op::whole!() => {}
                 op::extreme!() | op::across_loops!() | op::mark!() => {}
             }
@@ -201,11 +201,12 @@ fn edge<'g>(graph: &'g Graph, id: NodeId, from: &Moment, to: &Moment) -> Option<
 }
 
 /// Runs both sides on, and raises `most` to how far each output parts.
-fn part(graph: &Graph, mut sides: [Tape; 2], inputs: &[Vec<f64>], most: &mut [f64]) {
+fn part(model: &Model, mut sides: [Tape; 2], inputs: &[Vec<f64>], most: &mut [f64]) {
     let mut inputs = inputs.iter().take(STEPS);
     loop {
-        for (output, most) in most.iter_mut().enumerate().take(graph.outputs.len()) {
-            *most = most.max((sides[0].output(output) - sides[1].output(output)).abs());
+        for (at, (most, output)) in most.iter_mut().zip(&model.outputs).enumerate() {
+            let apart = output.difference_in_counts(sides[0].output(at), sides[1].output(at));
+            *most = most.max(apart.abs());
         }
         let Some(inputs) = inputs.next() else { return };
         sides.iter_mut().for_each(|side| side.step(inputs));

@@ -6,7 +6,7 @@ use crate::graph::Graph;
 use crate::members::{entries, shapes};
 use crate::program::Flag;
 use crate::{Machine, Program};
-use qestim_dsl::model::{Family, Kalman, Law};
+use qestim_dsl::model::{Binary, Expr, Family, Kalman, Law};
 use qestim_dsl::{Diagnostic, Model, Span};
 use qestim_runtime::Random;
 use qestim_runtime::Reference;
@@ -124,7 +124,7 @@ impl<'a> Trials<'a> {
                 },
             );
             let parts = |(at, (a, b)): (usize, (&f64, &f64))| {
-                (a - b).abs() > allowed[self.outputs[at % self.outputs.len()]]
+                self.distance(at, *a, *b) > allowed[self.outputs[at % self.outputs.len()]]
             };
             let parting = actual.iter().zip(&run.expected).enumerate().position(parts);
             let has_switched = parting.is_some_and(|at| {
@@ -218,12 +218,19 @@ impl<'a> Trials<'a> {
         Some(jump)
     }
 
+    /// Between two counts at this place in a run's outputs.
+    fn distance(&self, at: usize, a: f64, b: f64) -> f64 {
+        self.listed.outputs[at % self.outputs.len()]
+            .difference_in_counts(a, b)
+            .abs()
+    }
+
     /// Per output, the largest difference. Where the reference has no value, it shows nothing.
     fn distances(&self, actual: &[f64], expected: &[f64]) -> Vec<f64> {
         let mut most = vec![0.0f64; self.model.outputs.len()];
         for (at, (actual, expected)) in actual.iter().zip(expected).enumerate() {
             let output = self.outputs[at % self.outputs.len()];
-            most[output] = most[output].max((actual - expected).abs());
+            most[output] = most[output].max(self.distance(at, *actual, *expected));
         }
         most
     }
@@ -286,12 +293,16 @@ fn expected(model: &Model, mut reference: Reference, scenario: &Scenario, nudge:
         reference.set_adapted_noises(shares);
     }
     let (mut inputs, mut outputs) = (Vec::new(), vec![0.0; model.outputs.len()]);
+    // A nudge gives a vector of zeros any direction, which rounding does not.
+    let has_directions = (model.nodes.iter())
+        .any(|it| matches!(it.expr, Expr::Hypot(_) | Expr::Binary(Binary::Atan2, ..)));
     let (mut counts, mut expected) = (Vec::new(), Vec::new());
     for step in 0..scenario.inputs.len() {
         scenario.counts(compact, step, &mut counts);
         inputs.clear();
         inputs.extend(counts.iter().zip(&model.inputs).map(|(&count, input)| {
-            input.counts.to_si(count) + nudge * random.signed() * input.counts.lsb
+            let nudge = nudge * random.signed() * f64::from(count != 0 || !has_directions);
+            input.counts.to_si(count) + nudge * input.counts.lsb
         }));
         reference.step(&inputs, &mut outputs);
         let in_counts = outputs.iter().zip(&model.outputs).map(|(value, output)| {

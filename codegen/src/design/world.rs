@@ -19,7 +19,7 @@ use super::signal::Signal;
 use super::{Scenario, Story};
 use crate::expand::{Linearisation, linearised, plant};
 use crate::graph::{Graph, Range, Tape};
-use qestim_dsl::model::{Calibration, Dynamics, Law, Period};
+use qestim_dsl::model::{Calibration, Circle, Dynamics, Law, Period};
 use qestim_dsl::{Diagnostic, Model};
 use qestim_runtime::Random;
 
@@ -191,7 +191,7 @@ impl<'a> World<'a> {
                 signals = self.signals(kind, spell).0;
             }
             if wanders {
-                self.wander(&mut plant, &local.process_noise);
+                self.wander(&mut plant, &local);
             }
             let before = (story == Story::Shelf).then(|| plant.slots.clone());
             self.drive(&mut plant, &mut signals, &gains, &mut row);
@@ -251,7 +251,8 @@ impl<'a> World<'a> {
     /// What the system makes of one count of an input. Time, and a unit's offset, are exact.
     fn gain(&mut self, input: usize) -> f64 {
         let own = &self.model.inputs[input];
-        let is_effort = own.counts.zero == 0.0 && (own.min..=own.max).contains(&0);
+        let is_effort =
+            own.circle.is_none() && own.counts.zero == 0.0 && (own.min..=own.max).contains(&0);
         let is_effort = is_effort && self.model.period != Period::Irregular(input);
         1.0 + f64::from(is_effort) * MODEL_ERROR * self.random.signed().signum()
     }
@@ -352,7 +353,7 @@ impl<'a> World<'a> {
                     Law::Observer(_) => OBSERVER_DOUBT * range.width(),
                 });
             if truth[i] == declared[i] {
-                truth[i] = range.nearest(declared[i] + deviation * self.random.signed());
+                truth[i] = state.confined(declared[i] + deviation * self.random.signed());
             }
         }
     }
@@ -421,20 +422,38 @@ impl<'a> World<'a> {
 
     /// At rest no input is felt wrongly, so there the system differs by moving more slowly.
     fn slow_down(&self, plant: &mut Tape, before: &[f64]) {
-        for ((x, old), state) in plant.slots.iter_mut().zip(before).zip(&self.model.states) {
+        for (at, state) in self.model.states.iter().enumerate() {
             if let Dynamics::Continuous { .. } = state.dynamics {
-                *x -= MODEL_ERROR * (*x - old);
+                let moved = Circle::difference(state.circle(), plant.slots[at], before[at]);
+                plant.slots[at] = self.confined(at, plant.slots[at] - MODEL_ERROR * moved);
             }
         }
     }
 
     /// Where `Q` outweighs `R`, this makes most of a reading's error.
-    fn wander(&mut self, plant: &mut Tape, variances: &[f64]) {
-        let states = plant.slots.iter_mut().zip(&self.plant.slots);
-        for ((x, slot), variance) in states.zip(variances) {
-            *x = slot
-                .range
-                .nearest(*x + variance.max(0.0).sqrt() * self.kicks.noise());
+    fn wander(&mut self, plant: &mut Tape, local: &Linearisation) {
+        let draws: Vec<f64> = local
+            .shared_noise
+            .iter()
+            .map(|_| self.kicks.noise())
+            .collect();
+        for (at, variance) in local.process_noise.iter().enumerate() {
+            let shared = local
+                .shared_noise
+                .iter()
+                .zip(&draws)
+                .map(|(it, draw)| it[at] * draw);
+            let kick = variance.max(0.0).sqrt() * self.kicks.noise() + shared.sum::<f64>();
+            plant.slots[at] = self.confined(at, plant.slots[at] + kick);
+        }
+    }
+
+    /// What the plant's slot of a state can hold.
+    fn confined(&self, state: usize, value: f64) -> f64 {
+        let range = self.plant.slots[state].range;
+        match self.model.states[state].wraps {
+            true => range.wrap(value),
+            false => range.nearest(value),
         }
     }
 

@@ -108,7 +108,8 @@ impl Step<'_> {
             Reading::Input(input) => self.inputs[input],
             Reading::Formula(formula) => self.value(formula, point),
         };
-        let error = self.graph.sub(read, expected);
+        let error =
+            (self.graph).difference(self.model.measurements[measurement].circle, read, expected);
         let name = self.measurement_name(measurement, "error").quoted();
         self.graph.name(error, name)
     }

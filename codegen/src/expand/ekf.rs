@@ -4,6 +4,7 @@ use super::Step;
 use super::adaptive::Adapted;
 use super::covariance::Matrix;
 use super::kalman::{Evidence, groups};
+use super::noise::ProcessNoise;
 use super::propagate::nonzero;
 use crate::graph::{Name, Value};
 use qestim_dsl::model::Kalman;
@@ -11,7 +12,7 @@ use qestim_dsl::model::Kalman;
 /// How a prediction moves the covariance.
 pub(super) struct Linear {
     transition: Matrix,
-    process_noise: Vec<Value>,
+    process_noise: ProcessNoise,
 }
 
 impl Step<'_> {
@@ -22,7 +23,7 @@ impl Step<'_> {
         let states = self.clamp_states(own, &next, "predicted");
         let transition = self.jacobian(&next, own);
         let mut process_noise = self.process_noise(own, &mut old);
-        adapted.replace_process_noise(&mut process_noise);
+        adapted.replace_process_noise(&mut process_noise.own);
         (
             states,
             Linear {
@@ -61,8 +62,12 @@ impl Step<'_> {
         let moves = transition.iter().enumerate();
         let moves = moves.map(|(state, row)| nonzero(row).chain([state]).collect());
         let reads = slopes.iter().map(|row| nonzero(row).collect());
-        let groups = groups(states.len(), moves.chain(reads));
-        let influences = self.influences([&transition, &slopes], [&process_noise, &noise]);
+        let groups = groups(
+            states.len(),
+            moves.chain(reads).chain(process_noise.links()),
+        );
+        let variances = process_noise.variances(&mut self.graph);
+        let influences = self.influences([&transition, &slopes], [&variances, &noise]);
         let rooms = self.rooms(kalman, &influences);
         let mut covariance = self.covariance(
             block.states.to_vec(),

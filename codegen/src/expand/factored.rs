@@ -10,6 +10,7 @@ use super::Step;
 use super::covariance::{Covariance, Matrix};
 use super::curved::{Curved, Factor};
 use super::kalman::{Evidence, Update};
+use super::noise::ProcessNoise;
 use super::room::Beyond;
 use crate::graph::{Graph, Limit, Range, Relation, Value};
 use crate::program::Flag;
@@ -219,15 +220,17 @@ impl Step<'_> {
         &mut self,
         covariance: &mut Covariance,
         transition: &Matrix,
-        noise: &[Value],
+        noise: &ProcessNoise,
         curved: Option<Curved>,
     ) {
         let (graph, before) = (
             &mut self.graph,
             covariance.sources.take().unwrap_or_default(),
         );
-        let mut sources = before.with_formulas(graph, (transition, true), noise, curved.as_ref());
+        let mut sources =
+            before.with_formulas(graph, (transition, true), &noise.own, curved.as_ref());
         sources.rows.truncate(covariance.size());
+        (noise.shared.iter()).for_each(|column| sources.add_source(1.0.into(), |row| column[row]));
         let mut growths = vec![Value::ZERO; covariance.size()];
         for (i, room) in covariance.rooms.iter().enumerate() {
             if room.beyond == Beyond::Impossible {

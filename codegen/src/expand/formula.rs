@@ -1,10 +1,12 @@
 //! The spec's formulas as graph values, at given values of the states.
 
 use super::Step;
+use super::noise::noise_mark;
 use crate::graph::{Function, Limit, Name, Range, Relation, Value};
 use crate::refusal;
 use qestim_dsl::model::{Binary, Expr, ExprId, Reduction, Unary};
 use std::collections::BTreeSet;
+use std::f64::consts::{FRAC_PI_2, PI};
 
 /// No format spans more than this, and beyond it ranges soon stop being finite.
 const LARGEST: f64 = 1e60;
@@ -30,9 +32,18 @@ pub(super) struct Point {
     is_needed: Value,
     known: Vec<Option<Value>>,
     is_thawed: bool,
+    /// Whether the noises are marked, and not plain zeros.
+    has_noises: bool,
 }
 
 impl Point {
+    /// The same point, at which derivatives can be taken by the noises.
+    pub fn with_noises(mut self) -> Self {
+        self.known.fill(None);
+        self.has_noises = true;
+        self
+    }
+
     /// The same point, at which `frozen(x)` and `prev(x)` are `x`, slopes and all.
     pub fn thawed(mut self) -> Self {
         self.known.fill(None);
@@ -69,6 +80,7 @@ impl Step<'_> {
             is_needed: 1.0.into(),
             known: vec![None; self.model.nodes.len()],
             is_thawed: false,
+            has_noises: false,
         }
     }
 
@@ -159,7 +171,12 @@ impl Step<'_> {
             Expr::Variance(state) => point.variances[*state],
             Expr::Error(measurement) => point.errors[*measurement],
             Expr::Memory(memory) => self.memories[*memory].1,
-            Expr::Asleep => Value::ZERO,
+            Expr::Noise(noise) if point.has_noises => {
+                self.graph.marker(Value::ZERO, noise_mark(*noise))
+            }
+            Expr::Asleep | Expr::Noise(_) => Value::ZERO,
+            Expr::Wrap(x, circle) => self.graph.wrap(of(x), (*circle).into(), Limit::Exact),
+            Expr::Hypot(parts) => self.graph.hypot(&Vec::from_iter(parts.iter().map(of))),
             Expr::Every(_) | Expr::Turn { .. } if point.is_on_time => 1.0.into(),
             Expr::Every(period) => self.every(*period),
             Expr::Turn { size, .. } => self.turn(*size),
@@ -261,12 +278,34 @@ impl Step<'_> {
             Unary::Tanh => self.graph.apply(Function::Tanh, x),
             Unary::Sin => self.graph.sine(x, 0),
             Unary::Cos => self.graph.sine(x, 1),
+            Unary::Tan => self.tangent(x, operand),
+            Unary::Atan => self.graph.atan2(x, 1.0.into()),
+            Unary::Asin => self.graph.asin(x),
+            Unary::Acos => self.graph.asin(x).times(-1.0).plus(FRAC_PI_2),
+            Unary::Asinh => self.graph.asinh(x),
             Unary::Floor if range.magnitude() > LARGEST_WHOLE => {
                 self.report(refusal::too_large_to_floor(self.model, operand, range));
                 1.0.into()
             }
             Unary::Floor => self.graph.floor(x),
         }
+    }
+
+    fn tangent(&mut self, x: Value, operand: ExprId) -> Value {
+        let range = self.graph.range(x);
+        let branch = range.shifted(-PI * (range.middle() / PI).round());
+        if branch.magnitude() > FRAC_PI_2 - 1e-6 {
+            self.report(refusal::tangent_with_a_pole(self.model, operand, range));
+            return 1.0.into();
+        }
+        let x = x.plus(branch.lo - range.lo);
+        let (sine, cosine) = (self.graph.sine(x, 0), self.graph.sine(x, 1));
+        let cosines = Range::new(libm::cos(branch.magnitude()), 1.0);
+        let cosine = self.graph.clamp(cosine, cosines, Limit::Known);
+        let secant = self.graph.power(cosine, -1.0);
+        let tangent = self.graph.mul(sine, secant);
+        let tangents = Range::new(libm::tan(branch.lo), libm::tan(branch.hi));
+        self.graph.clamp(tangent, tangents, Limit::Known)
     }
 
     fn binary(&mut self, operator: Binary, a: Value, b: Value, second: ExprId) -> Value {
@@ -278,6 +317,7 @@ impl Step<'_> {
                 let reciprocal = self.power(b, -1.0, second);
                 return self.graph.mul(a, reciprocal);
             }
+            Binary::Atan2 => return self.graph.atan2(a, b),
             Binary::Min => return self.graph.min(a, b),
             Binary::Max => return self.graph.max(a, b),
             Binary::And => return self.graph.and(a, b),
@@ -293,6 +333,11 @@ impl Step<'_> {
     }
 
     fn power(&mut self, x: Value, exponent: f64, base: ExprId) -> Value {
+        if exponent < 0.0
+            && let Some(per_length) = self.graph.per_length(x)
+        {
+            return self.graph.power(per_length, -exponent);
+        }
         let range = self.graph.range(x);
         let clear_of_zero = range.lo > 0.0 || (range.hi < 0.0 && exponent.fract() == 0.0);
         let span = self.model.node(base).span;

@@ -62,7 +62,7 @@ impl Step<'_> {
                 slopes: read.iter().zip(&inflows).map(slope).collect(),
                 own: None,
             });
-            noises.push(noise.variance(graph, exponent, unit));
+            noises.push(noise.mantissa(graph, exponent, unit, 2));
             exponents.push(exponent);
         }
 

@@ -157,14 +157,7 @@ impl Step<'_> {
         measurements.iter().zip(expected).map(clue).collect()
     }
 
-    /// It is 0 for a state that has none, here and for a measurement below.
-    pub(super) fn process_noise(&mut self, states: &[usize], old: &mut Point) -> Vec<Value> {
-        let noise = |&state: &usize| {
-            (self.model.process_noise(state)).map_or(Value::ZERO, |it| self.variance(it, old))
-        };
-        states.iter().map(noise).collect()
-    }
-
+    /// It is 0 for a measurement that has none.
     pub(super) fn measurement_noise(
         &mut self,
         measurements: &[usize],
@@ -181,7 +174,7 @@ impl Step<'_> {
     }
 
     /// A sum of squares spans twice the octaves of what is squared, so it floats where it can.
-    fn variance(&mut self, formula: ExprId, at: &mut Point) -> Value {
+    pub(super) fn variance(&mut self, formula: ExprId, at: &mut Point) -> Value {
         let floats = std::mem::replace(&mut self.graph.floats, self.plan.form.is_factored());
         let variance = self.value(formula, at);
         self.graph.floats = floats;

@@ -17,17 +17,19 @@ impl Step<'_> {
             row.filter(|(j, entry)| *j != i && !entry.is_zero()).count() > 0
         };
         let linked: Vec<usize> = (0..states.len()).filter(correlated).collect();
+        let mut limited = linked.clone();
+        limited.retain(|&i| self.circle(slots[i]).is_none());
         let outside = |&i: &usize| self.graph.has_clamped(states[i], held[i]);
-        let outside: Vec<Value> = linked.iter().map(outside).collect();
+        let outside: Vec<Value> = limited.iter().map(outside).collect();
         let any_outside = self.graph.any(&outside);
 
         self.graph
             .begin_rare("A state has left its range: the others follow it back");
         let mut moved = states.to_vec();
         if covariance.sources.is_some() {
-            self.pull_back_floating(&linked, &mut moved, covariance);
+            self.pull_back_floating([&limited, &linked], &mut moved, covariance);
         } else {
-            (linked.iter()).for_each(|&i| self.pull_back(i, &mut moved, covariance));
+            (limited.iter()).for_each(|&i| self.pull_back(i, &mut moved, covariance));
         }
         for &i in &linked {
             moved[i] = self.clamp_state(slots[i], moved[i], Limit::Exact);
@@ -42,7 +44,7 @@ impl Step<'_> {
     /// The same pulls, of any size. Only the moves float, so the states keep their own low bits.
     fn pull_back_floating(
         &mut self,
-        linked: &[usize],
+        [limited, linked]: [&[usize]; 2],
         states: &mut [Value],
         covariance: &Covariance,
     ) {
@@ -52,7 +54,7 @@ impl Step<'_> {
             let held = graph.bounded(by, reach);
             graph.add(state, held)
         };
-        for &i in linked {
+        for &i in limited {
             // The limit is the one that fixed point can hold.
             let free = moved(&mut self.graph, i, states[i], moves[i]);
             let limit = self.clamp_state(covariance.slots[i], free, Limit::Exact);

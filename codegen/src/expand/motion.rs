@@ -23,8 +23,10 @@ pub struct Motion {
     pub slopes: Sparse<usize>,
     /// The Jacobian that a filter uses, less the identity.
     pub jacobian: Sparse<usize>,
-    /// Per state, its `Q`.
+    /// Per state, what a step adds to its variance.
     pub noises: Vec<usize>,
+    /// The same for the covariances.
+    pub shared_noises: Sparse<usize>,
     /// Whether a range holds a state back.
     pub is_held: usize,
     /// The outcome of each comparison and the segment of each table that the changes read.
@@ -47,8 +49,21 @@ pub fn motion(model: &Model) -> Result<Motion, Vec<Diagnostic>> {
         sloped.push(step.in_range(state, same, &mut thawed).0);
     }
     let states = step.all_states();
-    let noises = step.process_noise(&states, &mut old).into_iter();
-    let noises: Vec<Value> = noises.map(|it| step.graph.mul(it, share)).collect();
+    let noise = step.process_noise(&states, &mut old);
+    let mut added = |i: usize, j: usize| {
+        let whole = noise.covariance(&mut step.graph, i, j);
+        step.graph.mul(whole, share)
+    };
+    let noises: Vec<Value> = states.iter().map(|&i| added(i, i)).collect();
+    let mut shared = Sparse::new();
+    for link in noise.links() {
+        let pairs = link.iter().flat_map(|&i| link.iter().map(move |&j| (i, j)));
+        shared.extend(
+            pairs
+                .filter(|(i, j)| i < j)
+                .map(|(i, j)| ((i, j), added(i, j))),
+        );
+    }
     let (slopes, jacobian) = (
         step.jacobian(&sloped, &states),
         step.jacobian(&free, &states),
@@ -63,6 +78,10 @@ pub fn motion(model: &Model) -> Result<Motion, Vec<Diagnostic>> {
     let [changes, noises, branches] =
         [changes, noises, branches].map(|it| it.into_iter().map(&mut output).collect());
     let is_held = output(is_held);
+    let shared_noises = shared
+        .into_iter()
+        .map(|(at, it)| (at, output(it)))
+        .collect();
     let [mut slopes, mut jacobian] = [slopes, jacobian].map(|rows| {
         let size = rows.len();
         let entries = rows.concat().into_iter().enumerate();
@@ -84,6 +103,7 @@ pub fn motion(model: &Model) -> Result<Motion, Vec<Diagnostic>> {
         slopes,
         jacobian,
         noises,
+        shared_noises,
         is_held,
         branches,
     })
@@ -165,7 +185,12 @@ impl Step<'_> {
                     carried: carried(self.model, state),
                     done: BTreeMap::new(),
                 };
-                let change = self.less_state(next, &mut subtraction);
+                let mut change = self.less_state(next, &mut subtraction);
+                if self.model.may_leap()[next.0] {
+                    change = self
+                        .graph
+                        .difference(self.circle(state), change, Value::ZERO);
+                }
                 self.graph.mul(change, share)
             }),
             Dynamics::Continuous { rate, linear } => {
@@ -246,7 +271,7 @@ impl Step<'_> {
                 Range::new(own.min, own.max).contains(self.graph.range(next))
             }
         };
-        if stays {
+        if stays || own.wraps {
             return (change, Value::ZERO);
         }
         let [down, up] = [own.min, own.max].map(|end| point.states[state].times(-1.0).plus(end));

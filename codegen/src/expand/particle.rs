@@ -81,16 +81,23 @@ impl Step<'_> {
         for (&slot, state) in own.iter().zip(self.limit(&drawn, &covariance)) {
             self.graph.store(slot, state);
         }
-        let (weight_slot, weight) = self.weigh(domain, likelihood);
+        let (weight_slot, [log_weight, weight]) = self.weigh(domain, likelihood);
         self.judge_for_all(domain, &update.surprises);
 
-        let graph = &mut self.graph;
-        let weighted = |&slot: &usize| {
+        let (model, graph) = (self.model, &mut self.graph);
+        // On a circle, the others are seen from the likeliest particle.
+        let origin = |&slot: &usize| match (model.states[slot].wraps, graph.slots[slot].next) {
+            (true, Some(state)) => graph.of_best(domain, log_weight, state.into()),
+            _ => Value::ZERO,
+        };
+        let origins: Vec<Value> = own.iter().map(origin).collect();
+        let weighted = |(&slot, &origin): (&usize, &Value)| {
             let state = graph.reloaded(slot);
+            let state = graph.difference(model.states[slot].circle(), state, origin);
             let weighted = graph.mul(weight, state);
             graph.total(domain, weighted)
         };
-        let sums: Vec<Value> = own.iter().map(weighted).collect();
+        let sums: Vec<Value> = own.iter().zip(&origins).map(weighted).collect();
         let square = graph.mul(weight, weight);
         let (squares, total) = (graph.total(domain, square), graph.total(domain, weight));
 
@@ -107,15 +114,16 @@ impl Step<'_> {
         let role = (Role::Depleted(domain), self.block.loops.of_members());
         let (slot, _) = self.own_slot("depleted", Range::new(0.0, 1.0), 0.0, role);
         self.graph.store(slot, depleted);
-        let mean = |(&slot, &sum): (&usize, &Value)| {
+        let mean = |((&slot, &sum), &origin): ((&usize, &Value), &Value)| {
+            let mean = self.graph.mul(sum, share);
             let mean = self
                 .graph
-                .mul(sum, share)
+                .add(mean, origin)
                 .plus(self.graph.slots[slot].origin);
             let mean = self.clamp_state(slot, mean, Limit::Exact);
             self.name_state(slot, mean, self.state_name(slot, "mean"))
         };
-        let means: Vec<Value> = own.iter().zip(&sums).map(mean).collect();
+        let means: Vec<Value> = own.iter().zip(&sums).zip(&origins).map(mean).collect();
         for (&state, sum) in own
             .iter()
             .zip(self.spreads(domain, &means, &covariance, weight_slot))
@@ -226,9 +234,9 @@ impl Step<'_> {
         states.iter().enumerate().map(drawn).collect()
     }
 
-    /// The slot of the particle's weight, and the weight, in the second pass. Log weights are kept
+    /// The slot of the particle's weight, its logarithm in the first pass, and itself in the second. Log weights are kept
     /// as they are beside the greatest of them, which is subtracted when they are read.
-    fn weigh(&mut self, domain: usize, likelihood: Value) -> (usize, Value) {
+    fn weigh(&mut self, domain: usize, likelihood: Value) -> (usize, [Value; 2]) {
         self.graph.begin("Weigh");
         let relative = Range::new(Particles::LEAST_LOG_WEIGHT, 0.0);
         let (reach, loops) = (self.graph.range(likelihood), self.block.loops);
@@ -263,7 +271,7 @@ impl Step<'_> {
         let own = graph.clamp(own, relative, Limit::Exact);
         let weight = graph.apply(Function::Exp, own);
         graph.store(weight_slot, weight);
-        (weight_slot, weight)
+        (weight_slot, [new, weight])
     }
 
     /// Per state, the weighted sum of each particle's variance and squared distance from the mean.
@@ -279,7 +287,7 @@ impl Step<'_> {
         let weight = graph.reloaded(weight_slot);
         let spread = |((&slot, &mean), variance): ((&usize, &Value), Value)| {
             let state = graph.reloaded(slot).plus(graph.slots[slot].origin);
-            let distance = graph.sub(state, mean);
+            let distance = graph.difference(self.model.states[slot].circle(), state, mean);
             let square = graph.mul(distance, distance);
             let spread = graph.add(variance, square);
             let weighted = graph.mul(weight, spread);

@@ -43,7 +43,8 @@ pub fn linearised(model: &Model) -> Result<Graph, Vec<Diagnostic>> {
     ]
     .concat()
     .concat();
-    entries.extend(step.process_noise(&states, &mut old));
+    let noise = step.process_noise(&states, &mut old);
+    entries.extend([noise.own, noise.shared.concat()].concat());
     entries.extend(step.measurement_noise(&measurements, &mut end));
     for it in &model.measurements {
         let share = |it| step.on_time(it, &end).times(Schedule::of(model, it).share);
@@ -61,6 +62,8 @@ pub struct Linearisation {
     pub transition: Vec<Vec<f64>>,
     pub slopes: Vec<Vec<f64>>,
     pub process_noise: Vec<f64>,
+    /// Per `noise` and state, how far one standard deviation moves it.
+    pub shared_noise: Vec<Vec<f64>>,
     pub measurement_noise: Vec<f64>,
     /// Per measurement, the share of the steps in which its `when` holds.
     pub shares: Vec<f64>,
@@ -77,6 +80,7 @@ impl Linearisation {
             transition: (0..n).map(|_| row(n)).collect(),
             slopes: (0..m).map(|_| row(n)).collect(),
             process_noise: row(n),
+            shared_noise: model.noises.iter().map(|_| row(n)).collect(),
             measurement_noise: row(m),
             shares: row(m),
         }

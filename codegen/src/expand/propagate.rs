@@ -3,6 +3,7 @@
 use super::Step;
 use super::covariance::{Covariance, Matrix, OCTAVES};
 use super::curved::Curved;
+use super::noise::ProcessNoise;
 use crate::graph::{Graph, Limit, Normalised, Range, Value};
 
 /// What one step adds to a deviation is followed to this many times the largest that is kept.
@@ -92,13 +93,17 @@ impl Inflow {
         }
     }
 
-    /// As the mantissa of a variance.
-    pub fn variance(&self, graph: &mut Graph, exponent: Value, unit: f64) -> Value {
+    /// As the mantissa of a deviation or a variance, by the `power` that it was made with.
+    pub fn mantissa(&self, graph: &mut Graph, exponent: Value, unit: f64, power: i32) -> Value {
         if self.deviation == 0.0 {
             return Value::ZERO;
         }
-        let shift = self.shift(graph, exponent, unit).times(2.0);
-        graph.ldexp_within(self.factor.mantissa, shift, (INFLOW_REACH * unit).powi(2))
+        let shift = self.shift(graph, exponent, unit).times(power.into());
+        graph.ldexp_within(
+            self.factor.mantissa,
+            shift,
+            (INFLOW_REACH * unit).powi(power),
+        )
     }
 }
 
@@ -136,7 +141,7 @@ impl Step<'_> {
         &mut self,
         covariance: &mut Covariance,
         transition: &Matrix,
-        noise: &[Value],
+        noise: &ProcessNoise,
         mut curved: Option<Curved>,
     ) {
         if covariance.sources.is_some() {
@@ -144,17 +149,28 @@ impl Step<'_> {
         }
         let (graph, before) = (&mut self.graph, covariance.clone());
         let (mut rows, mut noises, mut floors) = (Vec::new(), Vec::new(), Vec::new());
+        let mut shared = Vec::new();
         for (i, slopes) in transition.iter().enumerate() {
             let (follow, unit) = (before.has_exponent(i), before.unit(i));
             let others = nonzero(slopes).filter(|&k| k != i && before.unit(k) > 0.0);
             let inflow = |k| (k, Inflow::of_state(graph, slopes[k], (&before, k), follow));
             let inflows: Vec<(usize, Inflow)> = others.map(inflow).collect();
-            let noise = Inflow::new(graph, noise[i], 2, follow);
+            let shares: Vec<Inflow> = noise
+                .shared
+                .iter()
+                .map(|it| Inflow::new(graph, it[i], 1, follow))
+                .collect();
+            let noise = Inflow::new(graph, noise.own[i], 2, follow);
             // The exponent rises first, so that what flows in cannot overflow the mantissa.
             let mut floor = Value::ZERO;
             if follow {
                 let bend = curved.as_ref().map(|it| it.inflow(graph, i));
-                let all = inflows.iter().map(|it| &it.1).chain([&noise]).chain(&bend);
+                let all = inflows
+                    .iter()
+                    .map(|it| &it.1)
+                    .chain([&noise])
+                    .chain(&shares)
+                    .chain(&bend);
                 floor = Inflow::exponent_for(graph, all, unit);
                 covariance.exponents[i] = graph.max(before.exponents[i], floor);
                 covariance.raise_lowest_exponent(graph, i, graph.range(floor).lo);
@@ -169,7 +185,12 @@ impl Step<'_> {
                 slopes: row,
                 own: Some(i),
             });
-            noises.push(noise.variance(graph, exponent, unit));
+            noises.push(noise.mantissa(graph, exponent, unit, 2));
+            shared.push(Vec::from_iter(
+                shares
+                    .iter()
+                    .map(|it| it.mantissa(graph, exponent, unit, 1)),
+            ));
             floors.push(floor);
             if let Some(curved) = &mut curved {
                 curved.scale(graph, i, exponent, INFLOW_REACH * unit);
@@ -184,6 +205,7 @@ impl Step<'_> {
             let mut terms = vec![rows[j].times(&mut self.graph, &half)];
             terms.extend(more.as_ref().map(|more| more[i][j]));
             terms.extend((i == j).then_some(noises[i]));
+            terms.push(self.graph.dot(&shared[i], &shared[j]));
             let predicted = self.graph.sum(terms);
             let predicted = self.graph.settled(predicted);
             self.graph

@@ -11,6 +11,8 @@ pub struct Rates {
     pub graph: Graph,
     /// The seconds of the step that `next` and `Q` are taken over: the longest.
     pub pace: f64,
+    /// Whether one `noise` moves several states.
+    pub shares_noise: bool,
     size: usize,
     hidden: Vec<bool>,
 }
@@ -56,7 +58,11 @@ pub fn rates(model: &Model) -> Result<Rates, Vec<Diagnostic>> {
     let pace = step.fix_period();
     let (states, mut old) = (step.all_states(), step.present_point());
     let size = states.len();
-    let noises = step.process_noise(&states, &mut old);
+    let noise = step.process_noise(&states, &mut old);
+    let (noises, shares_noise) = (
+        noise.variances(&mut step.graph),
+        noise.links().any(|it| it.len() > 1),
+    );
     let mut hidden = Vec::new();
     for (state, noise) in noises.into_iter().enumerate() {
         let rate = match model.states[state].dynamics {
@@ -77,6 +83,7 @@ pub fn rates(model: &Model) -> Result<Rates, Vec<Diagnostic>> {
     Ok(Rates {
         graph: step.formulas()?,
         pace,
+        shares_noise,
         size,
         hidden,
     })

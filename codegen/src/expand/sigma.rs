@@ -8,10 +8,11 @@
 use super::covariance::{Covariance, LEAST_VARIANCE, Matrix};
 use super::curved::{Curved, Factor, reach_squared};
 use super::kalman::{Evidence, groups};
+use super::noise::ProcessNoise;
 use super::room::Room;
 use super::{Point, Step};
 use crate::graph::{Dependence, Limit, Range, Value};
-use qestim_dsl::model::{Kalman, SigmaPoints};
+use qestim_dsl::model::{Circle, Kalman, Measurement, SigmaPoints, State};
 
 /// As a share of its variance.
 const LEAST_PIVOT: f64 = 1.0 / (1 << 14) as f64;
@@ -41,7 +42,14 @@ impl<'m> Step<'m> {
         self.decide(measurements, &mut shared);
         let factor = self.cholesky(covariance);
         let reading: Formula = &|step, at, point| step.expected(measurements[at], point);
-        let read = self.transform(states, factor, points, measurements.len(), reading, false);
+        let read = self.transform(
+            states,
+            factor,
+            points,
+            &self.leaps_of_readings(),
+            reading,
+            false,
+        );
         let clues = self.clues(&read.means, &mut shared);
         let noise = self.measurement_noise(measurements, &mut predicted);
         Evidence::new(clues, read.slopes, noise, Some(read.curved))
@@ -62,7 +70,7 @@ impl<'m> Step<'m> {
         self.reset_if_lost(&mut covariance, &kalman.initial_variance);
         let factor = self.cholesky(&mut covariance);
         let next: Formula = &|step, at, point| step.advance_state(own[at], point);
-        let moved = self.transform(&centre, factor, points, own.len(), next, true);
+        let moved = self.transform(&centre, factor, points, &self.leaps_of_states(), next, true);
         let states = self.clamp_states(own, &moved.means, "predicted");
 
         self.graph.begin("Predict the covariance");
@@ -75,16 +83,19 @@ impl<'m> Step<'m> {
         &mut self,
         kalman: &Kalman,
         old: &mut Point,
-        process_noise: &[Value],
+        process_noise: &ProcessNoise,
     ) -> (Vec<Room>, Vec<usize>) {
         let (own, measurements) = (self.block.states, self.block.measurements);
         let (next, readings) = (self.advance(own, old), self.all_expected(measurements, old));
         let (size, noise) = (next.len(), self.measurement_noise(measurements, old));
         let slopes = [self.jacobian(&next, own), self.jacobian(&readings, own)];
-        let mut influences = self.influences([&slopes[0], &slopes[1]], [process_noise, &noise]);
-        let mut links = Vec::new();
+        let variances = process_noise.variances(&mut self.graph);
+        let mut influences = self.influences([&slopes[0], &slopes[1]], [&variances, &noise]);
+        let mut links: Vec<Vec<usize>> = process_noise.links().collect();
+        let circles = [self.leaps_of_states(), self.leaps_of_readings()].concat();
         for (at, &formula) in next.iter().chain(&readings).enumerate() {
-            let dependence = self.graph.dependence(formula, own);
+            let dependence =
+                self.dependence(formula, circles[at], Some(at).filter(|&it| it < size));
             for state in (0..size).filter(|&it| dependence[it] == Dependence::Curved) {
                 match influences.transition.get_mut(at) {
                     Some(row) => row[state] = Range::around_zero(f64::INFINITY),
@@ -96,6 +107,40 @@ impl<'m> Step<'m> {
         }
         let groups = groups(size, links.into_iter());
         (self.rooms(kalman, &influences), groups)
+    }
+
+    /// Per state of the block, its circle if its formula may leap by a turn between points.
+    fn leaps_of_states(&self) -> Vec<Option<Circle>> {
+        let (may_leap, states) = (self.model.may_leap(), self.block.states.iter());
+        let circle = |it: &State| {
+            it.circle()
+                .filter(|_| it.dynamics.formula().is_some_and(|it| may_leap[it.0]))
+        };
+        states.map(|&it| circle(&self.model.states[it])).collect()
+    }
+
+    fn leaps_of_readings(&self) -> Vec<Option<Circle>> {
+        let (may_leap, readings) = (self.model.may_leap(), self.block.measurements.iter());
+        let circle = |it: &Measurement| it.circle.filter(|_| may_leap[it.predicted.0]);
+        readings
+            .map(|&it| circle(&self.model.measurements[it]))
+            .collect()
+    }
+
+    /// The short way round depends on all that a formula reads, and on the state that it moves.
+    fn dependence(
+        &self,
+        value: Value,
+        circle: Option<Circle>,
+        moved: Option<usize>,
+    ) -> Vec<Dependence> {
+        let mut each = self.graph.dependence(value, self.block.states);
+        for (state, it) in each.iter_mut().enumerate().filter(|_| circle.is_some()) {
+            if *it == Dependence::Linear || moved == Some(state) {
+                *it = Dependence::Curved;
+            }
+        }
+        each
     }
 
     /// Columns that no curved formula needs are dead code, and cost nothing.
@@ -166,18 +211,18 @@ impl<'m> Step<'m> {
         centre: &[Value],
         factor: Factor,
         points: SigmaPoints,
-        count: usize,
+        circles: &[Option<Circle>],
         formula: Formula<'_, 'm>,
         carries_own: bool,
     ) -> Transformed {
-        let size = centre.len();
+        let (size, count) = (centre.len(), circles.len());
         let (square, mut at_centre) = (reach_squared(points, size), self.point(centre));
         let zeros = vec![vec![Value::ZERO; size]; count];
         let (mut means, mut shifts) = (Vec::new(), Vec::new());
         let (mut slopes, mut odd, mut even) = (zeros.clone(), zeros.clone(), zeros);
         for row in 0..count {
             let middle = formula(self, row, &mut at_centre);
-            let dependence = self.graph.dependence(middle, self.block.states);
+            let dependence = self.dependence(middle, circles[row], carries_own.then_some(row));
             let curved = |state: usize| dependence[state] == Dependence::Curved;
             for state in (0..size).filter(|&state| !curved(state)) {
                 slopes[row][state] = self.graph.derivative(middle, self.block.states[state]);
@@ -202,8 +247,17 @@ impl<'m> Step<'m> {
                         .map(|it| self.graph.add(centre[it], step(it)))
                         .collect();
                     let mut point = self.point(&states);
-                    formula(self, row, &mut point)
+                    let value = formula(self, row, &mut point);
+                    if circles[row].is_none() {
+                        return value;
+                    }
+                    // From here on it is measured from the middle.
+                    let own = if carried { step(row) } else { Value::ZERO };
+                    let near = self.graph.add(middle, own);
+                    let further = self.graph.difference(circles[row], value, near);
+                    self.graph.add(own, further)
                 });
+                let middle = circles[row].map_or(middle, |_| Value::ZERO);
                 let (half, own) = (
                     0.5 / square.sqrt(),
                     if carried { column[row] } else { Value::ZERO },

@@ -1,6 +1,7 @@
 //! Builds arithmetic, folding constants, zeros and ones on the way.
 
 use super::{Function, Graph, Limit, NodeId, Op, Range, Value};
+use qestim_dsl::model::Circle;
 use std::f64::consts::TAU;
 
 /// A sum of constants that is this small beside its terms is a rounding residue of zero.
@@ -141,6 +142,12 @@ impl Graph {
             (Some(factor), _) => b.times(factor),
             (_, Some(factor)) => a.times(factor),
             _ => {
+                if let Some(share) = self
+                    .share_of_length(a, b)
+                    .or_else(|| self.share_of_length(b, a))
+                {
+                    return share;
+                }
                 let ((a, a_scale), (b, b_scale)) = (self.factored(a), self.factored(b));
                 let product = self.insert(Op::Mul, vec![a.min(b), a.max(b)]);
                 product.times(a_scale * b_scale)
@@ -243,10 +250,32 @@ impl Graph {
     pub fn sine(&mut self, x: Value, quarters: u8) -> Value {
         let mut angle = x;
         if self.range(x).width() > 2.0 * TAU {
-            let turns = self.exact(x.times(1.0 / TAU));
-            angle = self.insert(Op::Wrap, vec![turns]).times(TAU);
+            let turns = x.times(1.0 / TAU);
+            angle = self
+                .wrap(turns, Range::new(0.0, 1.0), Limit::Known)
+                .times(TAU);
         }
         self.apply(Function::Sine(quarters), angle)
+    }
+
+    pub fn wrap(&mut self, x: Value, circle: Range, limit: Limit) -> Value {
+        let range = self.range(x);
+        if let Some(x) = x.constant() {
+            return circle.wrap(x).into();
+        }
+        if circle.contains(range) && range.hi < circle.hi {
+            return x;
+        }
+        let x = self.exact(x);
+        self.insert(Op::Wrap(circle, limit), vec![x])
+    }
+
+    /// `a - b`, the short way round if they lie on a circle.
+    pub fn difference(&mut self, circle: Option<Circle>, a: Value, b: Value) -> Value {
+        let difference = self.sub(a, b);
+        circle.map_or(difference, |it| {
+            self.wrap(difference, it.of_differences().into(), Limit::Exact)
+        })
     }
 
     /// `a * b / c * 2^exponent` for a positive `c`, compact rather than fast.

@@ -62,7 +62,7 @@ impl Graph {
     }
 
     fn is_array(&self, slot: usize) -> bool {
-        self.slots[slot].loops.members.is_some()
+        (self.slots.get(slot)).is_some_and(|it| it.loops.members.is_some())
     }
 
     /// Has `value` differentiated as a whole. The root or logarithm in it has a slope with a pole
@@ -110,12 +110,15 @@ impl Graph {
         if let Some(power) = self.powers.get(&node) {
             return std::slice::from_ref(&power.base);
         }
+        if let Some(polar) = self.polars.get(&node) {
+            return &polar.operands;
+        }
         let args = &self[node].args;
         match self[node].op {
             Op::Select | Op::Best(_) => &args[1..],
             Op::Ldexp(_) => &args[..1],
             Op::Sum { .. } | Op::Mul | Op::Clamp(..) | op::extreme!() => args,
-            Op::Apply(_) | Op::Wrap | Op::Total(_) | Op::Greatest(_) => args,
+            Op::Apply(_) | Op::Wrap(..) | Op::Total(_) | Op::Greatest(_) => args,
             op::leaf!() | op::condition!() | op::whole!() | Op::Pick(_) | op::mark!() => &[],
             // A filter's own algebra and the simplifier make these, after all slopes are taken.
             Op::Smooth(_) | Op::Mantissa(_) | Op::Ratio(_) | Op::Settled => &[],
@@ -135,6 +138,9 @@ impl Graph {
             let outer = self.power(base.into(), exponent - 1.0);
             return self.mul(outer.times(factor * exponent), slopes[0]);
         }
+        if let Some(polar) = self.polars.get(&node).cloned() {
+            return self.slope_of_polar(&polar, &slopes);
+        }
         let args: Vec<Value> = self[node].args.iter().map(|&arg| arg.into()).collect();
         match self[node].op.clone() {
             Op::Marker { state: own, slope } if own == state => slope.into(),
@@ -146,7 +152,7 @@ impl Graph {
                     .map(|(slope, by)| slope.times(by)),
             ),
             Op::Mul => self.dot(&slopes, &[args[1], args[0]]),
-            Op::Clamp(_, Limit::Known) | Op::Wrap => slopes[0],
+            Op::Clamp(_, Limit::Known) | Op::Wrap(..) => slopes[0],
             Op::Clamp(..) => {
                 let held = self.has_clamped(args[0], node.into());
                 self.select(held, Value::ZERO, slopes[0])

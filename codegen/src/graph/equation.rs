@@ -178,7 +178,10 @@ impl Graph {
             Op::Sign => call("sign"),
             Op::Not => call("not"),
             Op::Select => call("choose"),
-            Op::Wrap => call("fraction"),
+            Op::Wrap(circle, _) => {
+                let ends = [circle.lo, circle.hi].map(|end| number(end, DIGITS));
+                Term::call("wrap", [args[0].bare()].into_iter().chain(ends))
+            }
             Op::Segment(_) => call("segment"),
             Op::Cell { .. } => call("cell"),
             Op::Pick(_) => call("entry"),

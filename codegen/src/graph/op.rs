@@ -33,8 +33,8 @@ pub enum Op {
     Apply(Function),
     /// Several smooth operations on one value, fused to become one table.
     Smooth(Rc<Curve>),
-    /// The fractional part.
-    Wrap,
+    /// The same point on this circle. A `Known` one only keeps a table short.
+    Wrap(Range, Limit),
     /// How many of these knots lie at or below the operand.
     Segment(Vec<f64>),
     /// `first * columns + second`, of two segments.
@@ -198,8 +198,8 @@ impl Op {
         match self {
             Op::Sum { weights, .. } => weights[operand] == 1.0,
             Op::Select => operand > 0,
-            Op::Clamp(..) | Op::Settled => true,
-            Op::Mul | Op::Wrap | leaf!() | condition!() | whole!() | function!() => false,
+            Op::Clamp(..) | Op::Wrap(..) | Op::Settled => true,
+            Op::Mul | leaf!() | condition!() | whole!() | function!() => false,
             extreme!() | rescaling!() | across_loops!() | mark!() => false,
         }
     }

@@ -42,7 +42,7 @@ impl Graph {
             for id in self.ids().filter(|id| path[id.0]) {
                 let args = &self[id].args;
                 predicted[id.0] = holds
-                    || matches!(self[id].op, Op::Clamp(_, Limit::Flagged(_)))
+                    || matches!(self[id].op, Op::Clamp(_, Limit::Flagged(_)) | Op::Wrap(..))
                     || args.iter().any(|arg| predicted[arg.0]);
                 if let (Op::Sum { weights, .. }, true) =
                     (&mut graph.nodes[id.0].op, predicted[id.0])

@@ -1,6 +1,7 @@
 //! The range of each node. Ranges steer the choice of formats; the proof does not rest on them.
 
 use super::{Graph, NodeId, Op, Value, op};
+use qestim_dsl::model::Circle;
 use std::rc::Rc;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -72,6 +73,12 @@ impl Range {
         x.max(self.lo).min(self.hi)
     }
 
+    /// The same point as `x`, if this is a circle.
+    pub fn wrap(self, x: f64) -> f64 {
+        let (low, high) = (self.lo, self.hi);
+        Circle { low, high }.wrap(x)
+    }
+
     pub fn clamped(self, bounds: Self) -> Self {
         Self::new(bounds.nearest(self.lo), bounds.nearest(self.hi))
     }
@@ -95,6 +102,12 @@ impl Range {
 
     fn absolute(self) -> Self {
         Self::new(self.least_magnitude(), self.magnitude())
+    }
+}
+
+impl From<Circle> for Range {
+    fn from(circle: Circle) -> Self {
+        Self::new(circle.low, circle.high)
     }
 }
 
@@ -170,7 +183,8 @@ fn interval(op: &Op, args: &[NodeId], arg: impl Fn(usize) -> Range) -> Range {
         Op::Max => Range::new(arg(0).lo.max(arg(1).lo), arg(0).hi.max(arg(1).hi)),
         Op::Abs => arg(0).absolute(),
         Op::Sign => Range::around_zero(1.0),
-        op::condition!() | Op::Wrap => Range::new(0.0, 1.0),
+        op::condition!() => Range::new(0.0, 1.0),
+        Op::Wrap(circle, _) => *circle,
         Op::Select => arg(1).hull(arg(2)),
         Op::Best(_) => arg(1),
         Op::Floor(_) => Range::new(arg(0).lo.floor(), arg(0).hi.floor()),

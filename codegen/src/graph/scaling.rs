@@ -123,7 +123,7 @@ impl Graph {
             Op::Sum { .. } | Op::Clamp(..) | Op::Min | Op::Max | Op::Abs | Op::Select => follows,
             Op::Marker { .. } | Op::Frozen | Op::Settled => follows,
             Op::Input(_) | Op::Clamped | Op::Sign | Op::Compare(..) => false,
-            Op::And | Op::Or | Op::Not | Op::Smooth(_) | Op::Wrap => false,
+            Op::And | Op::Or | Op::Not | Op::Smooth(_) | Op::Wrap(..) => false,
             Op::Segment(_) | Op::Cell { .. } | Op::Pick(_) => false,
             Op::Ldexp(_) | Op::Octave(_) | Op::Mantissa(_) | Op::Ratio(_) => false,
             Op::Generator | Op::Draw | Op::Total(_) | Op::Greatest(_) | Op::Best(_) => false,

@@ -80,7 +80,7 @@ impl Graph {
                 }
                 Op::Mul => Some(CurveStep::Mul(operand(0), operand(1))),
                 Op::Apply(function) => Some(CurveStep::Apply(function.clone(), operand(0))),
-                Op::Smooth(_) | Op::Pick(_) | Op::Clamp(..) | Op::Select | Op::Wrap => None,
+                Op::Smooth(_) | Op::Pick(_) | Op::Clamp(..) | Op::Select | Op::Wrap(..) => None,
                 Op::Settled | op::leaf!() | op::condition!() | op::whole!() => None,
                 op::extreme!() | op::rescaling!() | op::across_loops!() | op::mark!() => None,
             }
@@ -186,7 +186,8 @@ impl Graph {
             Op::Select => self.select(args[0], args[1], args[2]),
             Op::Apply(function) => self.apply(function.clone(), args[0]),
             Op::Smooth(curve) if args[0].node.is_none() => curve.at(args[0].offset).into(),
-            Op::Smooth(_) | Op::Wrap | Op::Generator | Op::Draw | Op::Reloaded(_) => {
+            Op::Wrap(circle, limit) => self.wrap(args[0], *circle, *limit),
+            Op::Smooth(_) | Op::Generator | Op::Draw | Op::Reloaded(_) => {
                 self.applied(node.op.clone(), args[0], node.range)
             }
             Op::Total(domain) => self.total(*domain, args[0]),

@@ -90,7 +90,7 @@ impl<'a> Tape<'a> {
                 Op::Select => values[operands[first + 2]],
                 Op::Apply(function) => function.at(a),
                 Op::Smooth(curve) => curve.at(a),
-                Op::Wrap => a - a.floor(),
+                Op::Wrap(circle, _) => circle.wrap(a),
                 Op::Segment(knots) => knots.partition_point(|&knot| knot <= a) as f64,
                 Op::Cell { columns } => a * *columns as f64 + b,
                 Op::Pick(entries) => entries[a as usize],
@@ -200,7 +200,7 @@ impl<'a> Tape<'a> {
                 Op::Total(domain) => slopes[first] = self.graph.domains[*domain].count as f64,
                 Op::Best(_) => slopes[first + 1] = 1.0,
                 Op::Reloaded(_) | Op::Greatest(_) => slopes[first] = 1.0,
-                Op::Wrap | Op::Marker { .. } | Op::Frozen | Op::Settled => slopes[first] = 1.0,
+                Op::Wrap(..) | Op::Marker { .. } | Op::Frozen | Op::Settled => slopes[first] = 1.0,
                 op::leaf!() | op::condition!() | op::whole!() | Op::Pick(_) => {}
             }
         }

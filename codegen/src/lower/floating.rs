@@ -84,7 +84,9 @@ impl Lowering<'_> {
                 return Some(Lowered::Number(Fixed { reg, lsb: 1.0 }.into()));
             }
             // These take their operands in a fixed format.
-            Op::Input(_) | Op::And | Op::Or | Op::Not | Op::Smooth(_) | Op::Wrap => return None,
+            Op::Input(_) | Op::And | Op::Or | Op::Not | Op::Smooth(_) | Op::Wrap(..) => {
+                return None;
+            }
             Op::Segment(_) | Op::Cell { .. } | Op::Pick(_) => return None,
             Op::Ldexp(_) | Op::Octave(_) | Op::Mantissa(_) | Op::Ratio(_) => return None,
             Op::Generator | Op::Draw | op::across_loops!() => return None,

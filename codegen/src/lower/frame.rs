@@ -1,14 +1,14 @@
 //! What a step has in either arithmetic: its ports, its slots, its timers and its random draws.
 
 use super::resample;
-use crate::graph::{self, Graph, Role};
+use crate::graph::{self, Graph, Relation, Role};
 use crate::members::{first, shapes};
 use crate::program::{Binary, Flag, Place, Port, Program, Slot, Storage};
 use crate::refusal::quantity;
 use crate::ssa::{Bounds, Emitted, Instruction, Label, Reg, Ssa};
 use crate::{Options, soft_float};
 use qestim_dsl::Model;
-use qestim_dsl::model::{Input, Particles, Period, Shape};
+use qestim_dsl::model::{Expr, Input, Particles, Period, Shape};
 
 /// The count of each input, clamped to its range.
 pub fn read_inputs(ssa: &mut Ssa, model: &Model, graph: &Graph) -> Vec<Reg> {
@@ -30,7 +30,10 @@ pub fn read_inputs(ssa: &mut Ssa, model: &Model, graph: &Graph) -> Vec<Reg> {
             raw = ssa.select(missing, harmless, raw);
         }
         let range = Bounds::new(input.min.into(), input.max.into());
-        let reg = ssa.clamp(raw, range, Some(Flag::InputRange));
+        let reg = match input.turn() {
+            Some(turn) => onto_circle(ssa, raw, range, turn),
+            None => ssa.clamp(raw, range, Some(Flag::InputRange)),
+        };
         let note = format!("lsb {}", input.counts.written);
         ssa.kept.push(reg);
         ssa.label(reg, Label::named(&input.name, Some(note)))
@@ -38,6 +41,26 @@ pub fn read_inputs(ssa: &mut Ssa, model: &Model, graph: &Graph) -> Vec<Reg> {
     let counts = model.inputs.iter().enumerate().map(read).collect();
     ssa.items.iter_mut().for_each(|it| it.reads_input = true);
     counts
+}
+
+/// As [`Input::held`] does it.
+fn onto_circle(ssa: &mut Ssa, count: Reg, range: Bounds, turn: i64) -> Reg {
+    let near = Bounds::new(range.lo - turn, range.hi + turn);
+    let near = ssa.clamp(count, near, Some(Flag::InputRange));
+    if range.lo == 0 && range.hi + 1 == turn && turn.count_ones() == 1 {
+        return ssa.low_bits(near, turn.ilog2());
+    }
+    let (below, above) = (
+        ssa.compare_with(Binary::Less, near, range.lo),
+        ssa.compare_with(Binary::Greater, near, range.hi),
+    );
+    // These clamps never act, and show the intervals where each arm lies.
+    let [raised, lowered, inside] = [turn, -turn, 0].map(|by| {
+        let own = ssa.clamp(near, Bounds::new(range.lo - by, range.hi - by), None);
+        ssa.with(Binary::Add, own, by)
+    });
+    let not_below = ssa.select(above, lowered, inside);
+    ssa.select(below, raised, not_below)
 }
 
 /// An `i32` for one of the graph's slots.
@@ -108,9 +131,22 @@ pub fn write_output(
     ssa: &mut Ssa,
     (model, graph): (&Model, &Graph),
     index: usize,
-    count: Reg,
+    mut count: Reg,
 ) -> Port {
     let (output, port) = (&model.outputs[index], first(shapes!(model.outputs), index));
+    // A value just short of a whole turn rounds up to it, which is the start again.
+    if let (Some(circle), Expr::State(_) | Expr::Wrap(..)) =
+        (output.circle, &model.node(output.value).expr)
+    {
+        let [start, end] = [circle.low, circle.high].map(|it| i64::from(output.counts.nearest(it)));
+        if Relation::Equal.holds(output.counts.to_si(end as i32), circle.high) && start < end {
+            let (is_round, start) = (
+                ssa.compare_with(Binary::GreaterOrEqual, count, end),
+                ssa.int(start),
+            );
+            count = ssa.select(is_round, start, count);
+        }
+    }
     ssa.store(
         Place::Output(port),
         graph.known_loops(output.shape.size()),

@@ -1,11 +1,11 @@
-//! Clamps, comparisons and choices.
+//! Clamps, circles, comparisons and choices.
 
 use super::Lowering;
-use super::fixed::{Fixed, Known, Number, finest_lsb, nearest_count};
+use super::fixed::{Fixed, Known, Number, finest_lsb, nearest_count, octaves};
 use super::sum::Goal;
 use crate::graph::{Range, Relation};
-use crate::program::Flag;
-use crate::ssa::{Bounds, Reg};
+use crate::program::{Binary, Flag};
+use crate::ssa::{Bounds, MOST, Reg};
 
 /// A known bound is enforced if the interval is this many times wider.
 const WORTH_A_CLAMP: f64 = 3.0;
@@ -38,6 +38,34 @@ impl Lowering<'_> {
             reg: self.ssa.clamp(x.reg, to, flag),
             ..x
         }
+    }
+
+    /// A whole turn is a power of two of counts, so a mask goes round.
+    pub(super) fn wrap(&mut self, x: Number, circle: Range, goal: Goal) -> Fixed {
+        let x = self.single(x, Goal::new(goal.class, goal.weight));
+        let most_bits = if circle.lo == 0.0 { 31 } else { 30 };
+        let x = self.shifted(x, x.lsb.max(libm::ldexp(circle.width(), -most_bits)), false);
+        let bits = octaves(circle.width() / x.lsb).max(0).unsigned_abs();
+        let first = (circle.lo / x.lsb - 1e-6).ceil() as i64;
+        let mut reg = x.reg;
+        if self.bounds(x).hi + (1 << bits) > MOST {
+            reg = self.ssa.low_bits(reg, bits);
+        }
+        reg = self
+            .ssa
+            .with(Binary::Add, reg, (-first).rem_euclid(1 << bits));
+        reg = self.ssa.low_bits(reg, bits);
+        // A circle far from zero must give up bits to hold its place.
+        let lsb = x.lsb.max(finest_lsb(x.lsb, circle.magnitude(), 0));
+        let along = self.shifted(
+            Fixed { reg, ..x },
+            if first == 0 { x.lsb } else { lsb },
+            false,
+        );
+        let reg = self
+            .ssa
+            .with(Binary::Add, along.reg, first >> octaves(along.lsb / x.lsb));
+        Fixed { reg, ..along }
     }
 
     /// Narrows a value that is known to lie in `to`, if that is worth it. Clamping the largest
@@ -128,14 +156,14 @@ impl Lowering<'_> {
         let wanted = goal
             .lsb
             .unwrap_or(needed(&pair[0]).min(needed(&pair[1])).min(finest * 2e9));
-        let lsb = libm::ldexp(finest, super::fixed::octaves(wanted / finest).max(0));
+        let lsb = libm::ldexp(finest, octaves(wanted / finest).max(0));
         pair.map(|number| self.at_lsb(number, lsb, goal))
     }
 
     /// `number` at exactly `lsb`, cut off at the ends of `i32` should its interval reach them.
     pub(super) fn at_lsb(&mut self, number: Number, lsb: f64, goal: Goal) -> Fixed {
         let x = self.single(number, Goal::at(lsb, goal.weight));
-        let most = crate::ssa::MOST >> super::fixed::octaves(x.lsb / lsb).clamp(0, 31);
+        let most = MOST >> octaves(x.lsb / lsb).clamp(0, 31);
         let reg = self.ssa.clamp(x.reg, Bounds::new(-most, most), None);
         self.shifted(Fixed { reg, ..x }, lsb, false)
     }

@@ -1,6 +1,6 @@
 //! Lowers one node of the graph.
 
-use super::fixed::{Fixed, Known, Number, Source, finest_lsb, octaves};
+use super::fixed::{Fixed, Known, Number, Source, finest_lsb};
 use super::product::Factor;
 use super::sum::{Goal, Term};
 use super::{Lowered, Lowering, frame};
@@ -107,15 +107,9 @@ impl Lowering<'_> {
                 let x = self.fixed(args[0]);
                 self.table(&|x| curve.at(x), x, self.domain(args[0], x), goal)
             }
-            Op::Wrap => {
-                let turns = self.number(args[0]);
-                let turns = self.single(turns, Goal::new(1.0, goal.weight));
-                let fraction_bits = (-octaves(turns.lsb)).clamp(0, 31).unsigned_abs();
-                Fixed {
-                    reg: self.ssa.low_bits(turns.reg, fraction_bits),
-                    ..turns
-                }
-                .into()
+            Op::Wrap(circle, _) => {
+                let x = self.number(args[0]);
+                self.wrap(x, *circle, goal).into()
             }
             Op::Segment(knots) => {
                 let x = self.fixed(args[0]);

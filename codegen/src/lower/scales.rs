@@ -164,7 +164,8 @@ fn given(graph: &Graph, id: NodeId) -> Option<Linear> {
         }
         Op::Slot(slot) if !graph.slots[slot].role.is_whole() => None,
         Op::Sum { .. } | Op::Min | Op::Max | Op::Select | op::function!() => None,
-        Op::Wrap | op::leaf!() | op::condition!() | op::whole!() => Some(Linear::is(id, 1.0)),
+        Op::Wrap(circle, _) => Some(Linear::is(id, circle.width())),
+        op::leaf!() | op::condition!() | op::whole!() => Some(Linear::is(id, 1.0)),
     }
 }
 
@@ -174,7 +175,7 @@ fn wished(graph: &Graph, weights: &Weights, id: NodeId) -> Vec<(f64, Linear)> {
     let same = |other: &NodeId| (f64::INFINITY, Linear::follows(id, *other, 1.0));
     match &node.op {
         Op::Slot(slot) => graph.slots[*slot].next.iter().map(same).collect(),
-        Op::Min | Op::Max | Op::Wrap => node.args.iter().map(same).collect(),
+        Op::Min | Op::Max | Op::Wrap(..) => node.args.iter().map(same).collect(),
         _ if matches!(node.op, Op::Floor(_) | Op::Countdown(_) | Op::IsMember(_)) => {
             node.args.iter().map(same).collect()
         }

@@ -78,7 +78,7 @@ impl Usage {
                         false
                     }
                     Op::Select => at > 0,
-                    Op::Mul | Op::Wrap | Op::Settled | op::leaf!() | op::condition!() => false,
+                    Op::Mul | Op::Wrap(..) | Op::Settled | op::leaf!() | op::condition!() => false,
                     op::whole!() | op::function!() | op::extreme!() | op::rescaling!() => false,
                     op::across_loops!() | op::mark!() => false,
                 };

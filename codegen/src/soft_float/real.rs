@@ -2,6 +2,7 @@
 //! the integers are, and are never infinite or subnormal.
 
 use super::arithmetic::Operation;
+use crate::graph::Range;
 use crate::program::build::{choice, op};
 use crate::program::{Binary, Expr, Unary, encode};
 use std::ops::{Add, Mul, Neg, Sub};
@@ -89,6 +90,12 @@ impl Real {
             Self::Known(value) => value.abs().into(),
             Self::Computed(expr) => Self::Computed(Expr::Unary(Unary::Abs, Box::new(expr))),
         }
+    }
+
+    /// The same point on a circle. It must be a local or a constant.
+    pub fn wrapped(self, circle: Range) -> Self {
+        let turns = (self.clone() - circle.middle()) * (1.0 / circle.width());
+        self - Self::of_whole(turns.whole()) * circle.width()
     }
 
     pub fn reciprocal(self) -> Self {

@@ -1,7 +1,7 @@
 //! Loops of a routine over the members of arrays, and over particles.
 
 use super::writer::Writer;
-use crate::graph::{Loops, Role};
+use crate::graph::{Loops, Range, Role};
 use crate::program::build::{op, read, with};
 use crate::program::{Binary, Expr};
 use crate::soft_float::{Real, real};
@@ -63,11 +63,25 @@ impl Writer<'_> {
         };
         let name = format!("{}_total", self.slot_name(slot));
         let total = self.variable(&name, Real::ZERO);
+        // On a circle, the others are seen from the first particle.
+        let first = self.wraps(slot).then(|| {
+            let at_hand = std::mem::replace(&mut self.particle, Expr::Int(0));
+            let first = self.load(slot);
+            self.particle = at_hand;
+            first
+        });
+        let differences = Range::around_zero(self.graph.slots[slot].range.width() / 2.0);
         self.per_particle(slot, |writer| {
-            let own = writer.load(slot);
+            let mut own = writer.load(slot);
+            if let Some(first) = &first {
+                own = writer.keep("apart", own - first).wrapped(differences);
+            }
             writer.assign(total, real(total) + own);
         });
-        real(total) * (1.0 / count as f64)
+        self.on_circle(
+            slot,
+            real(total) * (1.0 / count as f64) + first.unwrap_or(Real::ZERO),
+        )
     }
 
     /// Once the particles of a state have been changed, other blocks must see that.

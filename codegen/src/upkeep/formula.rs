@@ -203,7 +203,7 @@ impl Writer<'_> {
             Op::Select => Real::select(expr(0), real(1), real(2)),
             Op::Apply(function) => self.function(function, real(0)),
             Op::Smooth(curve) => self.curve(&curve.steps, real(0)),
-            Op::Wrap => real(0) - Real::of_whole((real(0) - 0.5).whole()),
+            Op::Wrap(circle, _) => real(0).wrapped(*circle),
             Op::Pick(entries) => self.look_up("entries", entries, expr(0)),
             Op::Ldexp(_) => real(0) * Real::of_count(Expr::Int(1), 1.0, real(1).whole()),
             Op::Ratio(_) => {

@@ -60,7 +60,14 @@ impl Subject<'_> {
         }
         let doc = "Accounts for a time without steps, in which the inputs stayed as given. It only predicts: \
                    states drift and settle, and variances grow. Inputs that the model does not read are ignored.";
-        let routine = writer.into_routine("sleep".to_owned(), vec![doc.to_owned()], true);
+        let mut doc = vec![doc.to_owned()];
+        if model.states.iter().any(|it| it.wraps) {
+            doc.push(
+                "A state that wraps ends within about a millionth of the way that it has turned."
+                    .to_owned(),
+            );
+        }
+        let routine = writer.into_routine("sleep".to_owned(), doc, true);
         Ok((routine, warning))
     }
 }

@@ -7,7 +7,7 @@ use crate::expand::misfit;
 use crate::graph::{Graph, Loops, NodeId, Role};
 use crate::program::Binary::{Add, Equal, Greater, Less, Mask, Mul, Or, Shr, Sub};
 use crate::program::build::{between, choice, of, op, read, set, when, with};
-use crate::program::{Expr, Flag, Routine, Statement, Storage};
+use crate::program::{Expr, Flag, Routine, Storage};
 use crate::soft_float::Real;
 use crate::soft_float::real;
 use qestim_dsl::Diagnostic;
@@ -163,11 +163,9 @@ impl Writer<'_> {
             attempt(writer, choice(downwards, down, up));
         });
         let at_limit = op(Or, of(Less, best, min + 1), of(Greater, best, max - 1));
-        writer.push(when(
-            at_limit,
-            vec![Statement::Raise(Flag::StateLimit)],
-            Vec::new(),
-        ));
+        if !writer.wraps(slot) {
+            writer.raise_if(at_limit, Flag::StateLimit);
+        }
         writer.per_particle(slot, |writer| match is_float {
             true => writer.store(slot, value_of(read(best))),
             false => writer.store_count(slot, of(Mul, best, 2)),

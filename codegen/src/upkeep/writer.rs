@@ -3,7 +3,7 @@
 use super::Subject;
 use crate::graph::{Graph, Loops, Role};
 use crate::members::{first, shapes};
-use crate::program::build::{BodyBuilder, between, float, of, op, read, set, when, with};
+use crate::program::build::{BodyBuilder, between, choice, float, of, op, read, set, when, with};
 use crate::program::{
     Binary, Expr, Flag, FloatOp, LocalId, Place, Port, Program, Routine, Slot, Statement, Storage,
 };
@@ -82,8 +82,22 @@ impl Writer<'_> {
             Some(_) => Expr::InputElement(port, Box::new(self.member.clone())),
             None => Expr::Input(port),
         };
-        let count = self.held(name, field, [min, max], Flag::InputRange);
-        self.keep(&format!("{name}_real"), Real::of_whole(read(count)))
+        let turn = self.model.inputs[index].turn().unwrap_or(0) as i32;
+        let mut count = read(self.held(name, field, [min - turn, max + turn], Flag::InputRange));
+        if turn != 0 {
+            let moved = |by: i32| with(Binary::Add, count.clone(), by);
+            let not_below = choice(
+                with(Binary::Greater, count.clone(), max),
+                moved(-turn),
+                count.clone(),
+            );
+            count = choice(
+                with(Binary::Less, count.clone(), min),
+                moved(turn),
+                not_below,
+            );
+        }
+        self.keep(&format!("{name}_real"), Real::of_whole(count))
     }
 
     pub fn held(&mut self, name: &str, value: Expr, [min, max]: [i32; 2], flag: Flag) -> LocalId {
@@ -194,12 +208,28 @@ impl Writer<'_> {
         self.store_count(slot, count);
     }
 
+    /// Whether the slot holds a state that wraps.
+    pub fn wraps(&self, slot: usize) -> bool {
+        self.model.states.get(slot).is_some_and(|it| it.wraps)
+    }
+
+    /// A value of a slot, brought onto its circle if it has one.
+    pub fn on_circle(&mut self, slot: usize, value: Real) -> Real {
+        match self.wraps(slot) {
+            true => self
+                .keep("unwrapped", value)
+                .wrapped(self.graph.slots[slot].range),
+            false => value,
+        }
+    }
+
     /// Adds `change` to a state, and keeps the state's own low bits, which a real has no room for.
     pub fn advance(&mut self, slot: usize, change: Real) {
         /// A change can span all of an `i32`, so the sum is taken in fours.
         const MOST_FOURS: i64 = (1 << 29) - 4;
-        if self.holds_float(slot) {
-            return self.store(slot, self.value(slot, Expr::Int(0)) + change);
+        if self.holds_float(slot) || self.wraps(slot) {
+            let moved = self.on_circle(slot, self.value(slot, Expr::Int(0)) + change);
+            return self.store(slot, moved);
         }
         let own = self.program.slots[slot].clone();
         let name = |part: &str| format!("{}_{part}", own.name);

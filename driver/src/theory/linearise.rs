@@ -40,11 +40,8 @@ impl Probes {
     pub fn new(original: &Model) -> Self {
         let mut model = original.clone();
         for node in &mut model.nodes {
-            match node.expr {
-                Expr::Error(index) => node.expr = Expr::Input(original.inputs.len() + index),
-                Expr::Prev(operand, _) => node.expr = Expr::Frozen(operand),
-                Expr::Every(_) | Expr::Turn { .. } => node.expr = Expr::Const(1.0),
-                _ => {}
+            if let Expr::Error(index) = node.expr {
+                node.expr = Expr::Input(original.inputs.len() + index);
             }
         }
         let error = |it: &Measurement| Input {
@@ -60,6 +57,7 @@ impl Probes {
             },
             min: i32::MIN,
             max: i32::MAX,
+            circle: None,
         };
         let errors = original.measurements.iter().map(error);
         model.inputs.extend(errors);
@@ -82,19 +80,33 @@ impl Probes {
             }
         }
         nodes.extend(corrections);
-        for state in &mut model.states {
-            state.dynamics = Dynamics::Hold;
-        }
-        for memory in 0..model.memories.len() {
-            model.memories[memory].next = model.append(Expr::Memory(memory));
-        }
+        stand_still(&mut model, |_| true);
         Self { model, nodes }
+    }
+}
+
+/// Holds the states with such dynamics, and all else that counts steps or remembers them.
+pub(super) fn stand_still(model: &mut Model, is_held: fn(Dynamics) -> bool) {
+    for node in &mut model.nodes {
+        match node.expr {
+            Expr::Prev(operand, _) => node.expr = Expr::Frozen(operand),
+            Expr::Every(_) | Expr::Turn { .. } => node.expr = Expr::Const(1.0),
+            _ => {}
+        }
+    }
+    for state in model.states.iter_mut().filter(|it| is_held(it.dynamics)) {
+        state.dynamics = Dynamics::Hold;
+    }
+    for memory in 0..model.memories.len() {
+        model.memories[memory].next = model.append(Expr::Memory(memory));
     }
 }
 
 /// One step near a point. States are in fractions of their ranges, which conditions the matrices.
 pub(super) struct Linear {
     pub transition: DMatrix<f64>,
+    /// The slopes of the `der`s, times the period.
+    pub flow: DMatrix<f64>,
     /// How a step's correction depends on the states, other than through the errors.
     pub coupling: DMatrix<f64>,
     /// Of each measurement by each state.
@@ -137,6 +149,10 @@ impl<'m> Lineariser<'m> {
         });
         Linear {
             transition,
+            flow: DMatrix::from_fn(n, n, |row, column| match self.model.states[row].dynamics {
+                Dynamics::Continuous { .. } => slope(row, column) * dt / self.spans[row],
+                Dynamics::Hold | Dynamics::Discrete(_) => 0.0,
+            }),
             coupling: DMatrix::from_fn(n, n, |row, column| {
                 slope(n + row, column) * dt / self.spans[row]
             }),

@@ -3,6 +3,7 @@
 mod linearise;
 mod slopes;
 mod stability;
+mod stepping;
 
 use linearise::{Lineariser, Probes};
 use qestim_dsl::{Diagnostic, Model};

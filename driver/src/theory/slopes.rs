@@ -31,15 +31,38 @@ impl Sweep {
 }
 
 pub(super) fn warnings(model: &Model, lineariser: &mut Lineariser) -> Vec<Diagnostic> {
-    let is_corrected = |&state: &usize| model.owner_of(state).is_some();
+    // On a circle every smooth reading turns somewhere, and the state's motion tells the places apart.
+    let is_corrected =
+        |&state: &usize| model.owner_of(state).is_some() && !model.states[state].wraps;
     let warning = |state| {
         let mut bases = [0.5, 0.0, 1.0].into_iter().map(|it| Point::rest(model, it));
-        bases.find_map(|base| judge(model, state, &sweeps(model, lineariser, state, base)))
+        bases.find_map(|base| {
+            let at_the_start = sweeps(model, lineariser, state, base.clone());
+            let warning = judge(model, state, &at_the_start)?;
+            // The start may blind a second sensor, as a target on an axis blinds its bearing.
+            let nearby = sweeps(model, lineariser, state, moved_aside(model, base));
+            let is_seen =
+                nearby.len() > at_the_start.len() && judge(model, state, &nearby).is_none();
+            (!is_seen).then_some(warning)
+        })
     };
     (0..model.states.len())
         .filter(is_corrected)
         .filter_map(warning)
         .collect()
+}
+
+/// With each state a fifth of the way to the further end of its range.
+fn moved_aside(model: &Model, mut point: Point) -> Point {
+    for (value, state) in point.states.iter_mut().zip(&model.states) {
+        let end = if *value > state.min.midpoint(state.max) {
+            state.min
+        } else {
+            state.max
+        };
+        *value += 0.2 * (end - *value);
+    }
+    point
 }
 
 fn position(model: &Model, state: usize, at: usize) -> f64 {

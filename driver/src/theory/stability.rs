@@ -1,6 +1,7 @@
 //! Finds where one step enlarges an estimate's error, and which correction is to blame.
 
 use super::linearise::{Linear, Lineariser, Point, range};
+use super::stepping;
 use nalgebra::{DMatrix, Schur};
 use qestim_dsl::model::{Dynamics, Estimator, Law, Measurement};
 use qestim_dsl::{Diagnostic, Model, Scale, number};
@@ -11,11 +12,14 @@ const POINTS: usize = 200;
 /// small enough errors by design: that is its chatter.
 const ERROR_SIZES: [f64; 5] = [0.02, 0.05, 0.1, 0.2, 0.4];
 /// Growth per step that is put down to rounding in the eigenvalues.
-const SLACK: f64 = 1e-6;
+pub(super) const SLACK: f64 = 1e-6;
 
 pub(super) fn warnings(model: &Model, lineariser: &mut Lineariser) -> Vec<Diagnostic> {
     let points = points(model);
     let mut warnings = euler_warnings(model, lineariser, &points);
+    if warnings.is_empty() {
+        warnings.extend(stepping::warning(model, lineariser));
+    }
     let is_observer = |it: &&Estimator| matches!(it.law, Law::Observer(_)) && !it.states.is_empty();
     for observer in model.estimators.iter().filter(is_observer) {
         let slopes = points
@@ -131,6 +135,7 @@ impl Loop {
             transition,
             coupling,
             slopes,
+            ..
         } = &self.linear;
         let gains = self
             .gains
@@ -147,7 +152,7 @@ impl Loop {
 }
 
 /// The spectral radius.
-fn growth(step: &DMatrix<f64>) -> Option<f64> {
+pub(super) fn growth(step: &DMatrix<f64>) -> Option<f64> {
     if step.is_empty() || !step.iter().all(|it| it.abs() < 1e100) {
         return None;
     }

@@ -1,5 +1,6 @@
 //! What a report plots of one trial.
 
+use qestim_dsl::model::Circle;
 use qestim_dsl::{Model, Scale};
 use qestim_lab::Moment;
 use qestim_report::Series;
@@ -20,6 +21,8 @@ pub struct Curves<'m> {
     pub residuals: Vec<(Scale<'m>, Series)>,
     /// Per value, between which shares of its range it lay.
     pub used: Vec<Option<[f64; 2]>>,
+    /// Per output.
+    circles: Vec<Option<Circle>>,
 }
 
 impl<'m> Curves<'m> {
@@ -33,6 +36,7 @@ impl<'m> Curves<'m> {
             residuals: (model.measurements.iter())
                 .map(|it| (Scale::of_reading(model, it), Series::default()))
                 .collect(),
+            circles: model.outputs.iter().map(|it| it.circle).collect(),
             used: Vec::new(),
         }
     }
@@ -47,14 +51,16 @@ impl<'m> Curves<'m> {
         } = moment;
         for (at, (scale, curves)) in self.outputs.iter_mut().enumerate() {
             curves.fixed.push(moment.elapsed, scale.value(fixed[at]));
-            curves
-                .gap
-                .push(moment.elapsed, scale.difference(fixed[at] - float[at]));
+            curves.gap.push(
+                moment.elapsed,
+                scale.difference(Circle::difference(self.circles[at], fixed[at], float[at])),
+            );
             if let Some(truth) = sample.truth[at] {
                 curves.truth.push(moment.elapsed, scale.value(truth));
-                curves
-                    .error
-                    .push(moment.elapsed, scale.difference(fixed[at] - truth));
+                curves.error.push(
+                    moment.elapsed,
+                    scale.difference(Circle::difference(self.circles[at], fixed[at], truth)),
+                );
             }
         }
         for ((scale, series), residual) in self.residuals.iter_mut().zip(*residuals) {

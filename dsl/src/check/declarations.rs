@@ -27,8 +27,13 @@ impl<'a> Checker<'a> {
                 parameters, value, ..
             } => self.function(parameters, value),
             ItemKind::Input {
-                size, range, lsb, ..
-            } => self.input(declaration, size.as_ref(), range, lsb),
+                size,
+                range,
+                lsb,
+                wraps,
+                ..
+            } => self.input(declaration, size.as_ref(), (range, *wraps), lsb),
+            ItemKind::Noise { variance, .. } => self.noise(declaration, variance),
             ItemKind::State(it) => self.lasting(declaration, it).map(|(state, dimension)| {
                 self.states[declaration.index] = state;
                 Meaning::State(declaration.index, dimension)
@@ -136,7 +141,7 @@ impl<'a> Checker<'a> {
         &mut self,
         declaration: Declaration,
         size: Option<&ast::Expr>,
-        range: &ast::Range,
+        (range, wraps): (&ast::Range, bool),
         lsb: &ast::Expr,
     ) -> Checked<Meaning> {
         let (shape, bounds) = (
@@ -145,7 +150,11 @@ impl<'a> Checker<'a> {
         );
         let bounds = shape.and(bounds)?;
         // Its unit is known even if its counts are wrong, so its uses can still be checked.
-        self.inputs[declaration.index] = self.counted_input(declaration, &bounds, lsb).ok();
+        let mut input = self.counted_input(declaration, &bounds, lsb);
+        if wraps {
+            input = input.and_then(|it| self.wrapping_input(it, &bounds, lsb.span));
+        }
+        self.inputs[declaration.index] = input.ok();
         Ok(Meaning::Input(declaration.index, bounds.measure.dimension))
     }
 
@@ -201,6 +210,7 @@ impl<'a> Checker<'a> {
             counts,
             min: min as i32,
             max: max as i32,
+            circle: None,
         })
     }
 
@@ -226,6 +236,7 @@ impl<'a> Checker<'a> {
             min: bounds.low,
             max: bounds.high,
             start,
+            wraps: it.wraps,
             dynamics: Dynamics::Hold,
         });
         Ok((state, bounds.measure.dimension))
@@ -328,6 +339,7 @@ impl<'a> Checker<'a> {
             value: formula?,
             within,
             within_span: output.within.span,
+            circle: None,
         })
     }
 

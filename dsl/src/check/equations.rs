@@ -54,6 +54,7 @@ impl Checker<'_> {
                 max,
                 start,
                 dynamics,
+                ..
             } = memory.ok_or(Reported)?;
             let next = dynamics.formula().ok_or(Reported)?;
             Ok(Memory {
@@ -106,6 +107,7 @@ impl Checker<'_> {
                 "a state has one `der` or one `next`",
             ));
         }
+        self.warn_of_hertz(assignment, target);
         let dynamics = if key == "next" {
             Dynamics::Discrete(self.right_side(assignment, [dimension; 2], Moment::Compare)?)
         } else {

@@ -137,6 +137,7 @@ impl Checker<'_> {
                     .label(name.span, "")
                     .help(format!("call it, as in `{}(...)`", name.text)),
             )),
+            Meaning::Noise(index, dimension) => self.node(Expr::Noise(index), dimension, name.span),
             Meaning::Parameter(index, dimension) => {
                 self.node(Expr::Parameter(index), dimension, name.span)
             }

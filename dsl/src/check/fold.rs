@@ -13,6 +13,7 @@ pub fn fold(expr: &Expr, constant: impl Fn(ExprId) -> Option<f64>) -> Option<f64
         | Expr::Variance(_)
         | Expr::Error(_)
         | Expr::Memory(_)
+        | Expr::Noise(_)
         | Expr::Every(_)
         | Expr::Turn { .. }
         | Expr::Reduce(..)
@@ -26,6 +27,10 @@ pub fn fold(expr: &Expr, constant: impl Fn(ExprId) -> Option<f64>) -> Option<f64
             } else {
                 x - taken
             }
+        }
+        Expr::Wrap(x, circle) => circle.wrap(constant(*x)?),
+        Expr::Hypot(parts) => {
+            (parts.iter()).try_fold(0.0, |so_far, &it| Some(libm::hypot(so_far, constant(it)?)))?
         }
         Expr::Power(x, exponent) => libm::pow(constant(*x)?, *exponent),
         Expr::If(condition, yes, no) => constant(if constant(*condition)? != 0.0 {
@@ -74,6 +79,11 @@ fn unary(op: Unary, x: f64) -> f64 {
         Unary::Tanh => libm::tanh(x),
         Unary::Sin => libm::sin(x),
         Unary::Cos => libm::cos(x),
+        Unary::Tan => libm::tan(x),
+        Unary::Atan => libm::atan(x),
+        Unary::Asin => libm::asin(x.clamp(-1.0, 1.0)),
+        Unary::Acos => libm::acos(x.clamp(-1.0, 1.0)),
+        Unary::Asinh => libm::asinh(x),
         Unary::Floor if nearly_equal(x, x.round()) => x.round(),
         Unary::Floor => x.floor(),
     }
@@ -86,6 +96,8 @@ fn binary(op: Binary, x: f64, y: f64) -> f64 {
         Binary::Sub => x - y,
         Binary::Mul => x * y,
         Binary::Div => x / y,
+        // Adding zero drops the sign of -0.
+        Binary::Atan2 => libm::atan2(x + 0.0, y + 0.0),
         Binary::Min => x.min(y),
         Binary::Max => x.max(y),
         Binary::Less => f64::from(x < y && !equal),

@@ -8,7 +8,7 @@ use crate::units::Dimension;
 use crate::{Diagnostic, Span, suggest};
 
 /// Each function with the ways to call it, for messages.
-const FUNCTIONS: [(&str, &str); 30] = [
+const FUNCTIONS: [(&str, &str); 38] = [
     ("abs", "`abs(x)`"),
     ("sign", "`sign(x)`"),
     ("min", "`min(a, b)` or `min(array)`"),
@@ -25,6 +25,14 @@ const FUNCTIONS: [(&str, &str); 30] = [
     ("tanh", "`tanh(x)`"),
     ("sin", "`sin(x)`"),
     ("cos", "`cos(x)`"),
+    ("tan", "`tan(x)`"),
+    ("atan", "`atan(x)`"),
+    ("atan2", "`atan2(y, x)`"),
+    ("asin", "`asin(x)`"),
+    ("acos", "`acos(x)`"),
+    ("asinh", "`asinh(x)`"),
+    ("hypot", "`hypot(x, y)`, with two to four values"),
+    ("wrap", "`wrap(x, low, high)`"),
     ("poly", "`poly(x, [c0, c1, ...])`"),
     ("table", "`table(x, xs, ys)` or `table(x, xs, y, ys, rows)`"),
     ("curve", "`curve(x, xs, ys)`"),
@@ -58,6 +66,14 @@ impl Checker<'_> {
             ("tanh", [x]) => self.unary(Unary::Tanh, name, x, span),
             ("sin", [x]) => self.unary(Unary::Sin, name, x, span),
             ("cos", [x]) => self.unary(Unary::Cos, name, x, span),
+            ("tan", [x]) => self.unary(Unary::Tan, name, x, span),
+            ("atan", [x]) => self.unary(Unary::Atan, name, x, span),
+            ("asin", [x]) => self.unary(Unary::Asin, name, x, span),
+            ("acos", [x]) => self.unary(Unary::Acos, name, x, span),
+            ("asinh", [x]) => self.unary(Unary::Asinh, name, x, span),
+            ("atan2", [y, x]) => self.atan2([y, x], span),
+            ("hypot", parts) if (2..=4).contains(&parts.len()) => self.hypot(parts, span),
+            ("wrap", [x, low, high]) => self.wrap([x, low, high], span),
             ("min", [a, b]) => self.extreme(Binary::Min, "`min`", [a, b], span),
             ("max", [a, b]) => self.extreme(Binary::Max, "`max`", [a, b], span),
             ("clamp", [x, low, high]) => self.clamp([x, low, high], span),
@@ -121,6 +137,7 @@ impl Checker<'_> {
                 format!("`{name}` is a value: use it without arguments, or multiply with `*`")
             }
             ("log", _) => "the natural logarithm is `ln`".to_owned(),
+            ("norm", _) => "the length of a vector is `hypot(x, y, z)`".to_owned(),
             ("pow", _) => "write a power as `x^2`".to_owned(),
             ("der" | "next", _) => format!(
                 "`{name}` stands only before `=`; name its formula with `let` to use it twice"
@@ -136,6 +153,9 @@ impl Checker<'_> {
     }
 
     fn unary(&mut self, op: Unary, name: &str, x: &ast::Expr, span: Span) -> Checked<Scalar> {
+        if matches!(op, Unary::Sin | Unary::Cos) {
+            self.warn_of_hertz_in_a_wave(x);
+        }
         let x = self.scalar(x)?;
         let dimension = match op {
             Unary::Abs => x.dimension,

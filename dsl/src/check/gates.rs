@@ -49,6 +49,7 @@ impl Checker<'_> {
             ));
         }
         self.inputs[index] = Some(Input {
+            circle: None,
             name: mark,
             shape: self.shape_of(&name.text),
             doc: vec![format!(

@@ -65,6 +65,7 @@ impl Checker<'_> {
             condition: condition.transpose()?,
             missing: self.missing_mark(name)?,
             gate: None,
+            circle: None,
             span,
         })
     }

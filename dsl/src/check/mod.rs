@@ -1,5 +1,6 @@
 //! Resolves names, checks units and folds constants, turning declarations into a [`Model`].
 
+mod angles;
 mod arrays;
 mod blocks;
 mod calibration;
@@ -11,12 +12,14 @@ mod families;
 mod fold;
 mod functions;
 mod gates;
+mod integrate;
 mod kalman;
 mod linearity;
 mod measurements;
 mod mismatch;
 mod names;
 mod nodes;
+mod noise;
 mod order;
 mod ownership;
 mod regression;
@@ -27,7 +30,7 @@ mod value;
 pub(crate) use fold::fold;
 
 use crate::files::Spec;
-use crate::model::{Calibration, Input, Parameter, Period, Shape, State};
+use crate::model::{Calibration, Input, Noise, Parameter, Period, Shape, State};
 use crate::syntax::ast::{Item, ItemKind};
 use crate::{Diagnostic, Diagnostics, Model, Severity, Sources, Span, limits, sensors, unroll};
 use std::collections::BTreeMap;
@@ -55,6 +58,7 @@ struct Checker<'a> {
     inputs: Vec<Option<Input>>,
     states: Vec<Option<State>>,
     memories: Vec<Option<State>>,
+    noises: Vec<Option<Noise>>,
     parameters: Vec<Option<Parameter>>,
     calibrations: Vec<Option<Calibration>>,
     period: Option<Period>,
@@ -83,6 +87,7 @@ pub fn check(spec: Spec) -> Result<Model, Diagnostics> {
         list_numbers: 0,
         inputs: Vec::new(),
         states: Vec::new(),
+        noises: Vec::new(),
         parameters: Vec::new(),
         calibrations: Vec::new(),
         period: None,
@@ -141,6 +146,7 @@ impl<'a> Checker<'a> {
         self.define_all();
         self.check_replaced_lets();
         self.dynamics(items);
+        let integrated = self.integrate(items);
         let mut measurements = self.measurements(items);
         self.check_optional_inputs(items);
         self.check_names_of_members(items);
@@ -165,6 +171,8 @@ impl<'a> Checker<'a> {
             doc: heading.doc.clone(),
             span: heading.span,
             period: self.period.ok_or(Reported)?,
+            integrated: integrated?,
+            noises: all(self.noises.drain(..).map(|it| it.ok_or(Reported)))?,
             inputs: self
                 .inputs
                 .drain(..)
@@ -199,6 +207,8 @@ impl<'a> Checker<'a> {
         };
         model.prune();
         self.settle_owners(&mut model)?;
+        self.settle_circles(&mut model);
+        self.warn_of_idle_noises(&model);
         sensors::find(&mut model);
         if let Some(error) = unroll::too_large(&model) {
             return Err(self.report(error));

@@ -1,10 +1,12 @@
 //! Which declaration each name refers to.
 
 use std::collections::BTreeMap;
+use std::f64::consts::PI;
 
 use super::calibration::replaces;
 use super::value::{Scalar, Value};
 use super::{Checked, Checker, Reported};
+use crate::model::Expr;
 use crate::syntax::ast::{Block, Item, ItemKind, Lasting, Period, Word};
 use crate::units::{self, Dimension};
 use crate::{Diagnostic, Span, limits, suggest};
@@ -22,6 +24,7 @@ pub enum Meaning {
     Input(usize, Dimension),
     State(usize, Dimension),
     Memory(usize, Dimension),
+    Noise(usize, Dimension),
     Parameter(usize, Dimension),
     Calibration(usize, Dimension),
     /// An `rls` block, with its residual.
@@ -44,7 +47,7 @@ pub struct Declaration<'a> {
     pub span: Span,
     pub item: &'a Item,
     pub scope: Option<Scope<'a>>,
-    /// Its place among the model's inputs, states, memories, parameters or calibrations, if it is one.
+    /// Its place among the model's inputs, states, memories, noises, parameters or calibrations, if it is one.
     pub index: usize,
 }
 
@@ -128,6 +131,11 @@ impl<'a> Checker<'a> {
                 self.at_most(limits::STATES, "states", self.states.len(), name)?;
                 self.states.push(None);
                 (name, self.states.len() - 1)
+            }
+            ItemKind::Noise { name, .. } => {
+                self.at_most(limits::NOISES, "noises", self.noises.len(), name)?;
+                self.noises.push(None);
+                (name, self.noises.len() - 1)
             }
             ItemKind::Parameter { name, .. } => {
                 self.parameters.push(None);
@@ -229,6 +237,11 @@ impl<'a> Checker<'a> {
 
     pub(super) fn resolve(&mut self, word: &Word) -> Checked<Meaning> {
         let Some(&index) = self.names.by_name.get(word.text.as_str()) else {
+            // It is no reserved word, so a spec's own `pi` comes first.
+            if word.text == "pi" {
+                let pi = self.node(Expr::Const(PI), Dimension::NONE, word.span)?;
+                return Ok(Meaning::Value(Value::Scalar(pi)));
+            }
             return Err(self.unknown_name(word));
         };
         let entry = &mut self.names.entries[index];

@@ -1,6 +1,6 @@
 //! The formulas of a model.
 
-use super::Spline;
+use super::{Circle, Spline};
 use crate::Span;
 
 /// An index into `Model::nodes`.
@@ -35,6 +35,8 @@ pub enum Expr {
     Calibration(usize),
     /// As its last update has left it.
     Memory(usize),
+    /// An index into `Model::noises`.
+    Noise(usize),
     /// `P(state)`.
     Variance(usize),
     /// `error(...)` of an index into `Model::measurements`. It is 0 in a step that leaves the
@@ -58,6 +60,10 @@ pub enum Expr {
     Power(ExprId, f64),
     /// `mod`: the first less the second times the third, which is the floor of their quotient.
     Remainder(ExprId, ExprId, ExprId),
+    /// Its slope is 1.
+    Wrap(ExprId, Circle),
+    /// Of two to four values. At the origin its slopes are 0, and so is any quotient by it.
+    Hypot(Vec<ExprId>),
     /// The condition, then the two arms.
     If(ExprId, ExprId, ExprId),
     /// The value, then its bounds. The slope is 1 on the bounds themselves.
@@ -98,6 +104,7 @@ macro_rules! operands {
             | Self::Parameter(_)
             | Self::Calibration(_)
             | Self::Memory(_)
+            | Self::Noise(_)
             | Self::Variance(_)
             | Self::Error(_)
             | Self::Asleep
@@ -106,6 +113,7 @@ macro_rules! operands {
             Self::Unary(_, x)
             | Self::Reduce(_, x)
             | Self::Power(x, _)
+            | Self::Wrap(x, _)
             | Self::Poly(x, _)
             | Self::Table { x, .. }
             | Self::Spline(x, _)
@@ -114,6 +122,7 @@ macro_rules! operands {
             | Self::Prev(x, None) => vec![x],
             Self::Binary(_, x, y) | Self::Grid { x, y, .. } | Self::Prev(x, Some(y)) => vec![x, y],
             Self::If(x, y, z) | Self::Clamp(x, y, z) | Self::Remainder(x, y, z) => vec![x, y, z],
+            Self::Hypot(parts) => parts.into_iter().collect(),
         }
     };
 }
@@ -161,6 +170,12 @@ pub enum Unary {
     Tanh,
     Sin,
     Cos,
+    Tan,
+    Atan,
+    /// Beyond -1 and 1 it is level, as `Acos` is.
+    Asin,
+    Acos,
+    Asinh,
     /// A value that differs from a whole number by less than 1e-12 of its size counts as that number.
     Floor,
 }
@@ -173,6 +188,8 @@ pub enum Binary {
     Sub,
     Mul,
     Div,
+    /// Of `y` and then `x`, above `-pi` and up to `pi`. At the origin it is 0, with slope 0.
+    Atan2,
     /// On a tie the slope is the first operand's, here and in `Max`.
     Min,
     Max,

@@ -42,7 +42,7 @@ impl Model {
     }
 
     /// The same, without what they read only through `frozen`.
-    pub(crate) fn differentiated_by(&self, roots: impl IntoIterator<Item = ExprId>) -> Vec<bool> {
+    pub fn differentiated_by(&self, roots: impl IntoIterator<Item = ExprId>) -> Vec<bool> {
         reached(&self.nodes, roots, |it| !matches!(it, Expr::Frozen(_)))
     }
 
@@ -135,6 +135,7 @@ impl Model {
     pub(crate) fn roots(&mut self) -> Vec<&mut ExprId> {
         let mut roots: Vec<_> = self.outputs.iter_mut().map(|it| &mut it.value).collect();
         roots.extend(self.memories.iter_mut().map(|it| &mut it.next));
+        roots.extend(self.noises.iter_mut().map(|it| &mut it.variance));
         for measurement in &mut self.measurements {
             roots.push(&mut measurement.predicted);
             roots.extend(&mut measurement.condition);

@@ -31,6 +31,7 @@ pub enum ItemKind {
         range: Range,
         lsb: Expr,
         optional: bool,
+        wraps: bool,
     },
     Output(Output),
     Let {
@@ -44,6 +45,12 @@ pub enum ItemKind {
     },
     State(Lasting),
     Memory(Lasting),
+    Noise {
+        name: Word,
+        variance: Expr,
+    },
+    /// The name of the rule.
+    Integrate(Word),
     Predict {
         reading: Word,
         value: Expr,
@@ -95,6 +102,7 @@ pub struct Lasting {
     pub name: Word,
     pub size: Option<Expr>,
     pub range: Range,
+    pub wraps: bool,
     pub start: Expr,
 }
 
@@ -204,6 +212,7 @@ impl ItemKind {
             } => (size, vec![&range.low, &range.high, lsb]),
             Self::Output(it) => (&it.size, vec![&it.value, &it.lsb, &it.within]),
             Self::Let { value, .. } | Self::Function { value, .. } => (&None, vec![value]),
+            Self::Noise { variance, .. } => (&None, vec![variance]),
             Self::State(it) | Self::Memory(it) => {
                 (&it.size, vec![&it.range.low, &it.range.high, &it.start])
             }
@@ -223,7 +232,9 @@ impl ItemKind {
                 let bounds = it.bounds.iter().flat_map(|it| [&it.low, &it.high]);
                 (&None, bounds.chain([&it.value]).collect())
             }
-            Self::Use(_) | Self::Block(_) | Self::Broken(_) => (&None, Vec::new()),
+            Self::Use(_) | Self::Integrate(_) | Self::Block(_) | Self::Broken(_) => {
+                (&None, Vec::new())
+            }
         };
         size.iter().chain(rest).collect()
     }

@@ -92,6 +92,7 @@ impl<'a> Parts<'a> {
             name: self.name()?,
             size: self.size()?,
             range: self.range()?,
+            wraps: self.has(Rule::kw_wraps),
             start: self.expr()?,
         })
     }
@@ -140,6 +141,7 @@ impl Builder {
                 range: parts.range()?,
                 lsb: parts.expr()?,
                 optional: parts.has(Rule::kw_optional),
+                wraps: parts.has(Rule::kw_wraps),
             },
             Rule::output => ItemKind::Output(output(parts)?),
             Rule::binding if parts.has(Rule::parameters) => ItemKind::Function {
@@ -153,6 +155,11 @@ impl Builder {
             },
             Rule::state => ItemKind::State(parts.lasting()?),
             Rule::memory => ItemKind::Memory(parts.lasting()?),
+            Rule::noise => ItemKind::Noise {
+                name: parts.name()?,
+                variance: parts.expr()?,
+            },
+            Rule::integrate => ItemKind::Integrate(parts.name()?),
             Rule::predict => ItemKind::Predict {
                 reading: parts.name()?,
                 value: parts.expr()?,

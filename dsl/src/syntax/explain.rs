@@ -217,6 +217,7 @@ impl<'a> Failure<'a> {
             "#" => "comments start with `//`",
             "/" | "*" if rest.starts_with("/*") || previous == "/" => "comments start with `//`",
             "*" if previous == "*" => "write a power as `x^2`",
+            "wraps" => "`wraps` follows an input's `lsb` or a state's range; any other value goes round with `wrap(x, LOW, HIGH)`",
             "^" => "say which power comes first, as in `(x^2)^3`",
             "²" | "³" => "write a power as `x^2`, and a unit with a power in brackets: `1 [m/s^2]`",
             "—" => "write a minus as the ASCII `-`",
@@ -284,6 +285,8 @@ fn form(keyword: &str) -> &'static str {
         }
         "parameter" => "the form is `parameter NAME in LOW .. HIGH = START;`",
         "calibration" => "the form is `calibration NAME in LOW .. HIGH lsb STEP = START;`",
+        "noise" => "the form is `noise NAME = VARIANCE;`",
+        "integrate" => "the form is `integrate exact;`, `integrate rk2;` or `integrate rk4;`",
         "fit" => "the form is `fit FORMULA = FORMULA;`",
         "" => {
             "a declaration starts with `estimator`, `use`, `input`, `output`, `let`, `state`, `memory`, `der`, `next`, `predict` or a block's name"

@@ -18,7 +18,7 @@ pub use layout::lay_out;
 #[grammar = "syntax/grammar.pest"]
 pub struct Grammar;
 
-const DECLARATION_KEYWORDS: [&str; 11] = [
+const DECLARATION_KEYWORDS: [&str; 13] = [
     "estimator",
     "use",
     "input",
@@ -30,6 +30,8 @@ const DECLARATION_KEYWORDS: [&str; 11] = [
     "parameter",
     "calibration",
     "fit",
+    "noise",
+    "integrate",
 ];
 
 #[derive(Default)]
@@ -143,7 +145,7 @@ impl Reader<'_> {
         };
         self.parsed.unread |= first.1 == "use" || second.1.starts_with('"');
         let declared = match (first.1, second.1) {
-            ("estimator" | "output" | "predict" | "fit", _) | (_, "(") => None,
+            ("estimator" | "output" | "predict" | "fit" | "integrate", _) | (_, "(") => None,
             (_, "=" | "in") => Some(first),
             _ => Some(second),
         };

@@ -130,7 +130,7 @@ impl BadUnit {
             message: format!("unknown unit `{name}`"),
             cure: match names::similar(name) {
                 Some(similar) => format!("did you mean `{similar}`?"),
-                None => "use an SI unit with or without a prefix, or min, h, Ah, Wh, %, ppm, degC, deg or rad".into(),
+                None => "use an SI unit with or without a prefix, or min, h, day, Ah, Wh, %, ppm, degC, deg, rad, rev, rpm, bar, gauss or gn".into(),
             },
         }
     }

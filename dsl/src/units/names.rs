@@ -1,6 +1,6 @@
 //! The names of units and their prefixes.
 
-use std::f64::consts::PI;
+use std::f64::consts::{PI, TAU};
 
 use super::{Dimension, Unit, ZERO_CELSIUS};
 use crate::suggest;
@@ -52,11 +52,26 @@ const PREFIXABLE: &[(&[&str], Unit)] = &[
     (&["mol"], Unit::si(Dimension::of([0, 0, 0, 0, 0, 1]))),
     (&["cd"], Unit::si(Dimension::of([0, 0, 0, 0, 0, 0, 1]))),
     (&["rad"], Unit::ONE),
+    (&["bar"], Unit::si(Dimension::PRESSURE).times_ten_to(5)),
+    (
+        &["gauss"],
+        Unit::si(Dimension::FLUX_DENSITY).times_ten_to(-4),
+    ),
+    (
+        &["gn"],
+        Unit::si(Dimension::of([0, 1, 0, -2])).times(9.806_65),
+    ),
 ];
 
 const UNPREFIXED: &[(&[&str], Unit)] = &[
     (&["min"], Unit::si(Dimension::TIME).times(60.0)),
     (&["h"], Unit::si(Dimension::TIME).times(3600.0)),
+    (&["day"], Unit::si(Dimension::TIME).times(86_400.0)),
+    (&["rev"], Unit::ONE.times(TAU)),
+    (
+        &["rpm"],
+        Unit::si(Dimension::of([0, 0, 0, -1])).times(TAU / 60.0),
+    ),
     (&["%"], Unit::ONE.times_ten_to(-2)),
     (&["ppm"], Unit::ONE.times_ten_to(-6)),
     (&["deg", "°"], Unit::ONE.times(PI / 180.0)),
@@ -75,6 +90,10 @@ const SPELLED_OUT: &[(&[&str], &str)] = &[
     (&["msec"], "ms"),
     (&["mins", "minute", "minutes"], "min"),
     (&["hr", "hrs", "hour", "hours"], "h"),
+    (&["days"], "day"),
+    (&["dps"], "[deg/s]"),
+    (&["degree", "degrees"], "deg"),
+    (&["turn", "turns"], "rev"),
     (&["volt", "volts"], "V"),
     (&["amp", "amps", "ampere", "amperes"], "A"),
     (&["celsius", "degc", "ºc"], "degC"),

@@ -142,7 +142,9 @@ impl<'a> Course<'a> {
             elapsed += log.interval(row);
             for (&output, (squares, rows)) in subject.outputs.iter().zip(&mut sums) {
                 if let Some(truth) = log.truth(row, output).filter(|_| elapsed > settling) {
-                    *squares += (estimates[output] - truth) * (estimates[output] - truth);
+                    *squares += model.outputs[output]
+                        .difference(estimates[output], truth)
+                        .powi(2);
                     *rows += 1.0;
                 }
             }

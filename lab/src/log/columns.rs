@@ -1,7 +1,7 @@
 //! Turns a log's rows into a model's inputs and truths, in SI units.
 
 use crate::Sample;
-use qestim_dsl::model::Expr;
+use qestim_dsl::model::{Circle, Expr};
 use qestim_dsl::{Model, Scale, Unit, parse_unit};
 use qestim_logs::{LogError, Reader, Row};
 
@@ -66,7 +66,8 @@ impl Columns {
         for (field, &index) in (model.inputs.len()..).zip(truths) {
             let output = &model.outputs[index];
             if let Some(mut column) = column(field, &output.name, &output.unit)? {
-                if let Expr::State(state) = model.node(output.value).expr {
+                if let (&Expr::State(state), None) = (&model.node(output.value).expr, output.circle)
+                {
                     let state = &model.states[state];
                     column.range = Some(Range {
                         min: state.min,
@@ -78,6 +79,26 @@ impl Columns {
             }
         }
         Ok(columns)
+    }
+
+    /// The fields that go round, each with a whole turn in its own unit.
+    pub fn turns(&self, model: &Model) -> Vec<(usize, f64)> {
+        let inputs = self
+            .inputs
+            .iter()
+            .zip(&model.inputs)
+            .filter_map(|(column, it)| column.as_ref().zip(it.circle));
+        let truths = self
+            .truths
+            .iter()
+            .filter_map(|(at, column)| Some((column, model.outputs[*at].circle?)));
+        let turn = |(column, circle): (&Column, Circle)| {
+            (
+                column.field,
+                circle.width() / (column.unit.to_si(1.0) - column.unit.to_si(0.0)),
+            )
+        };
+        inputs.chain(truths).map(turn).collect()
     }
 
     pub fn has_input(&self, input: usize) -> bool {
@@ -147,6 +168,22 @@ impl Column {
     }
 }
 
+/// The spellings of inertial sensors' logs. In a spec, `g` is the gram.
+fn as_a_spec_writes<'a>(written: &'a str, si_unit: &str) -> &'a str {
+    match (written.trim(), si_unit) {
+        ("g" | "G", "m/s^2") => "gn",
+        ("mg" | "mG", "m/s^2") => "mgn",
+        ("m/s2" | "m/s/s", _) => "m/s^2",
+        ("dps" | "DPS" | "deg/sec" | "degrees/s", _) => "deg/s",
+        ("mdps", _) => "deg/ks",
+        ("RPM", _) => "rpm",
+        ("degree" | "degrees", "") => "deg",
+        ("G" | "Gauss", "T") => "gauss",
+        ("mG", "T") => "mgauss",
+        _ => written,
+    }
+}
+
 fn checked_unit(name: &str, written: &str, si_unit: &str) -> Result<Unit, Fault> {
     let wanted = if si_unit.is_empty() { "%" } else { si_unit };
     // A bare `C` is the coulomb, but was not meant as kelvin.
@@ -160,7 +197,7 @@ fn checked_unit(name: &str, written: &str, si_unit: &str) -> Result<Unit, Fault>
         .filter(|it| !it.is_control())
         .take(100)
         .collect();
-    let unit = parse_unit(written).map_err(|why| {
+    let unit = parse_unit(as_a_spec_writes(written, si_unit)).map_err(|why| {
         (
             format!("cannot read `{shown}`, the unit of `{name}`: {why}"),
             cure.clone(),

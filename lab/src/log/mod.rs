@@ -77,9 +77,10 @@ impl Log {
         &self.notes
     }
 
-    fn new(reader: Reader, model: &Model, truths: &[usize]) -> Result<Self, LogError> {
+    fn new(mut reader: Reader, model: &Model, truths: &[usize]) -> Result<Self, LogError> {
         let mut notes = reader.notes().to_vec();
         let columns = Columns::bind(model, truths, &reader)?;
+        reader.set_turns(columns.turns(model));
         let mut log = Self {
             clock: Clock::new(model, &columns, reader.has_time(), &mut notes),
             reader,

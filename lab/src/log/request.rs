@@ -24,6 +24,7 @@ pub(super) fn request(model: &Model, options: &ReadOptions) -> (Request, Vec<usi
         column.is_rate |= quantity.is_none()
             && need == Need::Required
             && !model.is_sensor(index)
+            && input.circle.is_none()
             && drives_a_state(model, index);
         wanted.push(column);
     }

@@ -26,7 +26,8 @@ impl Flaws {
             true => 1.0 + random.between(-MODEL_ERROR, MODEL_ERROR),
             false => 1.0,
         };
-        let gains = (0..model.inputs.len()).map(|input| factor(is_drive(input)));
+        let gains = (0..model.inputs.len())
+            .map(|input| factor(is_drive(input) && model.inputs[input].circle.is_none()));
         let gains = gains.collect();
         // A `next` may latch or wrap, and a share of such a jump means nothing.
         let rates = (model.states.iter())
@@ -50,9 +51,9 @@ impl Flaws {
         }
     }
 
-    /// Where a state goes, if the model takes it from `old` to `new`.
-    pub fn moved(&self, state: usize, old: f64, new: f64) -> f64 {
-        old + self.rates[state] * (new - old)
+    /// How far a state moves, if the model moves it by `change`.
+    pub fn moved(&self, state: usize, change: f64) -> f64 {
+        self.rates[state] * change
     }
 
     pub fn bias(&self, sensor: usize, width: f64, deviation: f64) -> f64 {

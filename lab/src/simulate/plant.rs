@@ -4,7 +4,7 @@ use super::excitation::{Excitation, range};
 use super::flaws::Flaws;
 use super::life::{Load, Readings, Spell};
 use crate::Sample;
-use qestim_dsl::model::{Expr, ExprId, Law, Output, Period};
+use qestim_dsl::model::{Circle, Expr, ExprId, Input, Law, Output, Period};
 use qestim_dsl::{Diagnostic, Model};
 use qestim_runtime::Random;
 use qestim_runtime::Reference;
@@ -25,7 +25,7 @@ pub(super) struct Plant<'m> {
     excitation: Excitation,
     has_truth: Vec<bool>,
     /// The true outputs, then what each sensor should read, then each sensor's `R` if it has one,
-    /// then the `Q` of each of `wandering`.
+    /// then the `Q` of each of `wandering`, then the variance of each `noise`.
     probes: Vec<f64>,
     /// The states that take process noise while in use.
     wandering: Vec<usize>,
@@ -53,6 +53,7 @@ impl<'m> Plant<'m> {
         let noises = (0..model.states.len()).filter_map(|it| Some((it, model.process_noise(it)?)));
         let (wandering, noises): (Vec<usize>, Vec<ExprId>) = noises.filter(|_| is_flawed).unzip();
         probes.extend(noises);
+        probes.extend(model.noises.iter().map(|it| it.variance));
         let mut reference = Reference::open_loop(model, &probes)?;
         let start = if is_flawed { far_start } else { true_start };
         for state in 0..model.states.len() {
@@ -171,8 +172,7 @@ impl<'m> Plant<'m> {
             .iter()
             .zip(&self.is_exact);
         for (sensor, (&exact, _)) in self.model.sensors.iter().zip(exact).filter(|it| *it.1.1) {
-            let (min, max) = range(&self.model.inputs[sensor.input]);
-            self.felt[sensor.input] = exact.max(min).min(max);
+            self.felt[sensor.input] = shown(&self.model.inputs[sensor.input], exact);
         }
         let Some(flaws) = &self.flaws else {
             return self.reference.step(&self.felt, &mut self.probes);
@@ -180,16 +180,23 @@ impl<'m> Plant<'m> {
         if self.spell.load == Load::Offset {
             (self.excitation.drives()).for_each(|input| self.felt[input] = 0.0);
         }
+        let variances = &self.probes[self.probes.len() - self.model.noises.len()..];
+        for (noise, variance) in variances.iter().enumerate() {
+            let deviation = f64::from(self.spell.load == Load::Use) * variance.max(0.0).sqrt();
+            self.reference.set_noise(noise, deviation * random.normal());
+        }
         self.before.copy_from_slice(self.reference.states());
         self.reference.step(&self.felt, &mut self.probes);
         for (state, &old) in self.before.iter().enumerate() {
             let new = self.reference.states()[state];
+            let change = Circle::difference(self.model.states[state].circle(), new, old);
             if new != old {
-                (self.reference).set_state(state, flaws.moved(state, old, new));
+                (self.reference).set_state(state, old + flaws.moved(state, change));
             }
         }
         if self.spell.load == Load::Use {
-            let variances = &self.probes[self.probes.len() - self.wandering.len()..];
+            let variances =
+                &self.probes[self.probes.len() - self.model.noises.len() - self.wandering.len()..];
             for (&state, variance) in self.wandering.iter().zip(variances) {
                 let kick = variance.max(0.0).sqrt() * random.normal();
                 (self.reference).set_state(state, self.reference.states()[state] + kick);
@@ -220,14 +227,23 @@ impl<'m> Plant<'m> {
             if let Some(flaws) = &self.flaws {
                 reading += flaws.bias(index, max - min, deviation);
             }
-            let held = reading.max(min).min(max);
-            if reading != held {
+            let input = &model.inputs[sensor.input];
+            let held = shown(input, reading);
+            if reading != held && input.circle.is_none() {
                 strain += (reading - held).abs() / (max - min);
             }
             sample.inputs[sensor.input] = held;
         }
         strain
     }
+}
+
+/// What a sensor makes of a value that may lie outside its range.
+fn shown(input: &Input, value: f64) -> f64 {
+    let (min, max) = range(input);
+    input
+        .circle
+        .map_or(value.max(min).min(max), |it| it.wrap(value))
 }
 
 /// The estimator starts wrong in each state that it is able to correct: by about the deviation

@@ -110,6 +110,13 @@ impl Reader {
         &self.notes
     }
 
+    /// Has resampling take the short way round in these fields. Each comes with its whole turn.
+    pub fn set_turns(&mut self, turns: Vec<(usize, f64)>) {
+        if let Some(resampler) = &mut self.resampler {
+            resampler.turns = turns;
+        }
+    }
+
     pub fn has_time(&self) -> bool {
         self.has_time
     }

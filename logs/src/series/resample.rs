@@ -15,6 +15,8 @@ pub struct Resampler {
     current: Option<usize>,
     /// The fields that are rates, each with its integral over the step in hand.
     rates: Vec<(usize, f64)>,
+    /// The fields that go round, each with its whole turn.
+    pub turns: Vec<(usize, f64)>,
     voltage: Option<usize>,
     origin: f64,
     end: f64,
@@ -52,6 +54,7 @@ impl Resampler {
                 .filter(|&it| fields[it].wanted.is_rate)
                 .map(|it| (it, 0.0))
                 .collect(),
+            turns: Vec::new(),
             voltage: position(fields, Quantity::Voltage),
             origin,
             end: survey.end,
@@ -168,11 +171,14 @@ impl Resampler {
 
     fn between(&self, index: usize, time: f64) -> f64 {
         let (from, to) = (self.before.values[index], self.after.values[index]);
+        let mut change = to - from;
+        if let Some((_, turn)) = self.turns.iter().find(|it| it.0 == index) {
+            change -= turn * (change / turn).round();
+        }
         match time >= self.after.time {
             true => to,
             false => {
-                from + (to - from) * (time - self.before.time)
-                    / (self.after.time - self.before.time)
+                from + change * (time - self.before.time) / (self.after.time - self.before.time)
             }
         }
     }

@@ -15,7 +15,7 @@ impl World<'_> {
     pub(super) fn is_saturated(&self, row: &[f64]) -> bool {
         self.model.sensors.iter().any(|it| {
             let input = &self.model.inputs[it.input];
-            [input.min, input.max].contains(&(row[it.input] as i32))
+            input.circle.is_none() && [input.min, input.max].contains(&(row[it.input] as i32))
         })
     }
 
@@ -38,8 +38,11 @@ impl World<'_> {
 
     /// What a faultless sensor reads after the plant's last step, in counts.
     pub(super) fn exact_reading(&self, plant: &Tape, sensor: usize) -> f64 {
-        let counts = &self.model.inputs[self.model.sensors[sensor].input].counts;
-        (plant.output(sensor) - counts.zero) / counts.lsb
+        let (input, exact) = (
+            &self.model.inputs[self.model.sensors[sensor].input],
+            plant.output(sensor),
+        );
+        (input.circle.map_or(exact, |it| it.wrap(exact)) - input.counts.zero) / input.counts.lsb
     }
 
     /// Marks optional readings as missing: now and then, in spells, or for the last two thirds.
@@ -72,7 +75,8 @@ impl World<'_> {
                 false => range.width() / 250.0,
             };
             let error = deviation * (sensor.bias + sensor.noise * self.random.noise());
-            row[index] = range.nearest((self.exact_reading(plant, at) + error).round());
+            let reading = (self.exact_reading(plant, at) + error).round();
+            row[index] = input.held(reading as i32).0.into();
         }
     }
 }

@@ -188,6 +188,25 @@ impl Builder {
         self.ssa.select(is_small, floor, x)
     }
 
+    /// `range` is that of `x`. Most steps find it on the circle already.
+    pub fn wrap(&mut self, x: Reg, range: Range, circle: Range) -> Reg {
+        let along = self.with(FloatOp::Sub, x, circle.lo);
+        let turns = self.with(FloatOp::Mul, along, 1.0 / circle.width());
+        let turns = self.floor(
+            turns,
+            range.shifted(-circle.lo).scaled(1.0 / circle.width()),
+        );
+        let whole = self.with(FloatOp::Mul, turns, circle.width());
+        let wrapped = self.infix(FloatOp::Sub, x, whole);
+        let wrapped = self.clamp(wrapped, circle).0;
+        let (below, above) = (
+            self.test(Binary::Less, x, circle.lo),
+            self.test(Binary::GreaterOrEqual, x, circle.hi),
+        );
+        let is_outside = self.ssa.connect(Binary::Or, below, above);
+        self.ssa.select(is_outside, wrapped, x)
+    }
+
     fn rounded(&mut self, x: Reg, wanted: Range) -> Reg {
         let fitting = Range::around_zero(LARGEST_COUNT);
         let known = self

@@ -43,8 +43,16 @@ impl Lowering<'_> {
             Op::Mul => return self.product(args[0], args[1]),
             Op::Clamp(bounds, limit) => return self.clamp(id, *bounds, *limit),
             // There are no exponents, and the library's sine takes any angle.
-            Op::Ldexp(_) | Op::Octave(_) | Op::Mantissa(_) | Op::Wrap | op::mark!() => {
+            Op::Ldexp(_)
+            | Op::Octave(_)
+            | Op::Mantissa(_)
+            | Op::Wrap(_, Limit::Known)
+            | op::mark!() => {
                 return self.lazy(args[0]);
+            }
+            Op::Wrap(circle, _) => {
+                let x = self.float(args[0]);
+                self.build.wrap(x, graph[args[0]].range, *circle)
             }
             Op::Settled => self.float(args[0]),
             Op::Apply(function) => {

@@ -24,6 +24,7 @@ pub(super) fn applies(writer: &Writer, rates: &Rates) -> bool {
             j != i && kept.contains(&(j, j)) && writer.is_in_group(j) && rates.drives(j, i)
         });
         !is_driven
+            && !rates.shares_noise
             && matches!(
                 states[i].dynamics,
                 Dynamics::Hold | Dynamics::Continuous { linear: true, .. }
@@ -62,7 +63,9 @@ pub(super) fn write(
             let wanted = decay.clone().relax() * duration * rate;
             let wanted = writer.keep(&format!("{name}_wanted"), wanted);
             let change = writer.in_range(i, &known[&Leaf::Slot(i)], &wanted);
-            writer.raise_if(wanted.test(Binary::NotEqual, &change), Flag::StateLimit);
+            if !writer.wraps(i) {
+                writer.raise_if(wanted.test(Binary::NotEqual, &change), Flag::StateLimit);
+            }
             writer.advance(i, change);
         }
         if uncertain.contains(&i) {
@@ -87,6 +90,9 @@ pub(super) fn write(
 impl Writer<'_> {
     /// As much of a `change` from `start` as the state's range has room for.
     pub(super) fn in_range(&mut self, state: usize, start: &Real, change: &Real) -> Real {
+        if self.wraps(state) {
+            return change.clone();
+        }
         let range = self.graph.slots[state].range;
         let [down, up] = [range.lo, range.hi].map(|end| Real::from(end) - start);
         let name = format!("{}_held", self.slot_name(state));

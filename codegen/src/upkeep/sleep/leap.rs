@@ -53,19 +53,22 @@ impl Leap {
     }
 
     /// `P = F P F' + Q` in every step, where `F` is the identity plus `jacobian`.
+    /// `Q` is given on and above its diagonal.
     pub fn covariance(
         &self,
         writer: &mut Writer,
         covariance: &Covariance,
         jacobian: &Sparse<Real>,
-        noises: &BTreeMap<usize, Real>,
+        noises: &Sparse<Real>,
     ) {
         let states = covariance.states();
         let size = states.len();
         let [excess, noise] =
             ["transition", "noise"].map(|name| Matrix::zero(writer, name, size, size));
         excess.fill(writer, &states, |i, j| jacobian.get(&(i, j)).cloned());
-        noise.fill(writer, &states, |i, j| (i == j).then(|| noises[&i].clone()));
+        noise.fill(writer, &states, |i, j| {
+            noises.get(&(i.min(j), i.max(j))).cloned()
+        });
         self.rounds(writer, |writer| {
             let earlier = excess.carried(writer, noise);
             noise.add(writer, earlier);

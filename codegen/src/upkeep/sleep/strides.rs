@@ -164,6 +164,7 @@ impl<'a> Walk<'a> {
         needed.extend(movers.iter().map(|&it| motion.changes[it]));
         needed.extend(among(&motion.slopes, &movers).map(|it| it.1));
         needed.extend(uncertain.iter().map(|&it| motion.noises[it]));
+        needed.extend(among(&motion.shared_noises, &uncertain).map(|it| it.1));
         needed.extend(among(&motion.jacobian, &uncertain).map(|it| it.1));
         needed.extend(&motion.branches);
         needed.retain(|&at| motion.graph[motion.graph.outputs[at]].range.magnitude() > 0.0);
@@ -211,7 +212,8 @@ impl<'a> Walk<'a> {
         for (&state, moved) in self.moved.keys().zip(moved) {
             let (leaf, name) = (Leaf::Slot(state), writer.slot_name(state) + "_now");
             if read.contains(&leaf) {
-                known.insert(leaf, writer.keep(&name, known[&leaf].clone() + moved));
+                let now = writer.on_circle(state, known[&leaf].clone() + moved);
+                known.insert(leaf, writer.keep(&name, now));
             }
         }
         known.insert(Leaf::Input(self.motion.share), writer.keep("share", share));
@@ -293,7 +295,9 @@ impl<'a> Walk<'a> {
                 .collect(),
         );
         let jacobian = mean.matrix(&self.motion.jacobian, &uncertain);
-        let noises = mean.of(&self.motion.noises, &uncertain);
+        let mut noises = mean.matrix(&self.motion.shared_noises, &uncertain);
+        let variances = mean.of(&self.motion.noises, &uncertain).into_iter();
+        noises.extend(variances.map(|(i, it)| ((i, i), it)));
         leap.covariance(writer, &self.covariance, &jacobian, &noises);
         self.covariance.limit(writer);
     }

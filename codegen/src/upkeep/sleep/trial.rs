@@ -10,7 +10,7 @@ use crate::members::{entries, shapes};
 use crate::program::{self, Program};
 use crate::soft_float::Real;
 use crate::upkeep::Subject;
-use qestim_dsl::model::{Dynamics, Expr, Node, Period, State, Unary};
+use qestim_dsl::model::{Circle, Dynamics, Expr, Node, Period, State, Unary};
 use qestim_dsl::{Diagnostic, Model};
 use std::collections::BTreeSet;
 
@@ -23,6 +23,8 @@ const EFFORT: f64 = 1e6;
 /// The most products in a squaring, times the runs, times the square of the rounds of the longest
 /// sleep. Many states that all drive one another get fewer runs, and then shorter sleeps.
 const SQUARING_EFFORT: f64 = 4e5;
+/// A state that wraps is followed for so many turns. Beyond them a real loses its place on the circle.
+const MOST_TURNS: f64 = 256.0;
 /// The share of its range by which a state may be off, whatever the outputs make of it.
 const STATE_TOLERANCE: f64 = 1.0 / 512.0;
 
@@ -64,7 +66,7 @@ fn always_settles(model: &Model, motion: &Motion) -> bool {
         use Unary::{Cos, Floor, Sign, Sin};
         matches!(
             node.expr,
-            Expr::Prev(..) | Expr::Unary(Floor | Sign | Sin | Cos, _)
+            Expr::Prev(..) | Expr::Wrap(..) | Expr::Unary(Floor | Sign | Sin | Cos, _)
         )
     };
     let graph = &motion.graph;
@@ -138,6 +140,9 @@ impl Trial<'_> {
             }
         }
         let (start, mut taken) = (tape.slots.clone(), 0);
+        let most_steps = self
+            .most_steps
+            .min(MOST_TURNS / self.turns_per_step(&start, &inputs));
         let after = |parts: &[f64]| {
             let (mut machine, mut slots) = (machine.clone(), start.clone());
             for seconds in parts {
@@ -154,7 +159,7 @@ impl Trial<'_> {
         };
         DURATIONS.into_iter().find_map(|about| {
             let seconds = whole_steps(about, pace)?;
-            let steps = Some((seconds / pace).round()).filter(|&it| it <= self.most_steps)?;
+            let steps = Some((seconds / pace).round()).filter(|&it| it <= most_steps)?;
             let expected = if steps * self.graph.nodes.len() as f64 <= EFFORT {
                 (taken..steps as usize).for_each(|_| tape.step(&inputs));
                 taken = steps as usize;
@@ -166,6 +171,23 @@ impl Trial<'_> {
             let state = self.furthest([after(&[seconds]), expected], &inputs)?;
             Some((state, seconds))
         })
+    }
+
+    /// Those of the fastest state that wraps.
+    fn turns_per_step(&self, start: &[f64], inputs: &[f64]) -> f64 {
+        let mut tape = Tape::new(self.graph);
+        tape.slots.copy_from_slice(start);
+        tape.step(inputs);
+        let turns = |(at, state): (usize, &State)| {
+            let circle = state.circle()?;
+            Some(Circle::difference(Some(circle), tape.slots[at], start[at]).abs() / circle.width())
+        };
+        self.model
+            .states
+            .iter()
+            .enumerate()
+            .filter_map(turns)
+            .fold(0.0, f64::max)
     }
 
     /// The state that differs most between two ends, if any state or output differs too much.
@@ -181,10 +203,14 @@ impl Trial<'_> {
             (0..self.model.outputs.len()).map(move |at| tape.output(at))
         };
         let mut outputs = (outputs_at(&slept).zip(outputs_at(&expected))).zip(&self.model.outputs);
-        let shows = outputs.any(|((a, b), output)| (a - b).abs() > output.within);
+        let shows = outputs.any(|((a, b), output)| output.difference(a, b).abs() > output.within);
         let share = |(at, slot): (usize, &crate::graph::Slot)| match slot.role {
             Role::State(state) => {
-                Some((state, (slept[at] - expected[at]).abs() / slot.range.width()))
+                let circle = self.model.states[state].circle();
+                Some((
+                    state,
+                    Circle::difference(circle, slept[at], expected[at]).abs() / slot.range.width(),
+                ))
             }
             _ => None,
         };
@@ -209,11 +235,11 @@ fn explain(model: &Model, state: usize, seconds: f64) -> Option<Diagnostic> {
     let state = &model.states[state];
     let (name, unit) = (&state.name, &state.unit);
     let (span, cure) = match state.dynamics {
-        Dynamics::Discrete(next) => (
+        Dynamics::Discrete(next) if !model.integrated.contains(name) => (
             model.node(next).span,
             format!("next({name}) = if asleep() {{ {name} }} else {{ ... }};"),
         ),
-        Dynamics::Continuous { rate, .. } => {
+        Dynamics::Continuous { rate, .. } | Dynamics::Discrete(rate) => {
             let unit = if unit.is_empty() { "1" } else { unit };
             let cure = format!("der({name}) = if asleep() {{ 0 [{unit}/s] }} else {{ ... }};");
             (model.node(rate).span, cure)
