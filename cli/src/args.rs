@@ -5,7 +5,7 @@ use crate::report::ReportFlag;
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand, ValueEnum};
 use qestim_codegen::{Mcu, Optimize, Options};
-use qestim_dsl::library::{CELLS, ESTIMATORS, Entry, GAUGES};
+use qestim_dsl::library::{CELLS, ESTIMATORS, EXAMPLES, Entry, GAUGES};
 use qestim_lab::{Simulation, Verifier};
 use qestim_printer::Package;
 use std::path::PathBuf;
@@ -81,9 +81,15 @@ pub struct New {
     /// In place of those two, a cell's fitted and tuned spec
     #[arg(long, value_name = "NAME", value_parser = entry(GAUGES), conflicts_with = "cell", group = "start")]
     pub gauge: Option<Entry>,
-    /// The file to create; by default the estimator's or the gauge's name with `.est`
+    /// Or an estimator for attitude, motors or navigation
+    #[arg(long, value_name = "NAME", value_parser = entry(EXAMPLES), group = "start")]
+    pub example: Option<Entry>,
+    /// The file to create; by default the chosen name with `.est`
     #[arg(long, value_name = "FILE", requires = "start")]
     pub out: Option<PathBuf>,
+    /// Print the result as JSON
+    #[arg(long)]
+    pub json: bool,
 }
 
 #[derive(Args)]

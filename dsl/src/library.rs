@@ -90,6 +90,20 @@ pub const ESTIMATORS: &[Entry] = entries! { "estimators":
     "rls_ekf" "Extended Kalman filter fed by two-stage least squares",
 };
 
+/// Copies of `examples/gallery`, which a packaged crate cannot reach. A test holds them equal.
+pub const EXAMPLES: &[Entry] = entries! { "gallery":
+    "tilt" "The tilt about one axis, from a gyroscope and an accelerometer",
+    "mahony" "Mahony's attitude filter",
+    "quaternion_ekf" "The attitude and the heading from nine axes",
+    "variometer" "The height and the rate of climb, from a barometer and an accelerometer",
+    "encoder" "A smooth angle and speed from an encoder",
+    "flux_observer" "A motor's angle and speed without a sensor",
+    "mains_pll" "The phase, the frequency and the peak of the mains",
+    "gps_odometry" "A robot's place from its wheels, a gyroscope and GPS",
+    "range_bearing" "A target's track from a radar",
+    "motor_thermal" "The temperature of a motor's winding",
+};
+
 /// A `use` whose path starts with this never looks at the disk.
 pub(crate) const PREFIX: &str = "qestim/";
 

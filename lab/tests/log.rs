@@ -226,3 +226,24 @@ fn an_irregular_period_joins_short_intervals_and_splits_long_ones() {
         ]
     );
 }
+
+#[test]
+fn an_angle_is_resampled_the_short_way_round_and_g_is_gravity() {
+    let model = load(
+        "estimator t every 1 s;
+         input needle in 0 deg .. 360 deg lsb 0.1 deg wraps;
+         input pull in -2 gn .. 2 gn lsb 1 mgn;
+         input rate in -9 [1/s] .. 9 [1/s] lsb 0.001 [1/s];
+         output o = needle + pull / 1 gn + rate * 1 s lsb 0.01 within 0.1;",
+    );
+    let text = "time (s),needle (deg),pull (g),rate (dps)\n0,340,1,180\n4,20,1,180\n8,20,1,180\n";
+    let (steps, _) = steps(&model, text);
+    let is_near_north = |step: &Vec<f64>| step[0].cos() > 20.1_f64.to_radians().cos();
+    assert!(
+        steps.len() >= 8 && steps.iter().all(is_near_north),
+        "{steps:?}"
+    );
+    assert!(
+        (steps[2][1] - 9.80665).abs() < 1e-9 && (steps[2][2] - std::f64::consts::PI).abs() < 1e-9
+    );
+}

@@ -7,7 +7,7 @@ use crate::gaussian::{self, Gaussian, Matrix, Vector};
 use crate::plan::{Phase, Planner, Register};
 use crate::screen::{self, Innovation};
 use qestim_dsl::Model;
-use qestim_dsl::model::{Circle, Estimator, Kalman, Measurement, SigmaPoints, State};
+use qestim_dsl::model::{Circle, Estimator, Kalman, SigmaPoints};
 
 /// The rules of the filter. The estimate is kept apart, so that particles can share them.
 #[derive(Clone, Debug)]
@@ -49,23 +49,9 @@ impl<'m> SigmaFilter<'m> {
         mean_weights[0] = 1.0 - n as f64 / reach_squared;
         let mut covariance_weights = mean_weights.clone();
         covariance_weights[0] += 1.0 - alpha * alpha + beta;
-        let may_leap = model.may_leap();
-        let of_state = |it: &State| {
-            it.circle()
-                .filter(|_| it.dynamics.formula().is_some_and(|it| may_leap[it.0]))
-        };
-        let of_reading = |it: &Measurement| it.circle.filter(|_| may_leap[it.predicted.0]);
         Self {
-            state_circles: block
-                .states
-                .iter()
-                .map(|&it| of_state(&model.states[it]))
-                .collect(),
-            reading_circles: block
-                .measurements
-                .iter()
-                .map(|&it| of_reading(&model.measurements[it]))
-                .collect(),
+            state_circles: model.leaps_of_states(&block.states),
+            reading_circles: model.leaps_of_readings(&block.measurements),
             reach: reach_squared.sqrt(),
             mean_weights,
             covariance_weights,

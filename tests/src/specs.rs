@@ -7,7 +7,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, OnceLock};
 
-/// The specs directly in `examples/`, by name. Its folders hold only parts of specs.
+/// The specs directly in `examples/`, by name. That leaves out the gallery.
 pub fn examples() -> Vec<PathBuf> {
     in_folder("../examples")
 }

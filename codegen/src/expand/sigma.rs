@@ -12,7 +12,7 @@ use super::noise::ProcessNoise;
 use super::room::Room;
 use super::{Point, Step};
 use crate::graph::{Dependence, Limit, Range, Value};
-use qestim_dsl::model::{Circle, Kalman, Measurement, SigmaPoints, State};
+use qestim_dsl::model::{Circle, Kalman, SigmaPoints};
 
 /// As a share of its variance.
 const LEAST_PIVOT: f64 = 1.0 / (1 << 14) as f64;
@@ -46,7 +46,7 @@ impl<'m> Step<'m> {
             states,
             factor,
             points,
-            &self.leaps_of_readings(),
+            &self.model.leaps_of_readings(self.block.measurements),
             reading,
             false,
         );
@@ -70,7 +70,14 @@ impl<'m> Step<'m> {
         self.reset_if_lost(&mut covariance, &kalman.initial_variance);
         let factor = self.cholesky(&mut covariance);
         let next: Formula = &|step, at, point| step.advance_state(own[at], point);
-        let moved = self.transform(&centre, factor, points, &self.leaps_of_states(), next, true);
+        let moved = self.transform(
+            &centre,
+            factor,
+            points,
+            &self.model.leaps_of_states(own),
+            next,
+            true,
+        );
         let states = self.clamp_states(own, &moved.means, "predicted");
 
         self.graph.begin("Predict the covariance");
@@ -92,7 +99,11 @@ impl<'m> Step<'m> {
         let variances = process_noise.variances(&mut self.graph);
         let mut influences = self.influences([&slopes[0], &slopes[1]], [&variances, &noise]);
         let mut links: Vec<Vec<usize>> = process_noise.links().collect();
-        let circles = [self.leaps_of_states(), self.leaps_of_readings()].concat();
+        let circles = [
+            self.model.leaps_of_states(own),
+            self.model.leaps_of_readings(self.block.measurements),
+        ]
+        .concat();
         for (at, &formula) in next.iter().chain(&readings).enumerate() {
             let dependence =
                 self.dependence(formula, circles[at], Some(at).filter(|&it| it < size));
@@ -107,24 +118,6 @@ impl<'m> Step<'m> {
         }
         let groups = groups(size, links.into_iter());
         (self.rooms(kalman, &influences), groups)
-    }
-
-    /// Per state of the block, its circle if its formula may leap by a turn between points.
-    fn leaps_of_states(&self) -> Vec<Option<Circle>> {
-        let (may_leap, states) = (self.model.may_leap(), self.block.states.iter());
-        let circle = |it: &State| {
-            it.circle()
-                .filter(|_| it.dynamics.formula().is_some_and(|it| may_leap[it.0]))
-        };
-        states.map(|&it| circle(&self.model.states[it])).collect()
-    }
-
-    fn leaps_of_readings(&self) -> Vec<Option<Circle>> {
-        let (may_leap, readings) = (self.model.may_leap(), self.block.measurements.iter());
-        let circle = |it: &Measurement| it.circle.filter(|_| may_leap[it.predicted.0]);
-        readings
-            .map(|&it| circle(&self.model.measurements[it]))
-            .collect()
     }
 
     /// The short way round depends on all that a formula reads, and on the state that it moves.

@@ -152,4 +152,19 @@ impl Model {
             )
         })
     }
+
+    /// For each of these states, its circle if its formula may leap.
+    pub fn leaps_of_states(&self, states: &[usize]) -> Vec<Option<Circle>> {
+        let may_leap = self.may_leap();
+        let leaps = |it: &State| it.dynamics.formula().is_some_and(|it| may_leap[it.0]);
+        let states = states.iter().map(|&it| &self.states[it]);
+        states.map(|it| it.circle().filter(|_| leaps(it))).collect()
+    }
+
+    /// For each of these measurements, its circle if its prediction may leap.
+    pub fn leaps_of_readings(&self, measurements: &[usize]) -> Vec<Option<Circle>> {
+        let may_leap = self.may_leap();
+        let readings = measurements.iter().map(|&it| &self.measurements[it]);
+        (readings.map(|it| it.circle.filter(|_| may_leap[it.predicted.0]))).collect()
+    }
 }

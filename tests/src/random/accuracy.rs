@@ -167,6 +167,9 @@ pub(super) fn judge(model: &Model, compiled: &Compiled, seed: u64) -> Verdict {
 
 /// Whether it points at a `within`, or speaks of one. Other warnings excuse no miss.
 fn is_about_accuracy(model: &Model, warning: &Diagnostic) -> bool {
+    if warning.message.starts_with("the default step") {
+        return false;
+    }
     let is_tolerance = |span| model.outputs.iter().any(|it| it.within_span == span);
     let notes = warning.labels.iter().map(|(_, note)| note);
     let mut texts = notes.chain([&warning.message]).chain(&warning.help);

@@ -184,6 +184,14 @@ fn examples() {
 
 #[test]
 #[ignore = "needs arm-none-eabi-gcc and qemu-system-arm"]
+fn gallery() {
+    let mut paths = specs::in_folder("../examples/gallery");
+    paths.push(Path::new(env!("CARGO_MANIFEST_DIR")).join("specs/atan2.est"));
+    insta::assert_snapshot!(fixed_against_f32(&builds(&paths, Mcu::CortexM0), |_| 8.0));
+}
+
+#[test]
+#[ignore = "needs arm-none-eabi-gcc and qemu-system-arm"]
 fn whole_gauges() {
     let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("../dsl/library/whole_gauges");
     let specs = ["lg_18650hg2.est", "panasonic_18650pf.est"].map(|it| folder.join(it));

@@ -4,11 +4,14 @@ use qestim_codegen::{Mcu, Options, compile};
 use qestim_dsl::Diagnostics;
 use qestim_lab::{Simulation, Verifier};
 use qestim_tests::specs;
-use std::path::Path;
+use std::path::{Path, PathBuf};
+
+fn path(name: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("specs/language/{name}.est"))
+}
 
 fn compiles_and_verifies(name: &str) {
-    let path = format!("specs/language/{name}.est");
-    let model = specs::load(&Path::new(env!("CARGO_MANIFEST_DIR")).join(path));
+    let model = specs::load(&path(name));
     let shown = |findings| Diagnostics::new(findings, model.sources.clone()).render(false);
     for mcu in [Mcu::CortexM0, Mcu::CortexM4] {
         let mut options = Options::default();
@@ -48,6 +51,23 @@ specs!(engine, heater, tank);
 // Kalman filters.
 specs!(beacon, cascade, fan, motor, pendulum, reactor);
 specs!(drag, scale, spring, thermistor, tilt, vehicle);
+// Angles.
+specs!(compass, inverses, wheels);
+
+/// The readings have a noise of 2 degrees, and a mean taken the long way round is off by far more.
+#[test]
+fn points_and_particles_go_round_a_circle() {
+    let text = std::fs::read_to_string(path("compass")).unwrap();
+    for filter in ["ckf", "ukf", "cpf"] {
+        let model = specs::from_text(&text.replace("ekf {", &format!("{filter} {{")));
+        let verifier = Verifier::new(&model, &specs::compile(&model, Mcu::CortexM0)).unwrap();
+        let report = verifier
+            .run(&mut Simulation::new(&model, 1, 5000).unwrap())
+            .unwrap();
+        let error = report.outputs[0].truth.unwrap().max.to_degrees();
+        assert!(report.passed && error < 3.0, "{filter}: {report:#?}");
+    }
+}
 
 /// Its RC pairs get all their variance from the points, and get it in one step.
 #[test]

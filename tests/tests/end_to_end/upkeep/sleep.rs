@@ -197,3 +197,15 @@ fn a_variance_stops_at_its_ceiling_and_takes_its_row_along() {
         assert!((often - 1e-3..once + 1e-3).contains(&factor), "{factor}");
     }
 }
+
+#[test]
+fn an_angle_goes_round_in_a_sleep_and_is_saved_on_its_circle() {
+    let compass = Subject::of_text(
+        include_str!("../../../specs/language/compass.est"),
+        Mcu::default(),
+    );
+    let turning = compass.inputs(&[("turning", 50_f64.to_radians())]);
+    let values = compass.values_after(&[compass.sleep(&turning, 100)]);
+    let expected = (355.0 + 50.0 * 100.0) % 360.0;
+    assert_near("heading", values[0].to_degrees(), expected, 0.1);
+}
