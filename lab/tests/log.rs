@@ -238,12 +238,12 @@ fn an_angle_is_resampled_the_short_way_round_and_g_is_gravity() {
     );
     let text = "time (s),needle (deg),pull (g),rate (dps)\n0,340,1,180\n4,20,1,180\n8,20,1,180\n";
     let (steps, _) = steps(&model, text);
-    let is_near_north = |step: &Vec<f64>| step[0].cos() > 20.1_f64.to_radians().cos();
+    let is_near_north = |step: &Vec<f64>| step[1].cos() > 20.1_f64.to_radians().cos();
     assert!(
         steps.len() >= 8 && steps.iter().all(is_near_north),
         "{steps:?}"
     );
     assert!(
-        (steps[2][1] - 9.80665).abs() < 1e-9 && (steps[2][2] - std::f64::consts::PI).abs() < 1e-9
+        (steps[2][2] - 9.80665).abs() < 1e-9 && (steps[2][3] - std::f64::consts::PI).abs() < 1e-9
     );
 }

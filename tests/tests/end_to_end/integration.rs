@@ -42,12 +42,9 @@ fn a_damped_oscillator_decays_by_every_method() {
     for method in ["exact", "rk2", "rk4"] {
         let model = specs::from_text(&format!("{OSCILLATOR}integrate {method};"));
         assert_eq!(warnings(&model), [""; 0]);
-        for amplitude in after(&model, 0.0, 5000) {
-            assert!(
-                (amplitude - (-1.0_f64).exp()).abs() < 0.002,
-                "{method}: {amplitude}"
-            );
-        }
+        let [fixed, float] = after(&model, 0.0, 5000);
+        assert!((float - (-1.0_f64).exp()).abs() < 0.001, "{method}: {float}");
+        assert!((fixed - float).abs() <= model.outputs[0].within, "{method}: {fixed}");
     }
 }
 

@@ -207,5 +207,5 @@ fn an_angle_goes_round_in_a_sleep_and_is_saved_on_its_circle() {
     let turning = compass.inputs(&[("turning", 50_f64.to_radians())]);
     let values = compass.values_after(&[compass.sleep(&turning, 100)]);
     let expected = (355.0 + 50.0 * 100.0) % 360.0;
-    assert_near("heading", values[0].to_degrees(), expected, 0.1);
+    assert_near("heading", values[1].to_degrees(), expected, 0.1);
 }
