@@ -8,6 +8,7 @@ use qestim_codegen::{Mcu, Optimize, Options};
 use qestim_dsl::library::{CELLS, ESTIMATORS, EXAMPLES, Entry, GAUGES};
 use qestim_lab::{Simulation, Verifier};
 use qestim_printer::Package;
+use std::ffi::OsStr;
 use std::path::PathBuf;
 
 /// Compiles a state estimator to fixed-point C or Rust, and checks it against floating point.
@@ -154,6 +155,9 @@ pub struct Build {
     /// Verify first, on these logs or on simulated input, and write nothing if that fails
     #[arg(long, value_name = "LOG", num_args = 0..)]
     pub verify: Option<Vec<PathBuf>>,
+    /// Print the files, the inputs and the outputs as JSON, in SI units
+    #[arg(long)]
+    pub json: bool,
     #[command(flatten)]
     pub flags: LogFlags,
 }
@@ -170,6 +174,15 @@ pub enum BuildArith {
 pub enum Lang {
     C,
     Rust,
+}
+
+impl From<Lang> for qestim_printer::Language {
+    fn from(lang: Lang) -> Self {
+        match lang {
+            Lang::C => Self::C,
+            Lang::Rust => Self::Rust,
+        }
+    }
 }
 
 #[derive(Args)]
@@ -247,12 +260,38 @@ fn entry(entries: &'static [Entry]) -> impl TypedValueParser<Value = Entry> {
 }
 
 pub fn mcu() -> impl TypedValueParser<Value = Mcu> {
-    let names = Mcu::ALL.iter().map(|&mcu| {
-        let aliases = (mcu == Mcu::CortexM0).then_some("cortex-m0+");
-        PossibleValue::new(mcu.name()).aliases(aliases)
-    });
-    PossibleValuesParser::new(names)
-        .try_map(|name| Mcu::from_name(name.trim_end_matches('+')).ok_or("not a known core"))
+    McuParser
+}
+
+/// Takes any name of a core or a chip, and lists them by profile.
+#[derive(Clone)]
+struct McuParser;
+
+impl TypedValueParser for McuParser {
+    type Value = Mcu;
+
+    fn parse_ref(
+        &self,
+        command: &clap::Command,
+        arg: Option<&clap::Arg>,
+        value: &OsStr,
+    ) -> Result<Mcu, clap::Error> {
+        let parse = |name: &str| {
+            Mcu::from_name(name).ok_or_else(|| {
+                let line = |it: &Mcu| format!("\n  {}: {}", it.name(), it.families().join(", "));
+                let lines: String = Mcu::ALL.iter().map(line).collect();
+                format!("give a profile, or one of its cores or chip families:{lines}")
+            })
+        };
+        parse.parse_ref(command, arg, value)
+    }
+
+    fn possible_values(&self) -> Option<Box<dyn Iterator<Item = PossibleValue> + '_>> {
+        let value = |it: &Mcu| {
+            PossibleValue::new(it.name()).help(format!("also {}", it.families().join(", ")))
+        };
+        Some(Box::new(Mcu::ALL.iter().map(value)))
+    }
 }
 
 fn package() -> impl TypedValueParser<Value = Package> {

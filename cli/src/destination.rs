@@ -12,6 +12,7 @@ pub struct Destination {
 
 /// A temporary file beside its target.
 struct Draft {
+    file: File,
     path: PathBuf,
     target: PathBuf,
 }
@@ -28,7 +29,8 @@ impl Destination {
                 path.push(format!(".{}.tmp", std::process::id()));
                 let path = PathBuf::from(path);
                 let file = File::create_new(&path)?;
-                let draft = Draft { path, target };
+                let draft = Draft { file, path, target };
+                let file = draft.file.try_clone()?;
                 if let Ok(old) = fs::metadata(&draft.target) {
                     file.set_permissions(old.permissions())?;
                 }
@@ -47,7 +49,11 @@ impl Destination {
         let Self { mut writer, draft } = self;
         writer.flush()?;
         drop(writer);
-        draft.map_or(Ok(()), |draft| fs::rename(&draft.path, &draft.target))
+        draft.map_or(Ok(()), |draft| {
+            // Otherwise a crash could leave the new name on an empty file.
+            draft.file.sync_all()?;
+            fs::rename(&draft.path, &draft.target)
+        })
     }
 }
 
@@ -76,7 +82,8 @@ pub fn keep_copy(path: &Path, new: &[u8]) -> Result<Option<PathBuf>, Failure> {
     let Some(copy) = free.filter(|_| is_different) else {
         return Ok(None);
     };
-    fs::copy(path, &copy).map_err(|error| Failure::writing(copy.display(), &error))?;
+    let old = fs::read(path).map_err(|error| Failure::writing(copy.display(), &error))?;
+    write_whole(&copy, &old)?;
     Ok(Some(copy))
 }
 

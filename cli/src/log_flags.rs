@@ -41,6 +41,9 @@ pub struct LayoutFlags {
     /// The sheet of a workbook, or the struct of a MAT file
     #[arg(long, value_name = "NAME", help_heading = HEADING)]
     sheet: Option<String>,
+    /// Read only the rows with this value, where a file holds several batteries, such as Inst=0
+    #[arg(long, value_name = "TITLE=VALUE", value_parser = setting, help_heading = HEADING)]
+    rows: Option<(String, String)>,
     /// The decimal mark in the log's numbers
     #[arg(long, value_enum, value_name = "MARK", help_heading = HEADING)]
     decimal: Option<DecimalFlag>,
@@ -68,6 +71,7 @@ impl LayoutFlags {
             SignFlag::ChargePositive => Sign::ChargePositive,
         });
         options.sheet = self.sheet.clone();
+        options.rows = self.rows.clone();
         options.temperature = temperature;
         options.decimal = self.decimal.map(|decimal| match decimal {
             DecimalFlag::Point => Decimal::Point,

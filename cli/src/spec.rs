@@ -7,6 +7,7 @@ use crate::progress::during;
 use qestim_codegen::Compiled;
 use qestim_driver::{Checked, Spec};
 use qestim_dsl::{Diagnostic, Diagnostics};
+use qestim_printer::Language;
 
 pub fn load(source: &Source) -> Result<Spec, Failure> {
     let spec = Spec::load(&source.spec, source.options())?;
@@ -21,8 +22,8 @@ pub fn compile(spec: &Spec) -> Result<Compiled, Failure> {
 }
 
 /// Prints every warning, the language's too.
-pub fn check(spec: &Spec) -> Result<Compiled, Failure> {
-    let Checked { compiled, warnings } = during("compiling", || spec.check())?;
+pub fn check(spec: &Spec, language: Language) -> Result<Compiled, Failure> {
+    let Checked { compiled, warnings } = during("compiling", || spec.check_for(language))?;
     warn(&warnings);
     Ok(compiled)
 }

@@ -6,6 +6,7 @@
 mod accessor;
 mod accuracy;
 mod checker;
+mod chips;
 mod compile;
 mod design;
 mod expand;

@@ -63,8 +63,4 @@ impl Mcu {
             Self::Avr => "avr",
         }
     }
-
-    pub fn from_name(name: &str) -> Option<Self> {
-        Self::ALL.iter().copied().find(|mcu| mcu.name() == name)
-    }
 }

@@ -4,6 +4,7 @@
 //! This is an inner part of qestim, and no public interface: any release may change it.
 #![doc(hidden)]
 
+mod clashes;
 mod render;
 mod spec;
 mod start;

@@ -1,8 +1,10 @@
 //! Loads and compiles a spec.
 
+use crate::clashes::c_name_warnings;
 use crate::theory_warnings;
 use qestim_codegen::{Compiled, Options};
 use qestim_dsl::{Diagnostic, Diagnostics, Disk, Model, Store};
+use qestim_printer::Language;
 use std::path::Path;
 
 pub struct Spec {
@@ -50,6 +52,15 @@ impl Spec {
             warnings: findings(&compiled.warnings),
             compiled,
         })
+    }
+
+    /// The same, with what holds for that language alone.
+    pub fn check_for(&self, language: Language) -> Result<Checked, Diagnostics> {
+        let mut checked = self.check()?;
+        if language == Language::C {
+            checked.warnings.items.extend(c_name_warnings(&self.model));
+        }
+        Ok(checked)
     }
 
     /// For a caller that only runs the program, and so need not hear what theory says.

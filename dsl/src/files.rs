@@ -87,6 +87,7 @@ impl Spec {
         // A pipe has no real path.
         let real = store.identify(path).unwrap_or_else(|_| path.to_owned());
         self.sources.paths.push(real.clone());
+        self.sources.paths_as_named.push(path.to_owned());
         let text = self.decoded(&name, &bytes)?;
         self.open.push((real, self.sources.files.len()));
         self.add_text(store, name, &text, path.parent().unwrap_or(Path::new("")));

@@ -33,12 +33,19 @@ pub(crate) struct File {
 pub struct Sources {
     pub(crate) files: Vec<File>,
     pub(crate) paths: Vec<PathBuf>,
+    pub(crate) paths_as_named: Vec<PathBuf>,
 }
 
 impl Sources {
     /// Every file that was read from disk, as an absolute path.
     pub fn paths(&self) -> &[PathBuf] {
         &self.paths
+    }
+
+    /// The same files by the paths that led to them. A build must watch these, which still hold when
+    /// the tree is copied or a link is moved.
+    pub fn paths_as_named(&self) -> &[PathBuf] {
+        &self.paths_as_named
     }
 
     /// The text of every file, built-in ones too, in the order of reading. Lines end in `\n`.

@@ -4,7 +4,7 @@
 use crate::Error;
 use crate::firmware::{ELF, Firmware, Run};
 use std::collections::BTreeMap;
-use std::io::{BufRead, BufReader};
+use std::io::{BufRead, BufReader, Read};
 use std::process::Stdio;
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::thread;
@@ -87,11 +87,27 @@ fn simulate(firmware: &Firmware) -> Result<BTreeMap<char, Vec<u8>>, Error> {
     let simavr = firmware.core.emulator;
     let mut command = simavr.command(firmware.dir.path());
     command.args(["-m", "atmega1284p", "-f", "16000000", ELF]);
-    let child = command.stdout(Stdio::null()).stderr(Stdio::piped()).spawn();
+    let child = command
+        .stdout(Stdio::piped())
+        .stderr(Stdio::piped())
+        .spawn();
     let mut child = child.map_err(|error| simavr.not_started(error))?;
 
     let (sender, lines) = mpsc::channel();
-    if let Some(log) = child.stderr.take() {
+    // The UART goes to standard error in some versions, and to standard output in others.
+    let output = child
+        .stdout
+        .take()
+        .map(|it| Box::new(it) as Box<dyn Read + Send>);
+    let errors = child
+        .stderr
+        .take()
+        .map(|it| Box::new(it) as Box<dyn Read + Send>);
+    for (log, sender) in output
+        .into_iter()
+        .chain(errors)
+        .zip([sender.clone(), sender])
+    {
         let mut log = BufReader::new(log).lines().map_while(Result::ok);
         thread::spawn(move || log.try_for_each(|line| sender.send(line)));
     }

@@ -30,6 +30,8 @@ pub(crate) struct Tracer<'a> {
     timing: fn(&[u8]) -> Option<Timing>,
     /// The addresses listed since the last block ran.
     listed: Vec<u64>,
+    /// The length of that block, from a QEMU that has no disassembler and lists only its start.
+    dumped_bytes: u64,
     /// The estimator's blocks, by their first address.
     blocks: BTreeMap<u64, Vec<(u64, Timing)>>,
     /// The block that a step is in. Its cycles are known once the next block shows where it led.
@@ -48,6 +50,7 @@ impl<'a> Tracer<'a> {
             image,
             timing,
             listed: Vec::new(),
+            dumped_bytes: 0,
             blocks: BTreeMap::new(),
             running: None,
             step_cycles: 0,
@@ -68,6 +71,9 @@ impl<'a> Tracer<'a> {
         } else if let Some(listed) = line.strip_prefix("0x") {
             // 0x00000124:  b5f0       push     {r4, r5, r6, r7, lr}
             self.listed.push(address(listed.split(':').next())?);
+        } else if let Some(digits) = line.strip_prefix("OBJD-T:") {
+            // OBJD-T: 02200138fdd1
+            self.dumped_bytes += digits.trim().len() as u64 / 2;
         } else if line.starts_with("Stopped execution") {
             // The block just logged was interrupted before it began, and will be logged again.
             self.running = None;
@@ -87,10 +93,18 @@ impl<'a> Tracer<'a> {
 
     fn enter(&mut self, address: u64) -> Result<(), Error> {
         let listed = std::mem::take(&mut self.listed);
+        let end = address + std::mem::take(&mut self.dumped_bytes);
         let in_estimator = self.image.at(address).is_some();
         if in_estimator && !listed.is_empty() {
             let block = listed.into_iter().map(|address| self.decode(address));
-            let block = block.collect::<Result<_, _>>()?;
+            let mut block: Vec<_> = block.collect::<Result<_, _>>()?;
+            while let Some(next) = block
+                .last()
+                .map(|it| it.0 + it.1.bytes)
+                .filter(|&it| it < end)
+            {
+                block.push(self.decode(next)?);
+            }
             self.blocks.insert(address, block);
         }
         if let Some(block) = self.running.take() {
@@ -178,6 +192,27 @@ mod tests {
         let tally = tally(&log).unwrap();
         assert_eq!(tally.steps, [1 + 3 + 2 + 2, 1 + 3 + 3 + 2 + 2]);
         assert_eq!(tally.instructions[&0x104], Usage { runs: 5, cycles: 8 });
+    }
+
+    #[test]
+    fn a_qemu_with_no_disassembler_gives_the_same_cycles() {
+        let blocks = [
+            (0x100, "02200138fdd1"),
+            (0x102, "0138fdd1"),
+            (0x106, "7047"),
+            (0x40, "00bf"),
+        ];
+        let log = blocks.map(|(start, digits)| {
+            format!(
+                "----\nIN: step\n{start:#010x}:  \nOBJD-T: {digits}\n\n{}",
+                again(start)
+            )
+        });
+        let [dumped, listed] = [&log[..], &one_step()].map(|it| tally(it).unwrap());
+        assert_eq!(
+            (dumped.steps, dumped.instructions),
+            (listed.steps, listed.instructions)
+        );
     }
 
     #[test]

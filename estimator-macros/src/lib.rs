@@ -128,6 +128,7 @@ fn rustc_arguments() -> Vec<String> {
 
 /// Makes the crate depend on each file that was read. The bytes do not reach the binary.
 fn watch(sources: &Sources) -> TokenStream {
-    let paths = sources.paths().iter().filter_map(|path| path.to_str());
+    let paths = (sources.paths_as_named().iter())
+        .filter_map(|path| Some(std::path::absolute(path).ok()?.to_str()?.to_owned()));
     quote! { #(const _: &[u8] = ::core::include_bytes!(#paths);)* }
 }

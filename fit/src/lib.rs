@@ -9,7 +9,9 @@ mod search;
 mod trial;
 mod tune;
 
-pub use cell::{FitError, FitOptions, Fitted, LifeErrors, LogFit, OUTPUTS, Pair, Summary, fit};
+pub use cell::{
+    FitError, FitOptions, Fitted, LifeErrors, LogFit, OUTPUTS, Pair, Summary, fit, read_files,
+};
 pub use score::{score, watch_score};
 pub use tune::{Change, OutputError, Recording, Tuned, Tuning};
 

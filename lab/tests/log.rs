@@ -247,3 +247,19 @@ fn an_angle_is_resampled_the_short_way_round_and_g_is_gravity() {
         (steps[2][2] - 9.80665).abs() < 1e-9 && (steps[2][3] - std::f64::consts::PI).abs() < 1e-9
     );
 }
+
+#[test]
+fn a_packs_cells_are_found_by_the_titles_of_its_monitor() {
+    let model = load(
+        "estimator t every 1 s;
+         input voltage[3] in 2 V .. 5 V lsb 1 mV;
+         output o = min(voltage) lsb 1 mV within 2 mV;",
+    );
+    for text in [
+        "time (s),Pack (V),Cell1 (mV),Cell2 (mV),Cell3 (mV),Cell4 (mV)\n1,9.6,3100,3200,3300,0\n",
+        "time (s),cell_voltage_03,cell_voltage_02,cell_voltage_01\n1,3.3,3.2,3.1\n",
+        "time (s),voltage_cell_v[0],voltage_cell_v[1],voltage_cell_v[2]\n1,3.1,3.2,3.3\n",
+    ] {
+        assert_eq!(steps(&model, text).0[0][1..], [3.1, 3.2, 3.3], "{text}");
+    }
+}

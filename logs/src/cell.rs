@@ -90,6 +90,7 @@ fn request(pace: Pace, soc: Need) -> Request {
         wanted,
         sign: Some(Sign::DischargePositive),
         pace,
+        capacity: None,
     }
 }
 

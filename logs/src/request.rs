@@ -14,6 +14,10 @@ pub struct ReadOptions {
     /// In kelvin, for a log that has no column for it.
     pub temperature: Option<f64>,
     pub decimal: Option<Decimal>,
+    /// A column's title, and the value that the rows to be read have there.
+    pub rows: Option<(String, String)>,
+    /// The battery's, in coulombs. It tells amperes from milliamperes where a log does not.
+    pub capacity: Option<f64>,
 }
 
 impl ReadOptions {
@@ -100,6 +104,14 @@ impl Wanted {
             is_rate: quantity == Some(Quantity::Current),
         }
     }
+
+    pub(crate) fn array_name(&self) -> Option<&str> {
+        self.member.and(self.name.rsplit_once('_')).map(|it| it.0)
+    }
+
+    pub(crate) fn is_cell_voltage(&self) -> bool {
+        self.member.is_some() && self.unit == "V" && self.need == Need::Required
+    }
 }
 
 /// How far apart the rows are to be, in seconds.
@@ -117,4 +129,6 @@ pub struct Request {
     /// Set for a battery, whose current is then given this sign.
     pub sign: Option<Sign>,
     pub pace: Pace,
+    /// As in [`ReadOptions`], which goes first.
+    pub capacity: Option<f64>,
 }

@@ -231,3 +231,23 @@ fn a_damaged_old_workbook_never_panics_or_hangs() {
     assert!(refused(records([1, 3]), &old_workbook) > 0);
     assert!(refused(old_workbook(&records([1, 3])), &<[u8]>::to_vec) > 0);
 }
+
+#[test]
+fn a_matrix_may_have_its_signals_in_rows() {
+    let samples = [
+        [0.0, 0.0, 4.0],
+        [1.0, -2.0, 3.9],
+        [2.0, -2.0, 3.8],
+        [3.0, 0.0, 3.9_f64],
+    ];
+    let bytes = samples.concat().into_iter().flat_map(f64::to_le_bytes);
+    let matrix = array(6, 3, "data", &element(9, &Vec::from_iter(bytes)));
+    let mut options = ReadOptions::default();
+    let columns = [("time", "1"), ("current", "2"), ("voltage", "3")];
+    options.columns = columns
+        .map(|it| (it.0.to_owned(), it.1.to_owned()))
+        .to_vec();
+    let log = &read_cell(file(&mat(&matrix)).path(), &options).unwrap()[0];
+    assert_eq!(log.voltage, [4.0, 3.9, 3.8, 3.9]);
+    assert_eq!(log.current, [0.0, 2.0, 2.0, 0.0]);
+}

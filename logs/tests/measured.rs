@@ -158,12 +158,12 @@ fn pybamm_files_are_tables() {
         .iter()
         .filter(|it| it.extension().unwrap() == "csv")
     {
-        let columns = read_table(path, &ReadOptions::default()).unwrap().unwrap();
+        let columns = &read_table(path, &ReadOptions::default())
+            .unwrap()
+            .unwrap()
+            .tables[0];
         let text = std::fs::read_to_string(path).unwrap();
-        let titles = columns.iter().map(|it| match &it.unit {
-            Some(unit) => format!("{} [{unit}]", it.name),
-            None => it.name.clone(),
-        });
+        let titles = columns.iter().map(|it| it.title.as_str());
         assert_eq!(
             titles.collect::<Vec<_>>().join(","),
             text.lines().next().unwrap().trim_start_matches("# ")

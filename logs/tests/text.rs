@@ -286,30 +286,25 @@ fn a_table_is_read_as_written() {
         std::fs::write(&file, text).unwrap();
         read_table(file.path(), &ReadOptions::default())
     };
-    let columns = table("From a datasheet\n# SoC [%];OCV [mV]\n0;3000\n50,5;3700\n")
-        .unwrap()
-        .unwrap();
-    let columns: Vec<_> = columns
-        .iter()
-        .map(|it| (&it.name[..], it.unit.as_deref(), &it.values[..]))
-        .collect();
+    let columns = |text: &str| {
+        let columns = table(text).unwrap().unwrap().tables.remove(0);
+        Vec::from_iter(
+            columns
+                .into_iter()
+                .map(|it| format!("{} {:?}", it.title, it.values)),
+        )
+    };
     assert_eq!(
-        columns,
-        [
-            ("SoC", Some("%"), &[0.0, 50.5][..]),
-            ("OCV", Some("mV"), &[3000.0, 3700.0])
-        ]
+        columns("From a datasheet\n# SoC [%];OCV [mV]\n0;3000\n50,5;3700\n"),
+        ["SoC [%] [0.0, 50.5]", "OCV [mV] [3000.0, 3700.0]"]
     );
     assert_eq!(
-        table("soc,ocv\n0,3\n0.5,\n1,4\n").unwrap_err().line,
+        columns("SOC,OCV\n100%,4.2 V\n0%,3000 mV\n"),
+        ["SOC (%) [100.0, 0.0]", "OCV (V) [4.2, 3.0]"]
+    );
+    assert_eq!(
+        table("soc,ocv\n0,3\n0.5,3.x\n1,4\n").unwrap_err().line,
         Some(3)
     );
-    let printed = table("SOC,OCV\n100%,4.2 V\n0%,3 V\n").unwrap().unwrap();
-    for (column, unit, values) in [(0, "%", [100.0, 0.0]), (1, "V", [4.2, 3.0])] {
-        assert_eq!(printed[column].unit.as_deref(), Some(unit));
-        assert_eq!(printed[column].values, values);
-    }
-    let mixed = table("soc,ocv\n0,3 V\n1,4200 mV\n").unwrap_err();
-    assert!(mixed.to_string().contains("changes its unit"), "{mixed}");
     assert_eq!(table(PLAIN), Ok(None));
 }

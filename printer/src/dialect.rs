@@ -35,6 +35,17 @@ pub trait Dialect {
     fn template_function(&self, name: &str) -> String;
     /// Makes sure that an operation whose left operand is `term` takes place in 32 bits.
     fn at_least_32_bits(&self, term: Term) -> Term;
+    /// A sum or a product. SDCC joins the literals of `(x * 31798) * 8`, or of a sum, in 16 bits,
+    /// unless one has a wider type.
+    fn chained(&self, a: Term, operator: &str, b: Term) -> Term {
+        let is_chain =
+            |it: &Term| it.holds_literal && (it.shape == Shape::Sum) == (operator != "*");
+        match (is_chain(&a), is_chain(&b)) {
+            (true, _) => a.infix(operator, self.at_least_32_bits(b)),
+            (_, true) => self.at_least_32_bits(a).infix(operator, b),
+            _ => a.infix(operator, b),
+        }
+    }
     /// From a narrower type to 32 bits.
     fn widen(&self, term: Term) -> Term;
     /// From 32 bits to 64.
@@ -90,6 +101,8 @@ pub struct Term {
     pub shape: Shape,
     /// Whether its type comes from literals alone, and so in C may be a 16-bit `int`.
     pub untyped: bool,
+    /// Whether it is a sum or a product with a literal among its own terms or factors.
+    holds_literal: bool,
 }
 
 /// Decides where a term needs parentheses. Precedence is never relied on, except along a sum.
@@ -108,6 +121,7 @@ impl Term {
             doc,
             shape,
             untyped,
+            holds_literal: false,
         }
     }
 
@@ -146,6 +160,9 @@ impl Term {
 
     pub fn infix(self, operator: &str, right: Term) -> Self {
         let is_sum = matches!(operator, "+" | "-");
+        let runs_on = self.holds_literal && (self.shape == Shape::Sum) == is_sum;
+        let holds_literal =
+            (is_sum || operator == "*") && (self.untyped || right.untyped || runs_on);
         let mut parts = match self {
             Self {
                 doc: Doc::Group(parts),
@@ -162,7 +179,10 @@ impl Term {
         };
         parts.extend([gap, format!("{operator} ").into(), right.operand()]);
         let shape = if is_sum { Shape::Sum } else { Shape::Other };
-        Self::new(Doc::Group(parts), shape)
+        Self {
+            holds_literal,
+            ..Self::new(Doc::Group(parts), shape)
+        }
     }
 
     /// In parentheses, unless it binds tighter than every infix operator.

@@ -263,7 +263,10 @@ impl<'a> Printer<'a> {
             } else {
                 a
             };
-            a.infix(operator, b)
+            match operator {
+                "*" | "+" | "-" => dialect.chained(a, operator, b),
+                _ => a.infix(operator, b),
+            }
         };
         match (op, constant) {
             (Binary::Add, Some(value)) if value < 0 && value != i32::MIN => {

@@ -63,6 +63,8 @@ impl Draft {
                 Ok(mut handle) => {
                     let draft = Self(Some(path));
                     handle.write_all(text.as_bytes())?;
+                    // Otherwise a crash could leave the new name on an empty file.
+                    handle.sync_all()?;
                     return Ok(draft);
                 }
                 Err(error) if error.kind() == io::ErrorKind::AlreadyExists => attempt += 1,

@@ -95,11 +95,11 @@ fn generate(
     options: Options,
 ) -> Result<(Vec<File>, Vec<String>), BuildError> {
     let spec = Spec::load(spec, options).map_err(|errors| BuildError(errors.render(false)))?;
-    let checked = spec.check();
+    let checked = spec.check_for(language);
     let Checked { compiled, warnings } = checked.map_err(|it| BuildError(it.render(false)))?;
 
     let mut directives = Vec::new();
-    for path in spec.model.sources.paths() {
+    for path in spec.model.sources.paths_as_named() {
         // Cargo would take what follows a line break for another instruction.
         let is_one_line = |it: &&Path| !it.to_string_lossy().contains(['\n', '\r']);
         let watched = path.ancestors().find(is_one_line).unwrap_or(Path::new(""));

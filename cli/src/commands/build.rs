@@ -13,6 +13,8 @@ use qestim_codegen::{Arithmetic, Program};
 use qestim_driver::verify::Request;
 use qestim_driver::{Spec, Style};
 use qestim_printer::{File, Presence, RustExtras, write_files};
+use serde_json::{Value, json};
+use std::path::PathBuf;
 
 pub fn build(args: &Build) -> Result<(), Failure> {
     refuse_conflicts(args)?;
@@ -21,11 +23,13 @@ pub fn build(args: &Build) -> Result<(), Failure> {
         options.arithmetic = Arithmetic::F32;
     }
     let spec = Spec::load(&args.source.spec, options)?;
-    let compiled = spec::check(&spec)?;
+    let compiled = spec::check(&spec, args.lang.into())?;
     if let Some(logs) = &args.verify {
         let request = Request::new(logs, args.flags.options(), &trials::Console);
         let trials = request.run(&spec, &compiled)?;
-        trials::print(&spec.model, &trials)?;
+        if !args.json {
+            trials::print(&spec.model, &trials)?;
+        }
         trials::verdict(&spec.model, &trials)?;
     }
     let program = compiled.program;
@@ -38,10 +42,38 @@ pub fn build(args: &Build) -> Result<(), Failure> {
         )));
     }
     let files = spec.render(&program, style(args), &call::canonical(args));
+    let paths: Vec<_> = files.iter().map(|it| args.out.join(&it.name)).collect();
     match args.check {
-        true => check(args, &files),
-        false => write(args, &spec, &files).and_then(|()| console::print(&scales(&program))),
+        true => check(args, &files)?,
+        false => write(args, &spec, &files, &paths)?,
     }
+    let paths: Vec<_> = paths.iter().map(|it| it.display().to_string()).collect();
+    match (args.json, args.check) {
+        (true, _) => console::print_json(&json!({
+            "estimator": program.name,
+            "mcu": program.mcu.name(),
+            "files": paths,
+            "inputs": program.inputs.iter().map(as_json).collect::<Value>(),
+            "outputs": program.outputs.iter().map(as_json).collect::<Value>(),
+        })),
+        (false, false) => console::print(&format!(
+            "wrote {}\n{}",
+            paths.join("\nwrote "),
+            scales(&program)
+        )),
+        (false, true) => Ok(()),
+    }
+}
+
+fn as_json(port: &Port) -> Value {
+    json!({
+        "name": port.name,
+        "unit": port.unit,
+        "lsb": port.counts.lsb,
+        "zero": port.counts.to_si(0),
+        "min": port.counts.to_si(port.min),
+        "max": port.counts.to_si(port.max),
+    })
 }
 
 /// A wrong scale compiles without a warning, so it is said where it will be seen.
@@ -113,13 +145,12 @@ fn check(args: &Build, files: &[File]) -> Result<(), Failure> {
     )))
 }
 
-fn write(args: &Build, spec: &Spec, files: &[File]) -> Result<(), Failure> {
-    let paths: Vec<_> = files.iter().map(|it| args.out.join(&it.name)).collect();
+fn write(args: &Build, spec: &Spec, files: &[File], paths: &[PathBuf]) -> Result<(), Failure> {
     write_files(&args.out, files)
         .map_err(|error| Failure::writing(format!("into {}", args.out.display()), &error))?;
     if let Some(path) = &args.depfile {
-        depfile::write(path, &paths, spec.model.sources.paths())
+        depfile::write(path, paths, &spec.model.sources)
             .map_err(|error| Failure::writing(path.display(), &error))?;
     }
-    (paths.iter()).try_for_each(|path| console::print(&format!("wrote {}", path.display())))
+    Ok(())
 }

@@ -6,12 +6,17 @@ use crate::failure::Failure;
 use crate::spec;
 use qestim_driver::Spec;
 use qestim_dsl::{Diagnostic, Diagnostics, Severity, Sources, Span};
+use qestim_printer::Language;
 use serde_json::{Value, json};
 
 /// It compiles too, since only the compiler sees a zero divisor or a tolerance out of reach.
 pub fn check(args: &Inspect) -> Result<(), Failure> {
     if !args.json {
-        return spec::check(&Spec::load(&args.source.spec, args.source.options())?).map(drop);
+        return spec::check(
+            &Spec::load(&args.source.spec, args.source.options())?,
+            Language::C,
+        )
+        .map(drop);
     }
     let findings = findings(&args.source);
     let passed = findings
@@ -31,7 +36,8 @@ pub fn check(args: &Inspect) -> Result<(), Failure> {
 }
 
 fn findings(source: &Source) -> Diagnostics {
-    let checked = Spec::load(&source.spec, source.options()).and_then(|it| it.check());
+    let checked =
+        Spec::load(&source.spec, source.options()).and_then(|it| it.check_for(Language::C));
     checked.map_or_else(|findings| findings, |it| it.warnings)
 }
 

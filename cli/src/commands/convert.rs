@@ -25,8 +25,8 @@ pub struct Convert {
     /// Write a true `soc`, counted from this at the start, such as 100%
     #[arg(long, value_name = "PERCENT", value_parser = start_soc, requires = "capacity")]
     start_soc: Option<f64>,
-    /// The capacity to count it with, such as 2.5Ah; `fit` reports one
-    #[arg(long, value_name = "CHARGE", value_parser = capacity, requires = "start_soc")]
+    /// The capacity to count it with, such as 2.5Ah, which also tells A from mA; `fit` reports one
+    #[arg(long, value_name = "CHARGE", value_parser = capacity)]
     capacity: Option<f64>,
     #[command(flatten)]
     flags: LogFlags,
@@ -36,9 +36,9 @@ pub fn convert(args: &Convert) -> Result<(), Failure> {
     let name = args.log.display().to_string();
     let out = args.out.as_deref();
     out.map_or(Ok(()), |out| destination::check(out, [&args.log]))?;
-    let mut log = during("reading", || {
-        CellLog::open(&args.log, args.every, &args.flags.options())
-    })?;
+    let mut options = args.flags.options();
+    options.capacity = args.capacity;
+    let mut log = during("reading", || CellLog::open(&args.log, args.every, &options))?;
     let spinner = out.map(|_| Bar::spinner("converting"));
     let written = write(args, &mut log)?;
     drop(spinner);

@@ -62,7 +62,10 @@ fn list(title: &str, entries: &[Entry]) -> String {
 }
 
 fn create(path: &Path, text: &str) -> io::Result<()> {
-    let written = File::create_new(path)?.write_all(text.as_bytes());
+    let mut file = File::create_new(path)?;
+    let written = file
+        .write_all(text.as_bytes())
+        .and_then(|()| file.sync_all());
     written.inspect_err(|_| {
         // Half a spec would block the next try, and the first error is the one to report.
         let _ = fs::remove_file(path);

@@ -247,3 +247,159 @@ fn a_sketch_for_an_uno_finds_and_links_the_library() {
     assert_holds(&printed, "Using library tank");
     assert_holds(&printed, "Sketch uses");
 }
+
+#[test]
+fn build_and_new_report_as_json() {
+    let folder = Folder::new();
+    let built = folder.json("build tank.est --out made --json");
+    assert_eq!(
+        built["files"],
+        serde_json::json!(["made/tank.h", "made/tank.c"])
+    );
+    assert_eq!(built["outputs"][0]["lsb"], 0.001);
+    assert_eq!(
+        folder.json("new --example tilt --json")["files"][0],
+        "tilt.est"
+    );
+    assert_holds(&folder.read("tilt.est"), "atan2");
+    assert_eq!(folder.json("new --json")["examples"][0]["name"], "tilt");
+}
+
+#[test]
+fn a_chip_is_named_as_its_profile_or_all_are_listed() {
+    let folder = Folder::new();
+    assert_eq!(
+        folder.json("build tank.est --mcu cortex-m23 --json")["mcu"],
+        "cortex-m0"
+    );
+    assert_holds(
+        &folder.expect(2, "build tank.est --mcu z80").stderr,
+        "avr: atmega",
+    );
+}
+
+#[test]
+fn names_that_c_headers_take_get_a_warning_and_stay() {
+    let folder = Folder::new();
+    folder.write(
+        "time.est",
+        &TANK.replace("tank", "time").replace("flow", "I"),
+    );
+    let warnings = folder.expect(0, "build time.est").stderr;
+    assert_holds(&warnings, "`time.h` hides");
+    assert_holds(&warnings, "`I` is a macro in `<complex.h>`");
+    assert_holds(&folder.read("time.h"), "int32_t I;");
+    assert_eq!(folder.expect(0, "build time.est --lang rust").stderr, "");
+}
+
+#[test]
+#[cfg(unix)]
+#[ignore = "needs make and ninja"]
+fn make_and_ninja_follow_a_copied_tree_with_a_link_and_a_colon_in_it() {
+    let qestim = env!("CARGO_BIN_EXE_qestim");
+    let rule = format!("'{qestim}' build tank.est --depfile tank.d");
+    let make = format!("tank.c: tank.est\n\t{rule}\n-include tank.d\n");
+    let ninja = format!(
+        "rule q\n  command = {rule}\n  depfile = tank.d\nbuild tank.c tank.h: q tank.est\n"
+    );
+    for (tool, name, rules) in [("make", "Makefile", make), ("ninja", "build.ninja", ninja)] {
+        let (first, copy) = (Folder::new(), Folder::new());
+        first.write(name, &rules);
+        first.write(
+            "tank.est",
+            &TANK.replace("der(level) = flow;", "use \"a:b.est\";"),
+        );
+        first.write("real.est", "der(level) = flow;\n");
+        first.tool("ln -s real.est a:b.est");
+        assert!(
+            first.tool(tool).contains("wrote") && !first.tool(tool).contains("wrote"),
+            "{tool}"
+        );
+        first.tool(&format!("cp -a . {}", copy.0.path().display()));
+        copy.write("other.est", "der(level) = flow / 2;\n");
+        copy.tool("ln -sf other.est a:b.est");
+        assert!(
+            copy.tool(tool).contains("wrote") && !copy.tool(tool).contains("wrote"),
+            "{tool}"
+        );
+    }
+}
+
+#[test]
+#[ignore = "needs cmake, make and arm-none-eabi-gcc"]
+fn cmake_builds_the_library_for_the_core_of_the_firmware() {
+    let folder = Folder::new();
+    folder.expect(0, "build tank.est --package cmake --out tank");
+    folder.write(
+        "main.c",
+        &format!("{CALLER}int main(void) {{ return level(1); }}\n"),
+    );
+    folder.write(
+        "CMakeLists.txt",
+        "cmake_minimum_required(VERSION 3.13)\nproject(user C)\nadd_subdirectory(tank)\n\
+         add_executable(image main.c)\ntarget_link_libraries(image PRIVATE qestim::tank)\n\
+         target_compile_options(image PRIVATE -mcpu=cortex-m0 -mthumb)\n\
+         target_link_options(image PRIVATE -mcpu=cortex-m0 -mthumb --specs=nosys.specs)\n",
+    );
+    folder.tool(
+        "cmake -B build -DCMAKE_SYSTEM_NAME=Generic -DCMAKE_C_COMPILER=arm-none-eabi-gcc \
+         -DCMAKE_TRY_COMPILE_TARGET_TYPE=STATIC_LIBRARY",
+    );
+    folder.tool("cmake --build build");
+    let attributes = folder.tool("arm-none-eabi-readelf -A build/image");
+    assert!(
+        attributes.contains("v6S-M") && !attributes.contains("Tag_ARM_ISA_use: Yes"),
+        "{attributes}"
+    );
+}
+
+#[test]
+#[ignore = "needs arm-none-eabi-gcc"]
+fn a_unity_build_keeps_its_own_options() {
+    let folder = Folder::new();
+    folder.expect(0, "build tank.est");
+    let own = "int own(int x) { return x * 10; }\n";
+    folder.write("alone.c", own);
+    folder.write("unity.c", &format!("#include \"tank.c\"\n{own}"));
+    let [alone, unity] = ["alone", "unity"].map(|name| {
+        let assembly = folder.tool(&format!(
+            "arm-none-eabi-gcc -mcpu=cortex-m0plus -O2 -S -o - {name}.c"
+        ));
+        let body = assembly
+            .split("\nown:")
+            .nth(1)
+            .unwrap()
+            .split(".size")
+            .next();
+        body.unwrap().to_owned()
+    });
+    assert_eq!(alone, unity);
+}
+
+#[test]
+#[ignore = "needs clang, sdcc and sdcc-ucsim"]
+fn clang_for_avr_and_sdcc_take_the_code_of_a_filter() {
+    let folder = Folder::new();
+    folder.expect(0, "new --cell icr18650_22p --estimator ekf");
+    folder.expect(0, "build ekf.est --mcu avr");
+    folder.tool("clang --target=avr -mmcu=atmega328p -ffreestanding -O2 -DEKF_STEP_ONLY -c ekf.c");
+    folder.expect(0, "build ekf.est");
+    let main = "#define EKF_STEP_ONLY\n#include \"ekf.c\"\nstatic ekf_t ekf;\n\
+        static int32_t last(void) { const ekf_input_t in = {15000, 3600}; ekf_output_t out; ekf_init(&ekf);\n\
+        for (int i = 0; i < 20; i++) ekf_step(&ekf, &in, &out); return out.soc; }\n";
+    let print = "#include <stdio.h>\nint main(void) { printf(\"%d\", last()); }\n";
+    folder.write("host.c", &format!("{main}{print}"));
+    folder.tool("gcc host.c -o host");
+    let expected = succeed(&mut Command::new(folder.0.path().join("host")));
+    let verdict = format!(
+        "volatile uint8_t __at(0xC000) passed;\n\
+         int main(void) {{ passed = last() == {expected}L ? 0xA5 : 1; __asm__(\"halt\"); return 0; }}\n"
+    );
+    folder.write("main.c", &format!("{main}{verdict}"));
+    folder.tool("sdcc -mz80 --max-allocs-per-node 10 --data-loc 0xC100 main.c");
+    folder.write(
+        "script",
+        "file \"main.ihx\"\nreset\nrun\ndump /h rom 0xC000 0xC000\nquit\n",
+    );
+    assert_holds(&folder.tool("sz80 -C script"), " a5 ");
+}

@@ -22,6 +22,9 @@ pub fn plain_cell(problem: &Problem) -> Cell {
     if cell.circuit().is_flat() {
         cell.shape.is_flat = true;
         cell = problem.solve(cell, 2 * ITERATIONS);
+    } else if tables.hysteresis.is_some() {
+        cell.shape.hysteresis = true;
+        cell = problem.solve(cell, 2 * ITERATIONS);
     }
     cell
 }

@@ -7,13 +7,15 @@ use super::tables::Tables;
 use super::trace::{MOST_ROWS, Trace, span};
 use super::{FitError, FitOptions, choose, doubts, levels, reserve};
 use crate::Progress;
-use qestim_logs::{read_cell, read_table};
+use qestim_logs::{Recording, read_cell, read_table};
+use std::collections::HashSet;
+use std::ops::RangeInclusive;
 use std::path::PathBuf;
 
 const LEAST_ROWS: usize = 20;
-/// A lithium-ion cell's resistance times its capacity, in ohm ampere-hours.
-const TYPICAL_RESISTANCE: f64 = 0.08;
-/// Its surface runs ahead of its whole by so many seconds of a lasting current.
+/// What the highest voltage in a log of one cell can be.
+const ONE_CELL: RangeInclusive<f64> = 2.0..=4.7;
+/// A cell's surface runs ahead of its whole by so many seconds of a lasting current.
 const TYPICAL_LAG: f64 = 54.0;
 
 /// All that a model is fitted to.
@@ -26,23 +28,30 @@ pub struct Evidence {
 }
 
 impl Evidence {
+    /// What tables say of the cell fills in `options`, where those are silent.
     pub fn read(
         files: &[PathBuf],
-        options: &FitOptions,
+        options: &mut FitOptions,
         progress: Progress,
     ) -> Result<Self, FitError> {
-        let (mut traces, mut tables, mut notes) = (Vec::new(), Tables::default(), Vec::new());
-        let mut remarks = Remarks::default();
+        let (mut sheets, mut logs) = (Vec::new(), Vec::new());
         for file in files {
             progress("reading", 0.0);
-            if let Some(columns) = read_table(file, &options.reading)? {
-                tables.add(&file.display().to_string(), &columns, &mut notes)?;
-                continue;
+            match read_table(file, &options.reading)? {
+                Some(sheet) => sheets.push((file.as_path(), sheet)),
+                None => logs.push(file),
             }
+        }
+        let (mut traces, mut notes, mut remarks) = (Vec::new(), Vec::new(), Remarks::default());
+        let mut tables = Tables::of(&sheets, !logs.is_empty(), options, &mut notes)?;
+        options.reading.capacity = options.capacity;
+        for file in logs {
+            progress("reading", 0.0);
             let mut reading = options.reading.clone();
             let own = options.temperatures.iter().rfind(|it| it.0 == *file);
             reading.temperature = own.map(|it| it.1).or(reading.temperature);
-            for (part, recording) in read_cell(file, &reading)?.iter().enumerate() {
+            for (part, recording) in read_cell(file, &reading)?.iter_mut().enumerate() {
+                share_out(recording, options.cells.unwrap_or(1));
                 for note in &recording.notes {
                     remarks.add(&recording.name, note);
                 }
@@ -50,8 +59,10 @@ impl Evidence {
             }
         }
         notes.extend(remarks.lines());
-        tables.settle_ocv(&mut notes);
         let (traces, scale) = placed(traces, &tables, options, &mut notes, progress)?;
+        tables.settle_dc_resistances(scale.has_steps, &mut notes);
+        let mut seen = HashSet::new();
+        notes.retain(|it| seen.insert(it.clone()));
         Ok(Self {
             traces,
             tables,
@@ -66,6 +77,20 @@ impl Evidence {
             tables: &self.tables,
             scale: self.scale,
         }
+    }
+}
+
+/// A gauge for a pack is fitted to one cell, so a log of the whole pack gives their mean.
+fn share_out(recording: &mut Recording, cells: usize) {
+    let top = span(recording.voltage.iter().copied()).1;
+    if cells > 1 && top > *ONE_CELL.end() && ONE_CELL.contains(&(top / cells as f64)) {
+        recording
+            .voltage
+            .iter_mut()
+            .for_each(|it| *it /= cells as f64);
+        recording.notes.push(format!(
+            "its voltage is taken as that of all {cells} cells, and shared out among them"
+        ));
     }
 }
 
@@ -219,12 +244,13 @@ fn scale(traces: &[Trace], tables: &Tables, capacity: f64, options: &FitOptions)
         top,
         lag_per_ampere: TYPICAL_LAG / capacity,
         lag_seconds: prior::LAG_SECONDS,
+        hysteresis: tables.hysteresis,
         covered: span(socs.chain(tables.ocv.iter().map(|point| point.0))),
         has_steps: traces
             .iter()
             .any(|it| it.steps(doubts::STEP * capacity / 3600.0).next().is_some()),
     };
-    let typical = TYPICAL_RESISTANCE * scale.cells() * 3600.0 / capacity;
+    let typical = prior::typical_resistance(capacity, top);
     let dynamic = traces
         .iter()
         .filter(|it| it.rms_current() > 0.1 * capacity / 3600.0);

@@ -135,6 +135,11 @@ impl From<qestim_logs::LogError> for FitError {
     }
 }
 
+/// Reads `files` as [`fit`] does, and gives what had to be assumed. It is there for the fuzzer.
+pub fn read_files(files: &[PathBuf], options: &FitOptions) -> Result<Vec<String>, FitError> {
+    Evidence::read(files, &mut options.clone(), &|_, _| ()).map(|it| it.notes)
+}
+
 /// Fits one cell to `files`, which are logs or tables, and tunes a filter for it.
 pub fn fit(
     files: &[PathBuf],
@@ -142,7 +147,9 @@ pub fn fit(
     progress: Progress,
 ) -> Result<Fitted, FitError> {
     let outputs = &Outputs::of(options)?;
-    let evidence = Evidence::read(files, options, progress)?;
+    let mut options = options.clone();
+    let evidence = Evidence::read(files, &mut options, progress)?;
+    let options = &options;
     let problem = &evidence.problem();
     let report = |done: f64| progress("fitting the model", FITTED * done);
     let cell = &choose::best_cell(problem, report).with_sloping_ends();

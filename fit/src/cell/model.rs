@@ -10,6 +10,7 @@ const OCV_KNOTS: [f64; 29] = [
     0.0, 1.0, 2.5, 4.5, 7.0, 10.0, 12.5, 15.0, 17.5, 20.0, 25.0, 30.0, 35.0, 40.0, 45.0, 50.0,
     55.0, 60.0, 65.0, 70.0, 75.0, 80.0, 85.0, 90.0, 94.0, 97.0, 98.5, 99.4, 100.0,
 ];
+pub const ZERO_CELSIUS: f64 = 273.15;
 pub const ROOM: f64 = 298.15;
 /// The share by which a flat OCV rises from 40 to 70 %, at most. LFP's is 0.7 %, and NMC's 7 %.
 const FLAT: f64 = 0.02;

@@ -1,11 +1,20 @@
 //! What is assumed of any lithium-ion cell. It keeps the curves smooth, and decides what the data
 //! leaves open, such as the resistance in a cold that no log reached.
 
-use super::model::{self, BRANCHES, COLD, COLD_SQUARED, LAG, LEVELS, LN_TAU, Shape, locate};
+use super::model::{
+    self, BRANCHES, COLD, COLD_SQUARED, LAG, LEVELS, LN_TAU, MIDDLE, OHMIC, SLOW, Shape, locate,
+};
 use super::tables::Tables;
 
 pub const LAG_BY_COLD: f64 = 0.8;
 pub const LAG_SECONDS: f64 = 600.0;
+
+/// The highest voltage of one cell.
+pub const CELL_VOLTAGE: f64 = 4.2;
+/// A lithium-ion cell's resistance times its capacity, in ohm ampere-hours.
+const TYPICAL_RESISTANCE: f64 = 0.08;
+/// What a lasting current meets, over the DC resistance.
+pub const LASTING_OVER_DC: f64 = TYPICAL[OHMIC].0 + TYPICAL[MIDDLE].0 + TYPICAL[SLOW].0;
 
 /// Per branch: its share of the resistance that a step of current meets, how its logarithm grows
 /// with the cold, and its time constant.
@@ -63,12 +72,14 @@ pub struct Scale {
     /// The share of the charge by which a lasting ampere takes the surface ahead.
     pub lag_per_ampere: f64,
     pub lag_seconds: f64,
+    /// Half the gap between a table's curves of charge and discharge.
+    pub hysteresis: Option<f64>,
 }
 
 impl Scale {
     /// About how many cells are in series.
     pub fn cells(&self) -> f64 {
-        (self.top / 4.2).max(1.0)
+        (self.top / CELL_VOLTAGE).max(1.0)
     }
 
     /// The slope that a knee gives a segment of the OCV, if it lies in one and has no data.
@@ -84,6 +95,16 @@ impl Scale {
             .min_by(|a, b| (a.0 - middle).abs().total_cmp(&(b.0 - middle).abs()));
         nearest.map(|it| it.1 * self.cells())
     }
+}
+
+/// The DC resistance of a usual battery, by its capacity and its highest voltage.
+pub fn typical_resistance(capacity: f64, top: f64) -> f64 {
+    TYPICAL_RESISTANCE * (top / CELL_VOLTAGE).max(1.0) * 3600.0 / capacity
+}
+
+/// A branch's share of that.
+pub fn share(branch: usize) -> f64 {
+    TYPICAL[branch].0
 }
 
 pub fn first_guess(shape: &Shape, scale: &Scale) -> Vec<f64> {
@@ -106,10 +127,16 @@ pub fn first_guess(shape: &Shape, scale: &Scale) -> Vec<f64> {
     }
     unknowns[model::LN_KNEE] = libm::log(0.12 * scale.cells());
     unknowns[model::LN_SLOW_KNEE] = libm::log(0.015 * scale.cells());
-    unknowns[model::LN_HYSTERESIS] = libm::log(0.005 * scale.cells());
+    let quick = scale.hysteresis.filter(|_| !shape.is_flat);
+    unknowns[model::LN_HYSTERESIS] = libm::log(quick.unwrap_or(0.005 * scale.cells()));
     unknowns[model::HYSTERESIS_COLD] = 0.3;
     let slow_share = if shape.hysteresis { SLOW_SHARE } else { 1.0 };
-    unknowns[model::LN_SLOW_HYSTERESIS] = libm::log(slow_share * FLAT_HYSTERESIS * scale.cells());
+    let slow = scale
+        .hysteresis
+        .map_or(slow_share * FLAT_HYSTERESIS * scale.cells(), |it| {
+            slow_share * it
+        });
+    unknowns[model::LN_SLOW_HYSTERESIS] = libm::log(slow);
     unknowns[model::LN_HYSTERESIS_SHARE] = libm::log(0.04);
     unknowns[model::TOP] = scale.top;
     unknowns

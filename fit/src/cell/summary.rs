@@ -1,14 +1,13 @@
 //! What a fit found, how well it explains each log, and where the data is too thin.
 
 use super::filter::Gauge;
-use super::model::{Cell, Circuit, FAST, LEVELS, MIDDLE, OHMIC, SLOW, cold, locate};
+use super::model::{Cell, Circuit, FAST, LEVELS, MIDDLE, OHMIC, SLOW, ZERO_CELSIUS, cold, locate};
 use super::plant::Life;
 use super::simulate::Run;
 use super::solve::Problem;
 use super::trace::{Trace, span};
 use serde::Serialize;
 
-const ZERO_CELSIUS: f64 = 273.15;
 /// The most points of a log's residuals that are kept for a plot.
 const PLOTTED: usize = 3000;
 
@@ -214,7 +213,7 @@ fn thin(cell: &Cell, problem: &Problem) -> Vec<String> {
             0.0 - charging.min(0.0)
         ));
     }
-    if cell.shape.is_flat {
+    if cell.shape.is_flat && problem.scale.hysteresis.is_none() {
         thin.push(format!(
             "the OCV is flat, so a slow hysteresis of {:.0} mV either way is assumed, as in LFP",
             1e3 * cell.circuit().slow_hysteresis

@@ -14,6 +14,7 @@ use qestim_lab::Runner;
 use std::path::Path;
 
 const SCALE: Scale = Scale {
+    hysteresis: None,
     capacity: 7200.0,
     resistance: 0.03,
     top: 4.2,

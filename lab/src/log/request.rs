@@ -5,6 +5,10 @@ use qestim_dsl::model::{Input, Period, Shape};
 use qestim_logs::{Need, Pace, Quantity, ReadOptions, Request, Sign, Wanted};
 use qestim_runtime::Reference;
 
+/// The shares of an input's range between which a slope is taken.
+const BELOW_MIDDLE: f64 = 0.4;
+const ABOVE_MIDDLE: f64 = 0.6;
+
 /// The inputs in order, and then the truths of the outputs whose indices are returned.
 pub(super) fn request(model: &Model, options: &ReadOptions) -> (Request, Vec<usize>) {
     let sign = battery_sign(model).or(options.sign.map(|_| Sign::DischargePositive));
@@ -49,7 +53,16 @@ pub(super) fn request(model: &Model, options: &ReadOptions) -> (Request, Vec<usi
             Pace::Between(least - slack, most + slack)
         }
     };
-    (Request { wanted, sign, pace }, truths)
+    let capacity = sign.and_then(|_| capacity(model));
+    (
+        Request {
+            wanted,
+            sign,
+            pace,
+            capacity,
+        },
+        truths,
+    )
 }
 
 fn member(shape: Shape) -> Option<(usize, usize)> {
@@ -97,7 +110,10 @@ fn response(model: &Model, input: usize, fraction: f64) -> Option<Vec<f64>> {
 
 /// How much each of those rises with the input.
 fn slopes(model: &Model, input: usize) -> Option<Vec<f64>> {
-    let (low, high) = (response(model, input, 0.4)?, response(model, input, 0.6)?);
+    let (low, high) = (
+        response(model, input, BELOW_MIDDLE)?,
+        response(model, input, ABOVE_MIDDLE)?,
+    );
     Some(high.iter().zip(low).map(|(high, low)| high - low).collect())
 }
 
@@ -143,4 +159,24 @@ fn battery_sign(model: &Model) -> Option<Sign> {
     } else {
         Sign::ChargePositive
     })
+}
+
+/// In coulombs, by how far the current moves a state `soc`.
+fn capacity(model: &Model) -> Option<f64> {
+    let current = model
+        .inputs
+        .iter()
+        .position(|it| quantity(model, it, true) == Some(Quantity::Current))?;
+    let soc = model
+        .states
+        .iter()
+        .position(|it| it.name.eq_ignore_ascii_case("soc"))?;
+    let middle = |(min, max): (f64, f64)| min.midpoint(max);
+    let period = match model.period {
+        Period::Fixed(period) => period,
+        Period::Irregular(dt) => middle(range(&model.inputs[dt])),
+    };
+    let (min, max) = range(&model.inputs[current]);
+    let charge = (ABOVE_MIDDLE - BELOW_MIDDLE) * (max - min) * period;
+    Some(charge / slopes(model, current)?[soc].abs()).filter(|it| it.is_finite())
 }

@@ -149,11 +149,21 @@ impl File {
                 let values = self.numbers(rest)?;
                 if rows <= 1 || rows == values.len() {
                     vectors.push((name.to_owned(), values));
-                } else if values.len() / rows <= rows {
-                    let columns = values.chunks_exact(rows).zip(1..);
-                    let columns =
-                        columns.map(|(column, number)| (format!("{number}"), column.to_vec()));
-                    self.table(&path, columns.collect());
+                } else {
+                    // The signals lie along the longer side.
+                    let signals: Vec<Vec<f64>> = match values.len() / rows <= rows {
+                        true => values.chunks_exact(rows).map(<[f64]>::to_vec).collect(),
+                        false => (0..rows)
+                            .map(|row| values[row..].iter().copied().step_by(rows).collect())
+                            .collect(),
+                    };
+                    self.table(
+                        &path,
+                        (1..)
+                            .map(|number: u32| number.to_string())
+                            .zip(signals)
+                            .collect(),
+                    );
                 }
             }
         }

@@ -2,6 +2,7 @@
 
 mod biff;
 mod mat;
+pub mod spool;
 pub mod text;
 mod workbook;
 
@@ -19,6 +20,7 @@ const MOST_BYTES: u64 = 1 << 30;
 pub enum Bytes {
     File(PathBuf),
     Memory(Rc<[u8]>),
+    Spool(Rc<spool::Spool>),
 }
 
 impl Bytes {
@@ -43,6 +45,7 @@ impl Bytes {
         Ok(match self {
             Self::File(path) => Box::new(File::open(path).map_err(Fault::unreadable)?),
             Self::Memory(bytes) => Box::new(Cursor::new(bytes.clone())),
+            Self::Spool(spool) => Box::new(spool.clone().open()),
         })
     }
 
@@ -55,7 +58,7 @@ impl Bytes {
     fn whole(self) -> Result<Rc<[u8]>, Fault> {
         match self {
             Self::Memory(bytes) => Ok(bytes),
-            Self::File(_) => Self::keep(self.open()?)?.whole(),
+            Self::File(_) | Self::Spool(_) => Self::keep(self.open()?)?.whole(),
         }
     }
 }
@@ -93,7 +96,7 @@ pub fn parts(bytes: Bytes, sheet: Option<&str>) -> Result<Vec<Part>, Fault> {
     } else if mat::is_mat(&start) {
         mat::parts(&bytes.whole()?)?
     } else {
-        let (name, content) = (String::new(), Content::Text(bytes));
+        let (name, content) = (String::new(), Content::Text(crate::reshape::tabled(bytes)?));
         return Ok(vec![Part { name, content }]);
     };
     if parts.is_empty() {

@@ -21,6 +21,9 @@ pub struct Lines {
     pub text: String,
     /// From 1.
     pub number: u64,
+    /// The same in the user's file, if this is a rewritten one.
+    pub origin: u64,
+    is_rewritten: bool,
     /// Whether the file ended before the line did.
     pub is_unfinished: bool,
 }
@@ -47,6 +50,8 @@ impl Lines {
             skipped: 0,
             text: String::new(),
             number: 0,
+            origin: 0,
+            is_rewritten: matches!(bytes, Bytes::Spool(_)),
             is_unfinished: false,
         })
     }
@@ -105,6 +110,13 @@ impl Lines {
         match str::from_utf8(&self.bytes) {
             Ok(text) => self.text.push_str(text),
             Err(_) => self.text += &WINDOWS_1252.decode_without_bom_handling(&self.bytes).0,
+        }
+        self.origin = self.number;
+        if self.is_rewritten
+            && let Some(end) = self.text.find(' ')
+        {
+            self.origin = self.text[..end].parse().unwrap_or(self.number);
+            self.text.drain(..=end);
         }
         Ok(true)
     }
@@ -195,6 +207,11 @@ impl Cells {
         (cell.unwrap_or_default()).trim_matches(|c: char| {
             c.is_whitespace() || matches!(c, '\0' | '\x1a' | '\u{feff}' | '\u{200b}')
         })
+    }
+
+    /// Without the quotes around a whole line.
+    pub fn line(&self) -> &str {
+        &self.text
     }
 
     /// Empty ones included.

@@ -1,6 +1,8 @@
 //! Reads the bound columns of each row, and leaves out rows until time strictly rises.
 
 use super::Row;
+use super::plan::Plan;
+use super::selection::Selection;
 use super::time::TimeColumn;
 use crate::error::{Fault, excerpt};
 use crate::table::bind::Binding;
@@ -50,6 +52,7 @@ pub struct Repairs {
     pub blank: Tally,
     pub repeated: Tally,
     pub backward: Tally,
+    pub clock_changes: Tally,
     /// The longest run of rows that lay in the past, and the run in hand.
     pub longest_run: Tally,
     pub run: Tally,
@@ -60,6 +63,7 @@ pub struct Repairs {
 pub struct Cleaner {
     rows: Rows,
     time: Option<TimeColumn>,
+    selection: Option<Selection>,
     fields: Vec<Field>,
     /// Whether rows of one time are averaged. Otherwise the first stands, which ends the interval.
     averages: bool,
@@ -76,14 +80,15 @@ pub struct Cleaner {
 impl Cleaner {
     /// `first` stands in for the empty cells at the top of each column.
     pub fn new(
-        rows: Rows,
+        plan: &Plan,
         time: Option<TimeColumn>,
-        fields: &[Field],
         first: &[f64],
         averages: bool,
-    ) -> Self {
-        Self {
-            rows,
+    ) -> Result<Self, Fault> {
+        let fields = &plan.fields;
+        Ok(Self {
+            rows: plan.table.rows()?,
+            selection: plan.selection.clone(),
             time,
             fields: fields.to_vec(),
             averages,
@@ -96,7 +101,7 @@ impl Cleaner {
                 empty: vec![Tally::default(); fields.len()],
                 ..Repairs::default()
             },
-        }
+        })
     }
 
     pub fn next(&mut self, row: &mut Row) -> Result<bool, Fault> {
@@ -127,6 +132,11 @@ impl Cleaner {
             }
         }
         self.repairs.is_cut_off |= self.rows.is_cut_off;
+        self.repairs.clock_changes = self
+            .time
+            .as_ref()
+            .map(|it| it.clock_changes)
+            .unwrap_or_default();
         std::mem::swap(row, &mut self.pending);
         Ok(std::mem::take(&mut self.merged) > 0.0)
     }
@@ -155,22 +165,20 @@ impl Cleaner {
                     continue;
                 };
                 let number = match field.wanted.quantity {
-                    Some(Quantity::Mode) => {
-                        Some(aliases::direction(self.rows.text(binding.column)))
-                    }
-                    _ => self.rows.number(binding.column),
+                    Some(Quantity::Mode) => Ok(aliases::direction(self.rows.text(binding.column))),
+                    _ => binding.blend.read(&self.rows, binding.column),
                 };
                 *value = number.unwrap_or(f64::NAN);
                 if field.wanted.need != Need::Hint {
                     numbers += usize::from(!value.is_nan());
                     measured += usize::from(!value.is_nan() && field.wanted.need == Need::Required);
-                    wrong = wrong.or(number.is_none().then_some(binding));
+                    wrong = wrong.or(number.err());
                 }
             }
             let has_time = self.time.is_some() && time.is_some_and(|it| !it.is_nan());
             let is_wordy = time.is_none() || wrong.is_some();
             // With no time, a row that is left out would shift all later ones.
-            let is_title = |it: &Binding| self.rows.text(it.column) == it.title;
+            let is_title = |it: usize| self.rows.text(it) == self.rows.titles[it].text;
             let is_remark = numbers == 0
                 && !has_time
                 && is_wordy
@@ -180,21 +188,26 @@ impl Cleaner {
                 continue;
             }
             self.rows.check_shape()?;
-            if let Some(binding) = self
+            if let Some(selection) = &mut self.selection
+                && !selection.keeps(&self.rows)?
+            {
+                continue;
+            }
+            if let Some(column) = self
                 .time
                 .as_ref()
-                .map(|it| &it.binding)
+                .map(|it| it.binding.column)
                 .filter(|_| time.is_none())
             {
                 return Err(self.unreadable(
-                    binding,
+                    column,
                     "a time in this column's form",
                     "write seconds, h:mm:ss or a date, the same way in every row",
                 ));
             }
-            if let Some(binding) = wrong {
+            if let Some(column) = wrong {
                 let cure = "write a plain number such as `-1.25` or `3e-4`; `--decimal comma` reads `1,25`";
-                return Err(self.unreadable(binding, "a finite number", cure));
+                return Err(self.unreadable(column, "a finite number", cure));
             }
             let needs_any = self
                 .fields
@@ -223,10 +236,10 @@ impl Cleaner {
         }
     }
 
-    fn unreadable(&self, binding: &Binding, expected: &str, cure: &str) -> Fault {
-        let cell = excerpt(self.rows.text(binding.column));
+    fn unreadable(&self, column: usize, expected: &str, cure: &str) -> Fault {
+        let [title, cell] = [&self.rows.titles[column].text, self.rows.text(column)].map(excerpt);
         Fault::new(
-            format!("`{}` is `{cell}`, which is not {expected}", binding.title),
+            format!("`{title}` is `{cell}`, which is not {expected}"),
             cure,
         )
     }
@@ -263,6 +276,8 @@ impl Repairs {
             self.repeated
                 .note(&format!("{repeated} for repeating a time")),
             self.backward.note("left out for a time out of order"),
+            self.clock_changes
+                .note("took a leap of an hour on a Sunday night for a change of summer time"),
             self.is_cut_off
                 .then(|| "left out the last line, which is cut off".to_owned()),
         ];

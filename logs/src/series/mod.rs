@@ -2,13 +2,16 @@
 
 mod clean;
 pub mod counter;
+mod guess;
 pub mod plan;
 mod resample;
+mod selection;
 mod settle;
 mod sign;
 mod survey;
-mod temperature;
+pub mod temperature;
 mod time;
+mod time_unit;
 
 use crate::error::{Fault, LogError};
 use crate::file::{self, Bytes};
@@ -51,8 +54,7 @@ pub struct Reader {
     marks: Option<Marks>,
     /// A field with no column, and its value.
     constant: Option<(usize, f64)>,
-    /// The field in degrees Fahrenheit.
-    fahrenheit: Option<usize>,
+    rescales: Vec<guess::Rescale>,
     pub(crate) counter: counter::Counter,
     has_time: bool,
     header_line: u64,
@@ -168,8 +170,8 @@ impl Reader {
         if let Some((field, value)) = self.constant {
             self.row.values[field] = value;
         }
-        if let Some(field) = self.fahrenheit {
-            self.row.values[field] = (self.row.values[field] - 32.0) / 1.8;
+        for it in &self.rescales {
+            self.row.values[it.field] = (self.row.values[it.field] - it.zero) / it.divisor;
         }
         Ok(Some(&self.row))
     }

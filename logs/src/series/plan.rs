@@ -1,6 +1,7 @@
 //! Finds the parts of a file that hold the wanted columns.
 
 use super::clean::Field;
+use super::selection::Selection;
 use super::temperature;
 use crate::error::{Fault, LogError};
 use crate::file::{self, Bytes, Part};
@@ -26,6 +27,8 @@ pub struct Plan {
     pub fields: Vec<Field>,
     pub times: Vec<(usize, Binding)>,
     pub dates: Vec<usize>,
+    pub pace: Pace,
+    pub selection: Option<Selection>,
     /// In kelvin, where no column has it, with a note.
     pub temperature: Option<(f64, Option<String>)>,
 }
@@ -98,7 +101,11 @@ pub fn plans(
 fn check_flags(wanted: &[Wanted], options: &ReadOptions) -> Result<(), Fault> {
     let names = || std::iter::once("time").chain(wanted.iter().map(|it| it.name.as_str()));
     let mut given = options.columns.iter().chain(&options.units);
-    match given.find(|(name, _)| names().all(|it| it != name)) {
+    match given.find(|(name, _)| {
+        names()
+            .chain(wanted.iter().filter_map(Wanted::array_name))
+            .all(|it| it != name)
+    }) {
         None => Ok(()),
         Some((name, _)) => Err(Fault::new(
             format!("a flag names `{name}`, which is not read from the log"),
@@ -130,6 +137,19 @@ impl Plan {
                 binding => binding?,
             };
             fields.push(Field { wanted, binding });
+        }
+        // A pack's first cell shows the current's sign as well as the whole does.
+        let first_cell = fields
+            .iter()
+            .find(|it| it.wanted.is_cell_voltage())
+            .and_then(|it| it.binding.clone());
+        if let Some(hint) = fields
+            .iter_mut()
+            .find(|it| it.wanted.quantity == Some(Quantity::Voltage))
+        {
+            hint.binding = first_cell
+                .filter(|_| hint.wanted.need == Need::Hint)
+                .or(hint.binding.take());
         }
         let mut times = binder.times()?;
         let is_battery = wanted.iter().any(|it| it.need == Need::Hint);
@@ -172,6 +192,13 @@ impl Plan {
             return Err(binder.missing(&missing));
         }
         let dates = binder.dates().collect();
+        let is_free = |&column: &usize| {
+            fields
+                .iter()
+                .all(|it| it.binding.as_ref().is_none_or(|it| it.column != column))
+        };
+        let free = Vec::from_iter((0..table.titles.len()).filter(|it| is_battery && is_free(it)));
+        let selection = Selection::of(&table, &free, options)?;
         Ok(Self {
             name: name.to_owned(),
             part: String::new(),
@@ -179,6 +206,8 @@ impl Plan {
             fields,
             times,
             dates,
+            pace,
+            selection,
             temperature,
         })
     }

@@ -1,6 +1,7 @@
 //! Settles a log's time, units, sign and pace from a survey, and notes what it assumed.
 
 use super::clean::{Cleaner, Field};
+use super::guess::Guesser;
 use super::plan::Plan;
 use super::resample::Resampler;
 use super::sign::{self, Verdict};
@@ -8,8 +9,7 @@ use super::survey::{Marks, Survey, position};
 use super::time::TimeColumn;
 use super::{Reader, Row};
 use crate::error::Fault;
-use crate::table::bind::example;
-use crate::table::units::Unit;
+use crate::table::blend::Blend;
 use crate::{Need, Pace, Quantity, ReadOptions, Request, Sign};
 
 pub fn reader(mut plan: Plan, request: &Request, options: &ReadOptions) -> Result<Reader, Fault> {
@@ -23,12 +23,22 @@ pub fn reader(mut plan: Plan, request: &Request, options: &ReadOptions) -> Resul
         _ if plan.times.is_empty() => Pace::AsLogged,
         pace => pace,
     };
+    if let Some((rank, binding)) = plan.times.first().cloned()
+        && TimeColumn::new(&plan, rank, binding, &mut Vec::new())?.runs_backward(&plan.table)?
+    {
+        plan.table.reverse()?;
+        notes.push("the newest row comes first, so the rows were read from the last".to_owned());
+    }
     let (time, mut survey) = choose_time(&plan, pace, &mut notes)?;
     if survey.rows == 0 {
-        return Err(Fault::new(
+        let no_rows = Fault::new(
             "the log has no rows",
             "add a row for each step under the header",
-        ));
+        );
+        return Err(plan
+            .selection
+            .and_then(|it| it.emptiness())
+            .unwrap_or(no_rows));
     }
     let is_unsigned = request.sign.is_some() && survey.evidence.is_unsigned();
     if is_unsigned {
@@ -36,38 +46,33 @@ pub fn reader(mut plan: Plan, request: &Request, options: &ReadOptions) -> Resul
     }
     // The survey's own fields are kept for the second pass, so that both see the same rows.
     let cleaner = Cleaner::new(
-        plan.table.rows()?,
+        &plan,
         time.clone(),
-        &plan.fields,
         &survey.first,
         survey.repairs.averages(),
-    );
+    )?;
     drop_patchy_soc(&mut plan, &survey, &mut notes);
     let is_plain = describe_columns(&plan, &time, &mut notes);
-    let mut fahrenheit = None;
-    for (index, field) in plan.fields.iter_mut().enumerate() {
-        settle_unit(
-            field,
-            survey.largest[index],
-            request.sign.is_some(),
-            &mut notes,
-        )
+    let mut guesser = Guesser {
+        survey: &survey,
+        is_cell: request.sign.is_some(),
+        capacity: options.capacity.or(request.capacity),
+        notes: &mut notes,
+    };
+    let rescales = guesser
+        .settle(&mut plan.fields)
         .map_err(|fault| fault.on(plan.table.line))?;
-        if let Some(unit) = field
-            .binding
-            .as_mut()
-            .and_then(|it| it.unit.as_mut())
-            .filter(|it| *it == "degF")
-        {
-            (*unit, fahrenheit) = ("degC".to_owned(), Some(index));
-        }
-    }
     let constant = constant_temperature(&plan, options, &mut notes);
     notes.extend(survey.repairs.notes(&plan.fields));
     let mut current = None;
     let mut discharge = 1.0;
     if let (Some(wanted), Some(field)) = (request.sign, position(&plan.fields, Quantity::Current)) {
-        let (found, reason) = file_sign(&survey, is_unsigned, is_plain.then_some(wanted), options)?;
+        let is_split = (plan.fields[field].binding.as_ref())
+            .is_some_and(|it| matches!(it.blend, Blend::LessCharge(..)));
+        let (found, reason) = match is_unsigned || is_split {
+            true => (1.0, None),
+            false => file_sign(&survey, is_plain.then_some(wanted), options)?,
+        };
         (discharge, current) = (found, Some((field, found * factor(wanted))));
         let counted = if found > 0.0 { "discharge" } else { "charge" };
         let action = if found == factor(wanted) {
@@ -103,7 +108,7 @@ pub fn reader(mut plan: Plan, request: &Request, options: &ReadOptions) -> Resul
         current,
         marks: is_unsigned.then(|| Marks::new(&plan.fields)),
         constant,
-        fahrenheit,
+        rescales,
         counter: survey.habits.counter(discharge),
         has_time: time.is_some(),
         header_line: plan.table.line,
@@ -120,13 +125,7 @@ fn take_survey(
     is_unsigned: bool,
 ) -> Result<Survey, Fault> {
     let first = vec![f64::NAN; plan.fields.len()];
-    let cleaner = Cleaner::new(
-        plan.table.rows()?,
-        time.clone(),
-        &plan.fields,
-        &first,
-        false,
-    );
+    let cleaner = Cleaner::new(plan, time.clone(), &first, false)?;
     Survey::take(cleaner, &plan.fields, pace, is_unsigned)
 }
 
@@ -139,14 +138,7 @@ fn choose_time(
     let mut refusal = None;
     for (rank, binding) in &plan.times {
         let mut own_notes = Vec::new();
-        let tried = TimeColumn::new(
-            &plan.table,
-            *rank,
-            binding.clone(),
-            &plan.dates,
-            &mut own_notes,
-        )
-        .map(Some);
+        let tried = TimeColumn::new(plan, *rank, binding.clone(), &mut own_notes).map(Some);
         let tried = tried.and_then(|time| Ok((take_survey(plan, &time, pace, false)?, time)));
         let (survey, time) = tried.map_err(|fault| refusal.take().unwrap_or(fault))?;
         let is_stuck = survey.rows == 1 && survey.repairs.rows > 2;
@@ -198,67 +190,6 @@ fn describe_columns(plan: &Plan, time: &Option<TimeColumn>, notes: &mut Vec<Stri
     renamed.is_empty()
 }
 
-/// Gives every bound field a unit, and unbinds those that are optional and of no use.
-fn settle_unit(
-    field: &mut Field,
-    largest: f64,
-    is_cell: bool,
-    notes: &mut Vec<String>,
-) -> Result<(), Fault> {
-    let (wanted, name) = (&field.wanted, &field.wanted.name);
-    let Some(binding) = &mut field.binding else {
-        return Ok(());
-    };
-    let title = &binding.title;
-    if largest.is_nan() && wanted.need != Need::Sparse {
-        if wanted.need == Need::Required {
-            return Err(Fault::new(
-                format!("`{title}` is empty"),
-                format!("name another column with `--column {name}=TITLE`"),
-            ));
-        }
-        field.binding = None;
-        return Ok(());
-    }
-    if let Some(written) = &mut binding.unit {
-        if let Some(unit) = wanted.quantity.and_then(|it| Unit::of(it, written)) {
-            *written = unit.symbol.to_owned();
-        }
-        return Ok(());
-    }
-    let is_tester = is_cell || !binding.is_by_name;
-    let doubt = |unit: &str| {
-        let cause = format!(
-            "`{title}` has no unit, and reaches {largest}, which is unlikely in {}",
-            wanted.unit
-        );
-        Err(Fault::new(
-            cause,
-            format!("give the unit, as in `--unit {name}={unit}`"),
-        ))
-    };
-    let unit = match wanted.quantity {
-        Some(Quantity::Counter | Quantity::ChargeCounter | Quantity::DischargeCounter) => "Ah",
-        _ if wanted.need == Need::Hint => "",
-        Some(Quantity::Voltage) if is_cell && largest > 1500.0 => return doubt("mV"),
-        Some(Quantity::Current) if is_cell && largest > 1000.0 => return doubt("mA"),
-        Some(Quantity::Temperature) if is_tester && largest < 150.0 => "degC",
-        Some(Quantity::Soc) if is_tester && (2.0..=110.0).contains(&largest) => "%",
-        _ => &wanted.unit,
-    };
-    if !unit.is_empty() && wanted.need != Need::Hint {
-        let title_for = example(&crate::Wanted {
-            unit: unit.to_owned(),
-            ..wanted.clone()
-        });
-        notes.push(format!(
-            "`{title}` has no unit, so it was read in {unit}; `{title_for}` would say so"
-        ));
-    }
-    binding.unit = Some(unit.to_owned());
-    Ok(())
-}
-
 /// Holding a state of charge across many empty cells would make up a truth.
 fn drop_patchy_soc(plan: &mut Plan, survey: &Survey, notes: &mut Vec<String>) {
     if let Some(soc) = position(&plan.fields, Quantity::Soc)
@@ -303,13 +234,9 @@ fn factor(sign: Sign) -> f64 {
 /// titles, and shows nothing to the contrary, has the `presumed` sign.
 fn file_sign(
     survey: &Survey,
-    is_unsigned: bool,
     presumed: Option<Sign>,
     options: &ReadOptions,
 ) -> Result<(f64, Option<&'static str>), Fault> {
-    if is_unsigned {
-        return Ok((1.0, None));
-    }
     if let Some(sign) = options.sign {
         return Ok((factor(sign), None));
     }

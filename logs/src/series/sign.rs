@@ -138,8 +138,17 @@ impl Evidence {
         })
     }
 
-    /// More discharge lowers the voltage at once.
     fn by_steps(&self) -> Option<f64> {
+        self.slope().map(|it| -it.signum())
+    }
+
+    /// In the units of the two columns, where steps of the current show it.
+    pub fn resistance(&self) -> Option<f64> {
+        self.slope().map(f64::abs)
+    }
+
+    /// More discharge lowers the voltage at once.
+    fn slope(&self) -> Option<f64> {
         let is_late = self.late.xy.abs() > 1.5 * self.prompt.xy.abs();
         let steps = if is_late { self.late } else { self.prompt };
         let strength = steps.correlation().abs();
@@ -147,7 +156,7 @@ impl Evidence {
         let is_clear =
             (strength > 0.7 && is_felt) || (strength > 0.2 && strength * steps.count.sqrt() > 5.0);
         (is_clear && self.largest_step > 0.05 * self.most.max(-self.least))
-            .then(|| -steps.xy.signum())
+            .then(|| steps.xy / steps.xx)
     }
 
     /// A long discharge lowers it too.

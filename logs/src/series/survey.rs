@@ -5,12 +5,16 @@ use super::clean::{Cleaner, Field, Repairs, Tally};
 use super::counter::{Counter, Habits};
 use super::sign::Evidence;
 use crate::error::Fault;
+use crate::table::clock::DAY;
 use crate::{Pace, Quantity};
 
 /// How far one interval may be from a fixed period, as a fraction of it.
 const JITTER: f64 = 0.25;
 /// How far the mean interval may be from it. An integrator is wrong by the same fraction.
 const DRIFT: f64 = 0.001;
+
+/// No product is unlogged for so long, but a clock that is set leaps by more.
+const LONGEST_GAP: f64 = 2.0 * 365.0 * DAY - DAY;
 
 pub fn position(fields: &[Field], quantity: Quantity) -> Option<usize> {
     (fields.iter()).position(|it| it.wanted.quantity == Some(quantity) && it.binding.is_some())
@@ -78,6 +82,8 @@ pub struct Survey {
     /// Per field, its first value and its largest size.
     pub first: Vec<f64>,
     pub largest: Vec<f64>,
+    /// Per field, whether no value has a fraction.
+    pub is_whole: Vec<bool>,
     pub evidence: Evidence,
     pub habits: Habits,
 }
@@ -93,6 +99,7 @@ impl Survey {
         let mut survey = Self {
             first: unknown.clone(),
             largest: unknown,
+            is_whole: vec![true; fields.len()],
             ..Self::default()
         };
         let [current, voltage, counter] = [Quantity::Current, Quantity::Voltage, Quantity::Counter]
@@ -104,6 +111,12 @@ impl Survey {
                 (survey.start, survey.end) = (row.time, row.time);
             }
             let interval = row.time - survey.end;
+            if interval > LONGEST_GAP {
+                return Err(Fault::new(
+                    format!("the time jumps by {:.1} years here", interval / (365.25 * DAY)),
+                    "remove the rows from before the clock was set, or give the right unit, as in `--unit time=ms`",
+                ).on(row.line));
+            }
             if survey.rows > 0 {
                 survey.time(row.time, interval, pace);
                 if middle > 10.0 * before.max(interval) {
@@ -118,6 +131,7 @@ impl Survey {
                     survey.first[index] = value;
                 }
                 survey.largest[index] = survey.largest[index].max(value.abs());
+                survey.is_whole[index] &= value.is_nan() || value == (value as i64) as f64;
             }
             let Some(current) = current else { continue };
             if is_unsigned {

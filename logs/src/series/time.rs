@@ -1,18 +1,22 @@
 //! Works out how a column writes the time, and reads it in seconds.
 
-use crate::Quantity;
-use crate::error::{Fault, excerpt};
+use super::clean::Tally;
+use super::plan::Plan;
+use super::time_unit;
+use crate::error::Fault;
 use crate::table::bind::Binding;
 use crate::table::clock::{self, DAY, Order};
 use crate::table::number::is_missing;
 use crate::table::units::Unit;
-use crate::table::{Rows, Table, aliases};
+use crate::table::{Rows, Table};
 
-const ORDERS: [Order; 2] = [Order::MonthFirst, Order::DayFirst];
+const HOUR: f64 = 3600.0;
 
 #[derive(Clone, Copy)]
 enum Form {
     Number(Unit),
+    /// Days since some distant date.
+    DayNumber,
     Duration,
     Date(Order),
     /// A time of day, with its date in this column.
@@ -26,36 +30,49 @@ pub struct TimeColumn {
     /// The first date, from which the others count.
     origin: Option<f64>,
     last: f64,
-    midnights: f64,
+    /// The interval before `last`, for dates.
+    interval: f64,
+    /// The seconds that midnights, or changes of summer time, have added.
+    added: f64,
+    pub clock_changes: Tally,
 }
 
 impl TimeColumn {
-    /// `dates` are the columns that may hold dates.
     pub fn new(
-        table: &Table,
+        plan: &Plan,
         rank: usize,
         binding: Binding,
-        dates: &[usize],
         notes: &mut Vec<String>,
     ) -> Result<Self, Fault> {
-        let is_date = |cell: &str| ORDERS.iter().any(|&it| clock::date(cell, it).is_some());
+        let (table, dates) = (&plan.table, &plan.dates);
         let mostly = |column, test: &dyn Fn(&str) -> bool| {
             let cells = || table.sample(column).take(20);
             2 * cells().filter(|it| test(it)).count() > cells().count()
         };
-        let is_day = |&it: &usize| mostly(it, &|cell| is_date(cell) && !cell.contains(':'));
+        let is_day = |&it: &usize| mostly(it, &|cell| clock::is_date(cell) && !cell.contains(':'));
         let mut time = Self {
             binding,
             form: Form::Duration,
             origin: None,
             last: 0.0,
-            midnights: 0.0,
+            interval: 0.0,
+            added: 0.0,
+            clock_changes: Tally::default(),
         };
         let column = time.binding.column;
-        if mostly(column, &is_date) {
+        if mostly(column, &clock::is_date) {
             time.form = time.order(table, Form::Date)?;
         } else if !mostly(column, &|cell| clock::duration(cell).is_some()) {
-            time.form = Form::Number(time.unit(table, rank, dates, notes)?);
+            let unit = time_unit::of(plan, &time.binding, notes)?;
+            let is_late = table
+                .first_numbers(column)
+                .first()
+                .is_some_and(|&it| it > 1e4);
+            time.form = if unit.symbol == "d" && is_late {
+                Form::DayNumber
+            } else {
+                Form::Number(unit)
+            };
         } else if let Some(day) = dates.iter().copied().find(is_day).filter(|_| rank > 0) {
             time.form = time.order(table, |order| Form::Split(day, order))?;
         }
@@ -72,23 +89,64 @@ impl TimeColumn {
                     .map(|it| unit.to_si(it))
                     .filter(|it| !it.is_infinite());
             }
+            (Form::DayNumber, _) => {
+                let days = rows.number(column)?;
+                let since = days
+                    - if days.is_nan() {
+                        0.0
+                    } else {
+                        *self.origin.get_or_insert(days)
+                    };
+                // Such a number resolves a few microseconds.
+                return Some((since * DAY * 1e3).round() / 1e3).filter(|it| !it.is_infinite());
+            }
             (_, cell) if is_missing(cell) => return Some(f64::NAN),
             (Form::Duration, cell) => {
                 let time = clock::duration(cell)?;
-                if (DAY - 3600.0..DAY).contains(&self.last) && time < self.last - DAY + 3600.0 {
-                    self.midnights += DAY;
-                } else if self.midnights > 0.0 && time > self.last + DAY - 3600.0 {
-                    self.midnights -= DAY;
+                if (DAY - HOUR..DAY).contains(&self.last) && time < self.last - DAY + HOUR {
+                    self.added += DAY;
+                } else if self.added > 0.0 && time > self.last + DAY - HOUR {
+                    self.added -= DAY;
                 }
                 self.last = time;
-                return Some(time + self.midnights);
+                return Some(time + self.added);
             }
             (Form::Date(order), cell) => clock::date(cell, order)?,
             (Form::Split(day, order), cell) => {
                 clock::date(rows.text(day), order)? + clock::duration(cell)?
             }
         };
-        Some(((date - *self.origin.get_or_insert(date)) * 1e6).round() / 1e6)
+        self.follow_summer_time(date, rows);
+        Some(((date + self.added - *self.origin.get_or_insert(date)) * 1e6).round() / 1e6)
+    }
+
+    /// A local clock leaps by an hour in the small hours of a Sunday, while the rows keep their pace.
+    fn follow_summer_time(&mut self, date: f64, rows: &Rows) {
+        let interval = date - std::mem::replace(&mut self.last, date);
+        let is_pace = |leap: &f64| {
+            self.interval < HOUR / 4.0
+                && (0.0..=2.0 * self.interval + 1.0).contains(&(interval - leap))
+        };
+        // The first of January 1970 was a Thursday.
+        let is_sunday_night = (date - 3.0 * DAY).rem_euclid(7.0 * DAY) < 4.5 * HOUR;
+        match [HOUR, -HOUR].into_iter().find(is_pace) {
+            Some(leap) if is_sunday_night && !clock::has_zone(rows.text(self.binding.column)) => {
+                self.added -= leap;
+                self.clock_changes.add(rows.line());
+            }
+            _ if interval != 0.0 => self.interval = interval.abs(),
+            _ => {}
+        }
+    }
+
+    /// Whether the newest row comes first.
+    pub fn runs_backward(mut self, table: &Table) -> Result<bool, Fault> {
+        let (mut rows, mut times) = (table.rows()?, Vec::new());
+        while times.len() < 300 && rows.advance()? {
+            times.extend(self.read(&rows).filter(|it| !it.is_nan()));
+        }
+        let count = |test: fn(&&[f64]) -> bool| times.windows(2).filter(test).count();
+        Ok(count(|it| it[1] < it[0]) > 3 * count(|it| it[1] > it[0]) + 1)
     }
 
     /// The wrong order of day and month fails on some date, or jumps by a month at midnight.
@@ -98,7 +156,7 @@ impl TimeColumn {
             Some("dmy") => return Ok(form(Order::DayFirst)),
             _ => {}
         }
-        let mut trials = ORDERS.map(|it| {
+        let mut trials = Order::BOTH.map(|it| {
             (
                 Self {
                     form: form(it),
@@ -134,99 +192,5 @@ impl TimeColumn {
             }
             _ => Ok(best.0.form),
         }
-    }
-
-    fn unit(
-        &self,
-        table: &Table,
-        rank: usize,
-        dates: &[usize],
-        notes: &mut Vec<String>,
-    ) -> Result<Unit, Fault> {
-        let Binding { title, column, .. } = &self.binding;
-        let key = table.titles[*column].key.as_str();
-        let first = table.sample(*column).find_map(|it| table.notation.read(it));
-        let is_calendar = rank >= aliases::CALENDAR && key.contains("date");
-        let unsure = |cause: String| {
-            Fault::new(
-                cause,
-                "give it, as in `--unit time=s`; also ms, us, min, h and d",
-            )
-            .on(table.line)
-        };
-        let symbol = if let Some(written) = &self.binding.unit {
-            written
-        } else if Unit::of(Quantity::Time, key).is_some() {
-            key
-        } else if let Some((symbol, date)) = self.unit_by_dates(table, dates)? {
-            notes.push(format!(
-                "`{title}` has no unit; it keeps pace with `{date}` in {symbol}"
-            ));
-            symbol
-        } else if let Some(first) = first.filter(|&it| it > 1e11 || (is_calendar && it < 1e8)) {
-            return Err(unsure(format!(
-                "`{title}` has no unit, and {first} does not look like seconds"
-            )));
-        } else {
-            notes.push(format!(
-                "`{title}` has no unit, so it was read in s; `time (s)` would say so"
-            ));
-            "s"
-        };
-        let unit = Unit::of(Quantity::Time, symbol);
-        unit.ok_or_else(|| {
-            unsure(format!(
-                "`{}`, the unit of `{title}`, is not one of time",
-                excerpt(symbol)
-            ))
-        })
-    }
-
-    /// Each interval votes for the unit that makes it agree with the dates.
-    fn unit_by_dates(
-        &self,
-        table: &Table,
-        dates: &[usize],
-    ) -> Result<Option<(&'static str, String)>, Fault> {
-        const SCALES: [(&str, f64); 6] = [
-            ("s", 1.0),
-            ("min", 60.0),
-            ("h", 3600.0),
-            ("d", DAY),
-            ("ms", 1e-3),
-            ("us", 1e-6),
-        ];
-        for &column in dates.iter().filter(|&&it| it != self.binding.column) {
-            let (mut rows, mut votes, mut mark) = (table.rows()?, [0; SCALES.len()], None);
-            while rows.line() < 50_000 && votes.iter().sum::<u32>() < 25 && rows.advance()? {
-                let cell = rows.text(column);
-                let date = ORDERS
-                    .iter()
-                    .find_map(|&it| clock::date(cell, it))
-                    .filter(|_| cell.contains(':'));
-                let (Some(date), Some(time)) = (
-                    date,
-                    rows.number(self.binding.column).filter(|it| !it.is_nan()),
-                ) else {
-                    continue;
-                };
-                let (since_date, since_time) = *mark.get_or_insert((date, time));
-                // Dates are often cut to whole seconds.
-                if (date - since_date).abs() >= 3.0 {
-                    let scale = (date - since_date) / (time - since_time);
-                    if let Some(at) = SCALES
-                        .iter()
-                        .position(|it| (0.4..2.5).contains(&(scale / it.1)))
-                    {
-                        votes[at] += 1;
-                    }
-                    mark = Some((date, time));
-                }
-            }
-            if let Some(at) = votes.iter().position(|&it| 2 * it > votes.iter().sum()) {
-                return Ok(Some((SCALES[at].0, excerpt(&table.titles[column].text))));
-            }
-        }
-        Ok(None)
     }
 }

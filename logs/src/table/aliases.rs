@@ -6,8 +6,12 @@ use crate::Quantity::{self, *};
 
 /// The rank of dates.
 pub const CALENDAR: usize = 2;
-/// The rank of a temperature that is not the cell's.
-pub const AMBIENT: usize = 4;
+/// From this rank on, a column is of something other than the battery.
+pub const FOREIGN: usize = 6;
+
+/// Words for other parts of a product, which have their own voltages and temperatures.
+const OTHER_PARTS: &str = "mos mosfet fet pcb board mcu cpu soc esc motor die chip ic heatsink sink shunt \
+    solar pv panel usb adapter inverter regulator servo balancer";
 
 /// Keys of titles, in groups from the best to the worst.
 fn aliases(quantity: Quantity) -> &'static [&'static str] {
@@ -15,7 +19,7 @@ fn aliases(quantity: Quantity) -> &'static [&'static str] {
         Time => &[
             "testtime totaltime cumulativetime progtime programtime runtime elapsedtime elapsed \
              timeelapsed totaltesttime testduration experimenttime passtime tottime testzeit 总时间",
-            "time t zeit temps tiempo seconds secs sec minutes hours millis relativetime reltime 时间",
+            "time t zeit temps tiempo seconds secs sec minutes hours millis micros ms uptime timeboot timems timeus timeusec timesec relativetime reltime 时间",
             "timestamp datetime dateandtime dpttime dpt absolutetime abstime realtime systemtime \
              unixtime epoch epochtime utc zeitstempel 绝对时间",
             "date datum",
@@ -29,8 +33,8 @@ fn aliases(quantity: Quantity) -> &'static [&'static str] {
         Voltage => &[
             "voltage v u volt volts vol potential ecell spannung tension voltaje 电压",
             "cellvoltage batteryvoltage battvoltage batvoltage terminalvoltage voltagemeasured \
-             measuredvoltage actualvoltage vcell ucell vbat vbatt ubat ubatt",
-            "ewe e vf packvoltage vpack",
+             measuredvoltage actualvoltage vcell ucell vbat vbatt battv batv ubat ubatt",
+            "ewe e vf packvoltage vpack totalvoltage vfas",
         ],
         Temperature => &["temperature temp t tcell tbat tbatt tsurf ts ts1 温度"],
         Soc => &["soc stateofcharge truesoc soctrue refsoc socref"],
@@ -39,10 +43,10 @@ fn aliases(quantity: Quantity) -> &'static [&'static str] {
             "capacity cap q charge 容量",
         ],
         ChargeCounter => &[
-            "chargecapacity chargingcapacity chgcap chgcapacity chgah chargeah qcharge ahcharge ahcha ahch",
+            "charged chargecapacity chargingcapacity chgcap chgcapacity chgah chargeah qcharge ahcharge ahcha ahch",
         ],
         DischargeCounter => &[
-            "dischargecapacity dischargingcapacity dchgcap dchgcapacity disah dischargeah qdischarge ahdischarge ahdch ahdis",
+            "discharged dischargecapacity dischargingcapacity dchgcap dchgcapacity disah dischargeah qdischarge ahdischarge ahdch ahdis",
         ],
         Mode => &[
             "md mode status state steptype stepname stepmode command direction step type 工步类型",
@@ -58,7 +62,7 @@ const DERIVED: &str = "set limit max min control range nominal target rate densi
 pub fn rank(quantity: Quantity, title: &Title) -> Option<usize> {
     let key = title.key.as_str();
     let unit = title.unit.as_deref();
-    let has_unit = unit.is_some_and(|unit| Unit::of(quantity, unit).is_some());
+    let has_unit = unit.is_some_and(|unit| Unit::scaled(quantity, unit).is_some());
     // A time's brackets may hold a format or a zone, such as `h:min:s`.
     let is_format = quantity == Time && key != "t";
     if unit.is_some() && !has_unit && !is_format {
@@ -76,11 +80,41 @@ pub fn rank(quantity: Quantity, title: &Title) -> Option<usize> {
             .split(' ')
             .any(|word| key.contains(word) && (word, quantity) != ("aux", Temperature))
     };
+    let has_word = |known: &str| {
+        title
+            .words()
+            .iter()
+            .any(|word| known.split_whitespace().any(|it| it == word))
+    };
+    let ends_in =
+        |known: &str| unit.is_none() && title.words().last().is_some_and(|it| it == known);
+    let own = |rank| {
+        Some(if has_word(OTHER_PARTS) {
+            FOREIGN + 1
+        } else {
+            rank
+        })
+    };
     match quantity {
+        // The size of an impedance test's wave.
+        _ if title.name.starts_with('|') && title.name.ends_with('|') => listed.map(|_| FOREIGN),
         _ if listed.is_some() => listed,
-        _ if is_derived() => None,
-        Current if has_unit => Some(if has("curr") { 3 } else { 4 }),
-        Voltage if has_unit => Some(if has("volt bat cell") { 3 } else { 4 }),
+        Time if unit.is_some_and(|it| Unit::of(Time, it).is_some()) => match key {
+            "test" | "total" | "run" => Some(0),
+            _ => None,
+        },
+        // A radio's transmitter has a battery of its own.
+        _ if is_derived() || (key.starts_with("tx") || has("transmitter")) => None,
+        Current if has_unit => own(if has("curr") { 3 } else { 4 }),
+        Current if key.ends_with("current") && ends_in("current") => own(5),
+        // One cell of many is not the battery.
+        Voltage if has_unit && has("cell") && key.contains(|it: char| it.is_ascii_digit()) => {
+            own(5)
+        }
+        Voltage if has_unit => own(if has("volt bat cell") { 3 } else { 4 }),
+        Voltage if key.ends_with("voltage") && ends_in("voltage") => {
+            own(if has("cell") { 5 } else { 4 })
+        }
         Temperature => {
             let is_probe = key
                 .strip_prefix('t')
@@ -88,13 +122,16 @@ pub fn rank(quantity: Quantity, title: &Title) -> Option<usize> {
             // A lone C, F or K after a name is more often something else.
             let is_marked =
                 has_unit && (unit.is_some_and(|it| it.len() > 1) || key.starts_with("aux"));
-            let is_named = has("temp therm") || (has_unit && key.starts_with('t'));
+            let is_named =
+                has("temp therm") || (has_unit && (key.starts_with('t') || has_word("t")));
             if !(is_named || is_marked || is_probe || key == "tf") {
                 None
-            } else if has("chamber amb env room air oven board") || key == "tf" {
-                Some(AMBIENT)
+            } else if has("chamber amb env room air oven") || key == "tf" {
+                Some(FOREIGN)
+            } else if has("mos fet") {
+                Some(FOREIGN + 1)
             } else {
-                Some(if has("cell bat surf") { 1 } else { 2 })
+                own(if has("cell bat surf") { 1 } else { 2 })
             }
         }
         _ => None,

@@ -1,8 +1,9 @@
 //! Chooses the column for each wanted quantity.
 
+use super::blend::{self, Blend};
 use super::number::is_number;
 use super::title::Title;
-use super::{Table, aliases};
+use super::{Table, aliases, clock};
 use crate::error::{Fault, excerpt};
 use crate::file::names;
 use crate::{Need, Quantity, ReadOptions, Wanted};
@@ -10,6 +11,7 @@ use crate::{Need, Quantity, ReadOptions, Wanted};
 #[derive(Clone, Debug)]
 pub struct Binding {
     pub column: usize,
+    pub blend: Blend,
     pub title: String,
     /// As the title or a flag writes it.
     pub unit: Option<String>,
@@ -49,6 +51,9 @@ impl Binder<'_> {
             .quantity
             .map(|it| self.ranked(it, name))
             .unwrap_or_default();
+        if let Some(binding) = self.blended(wanted, &ranked)? {
+            return Ok(Some(binding));
+        }
         let Some(&(rank, column)) = ranked.first() else {
             return Ok(None);
         };
@@ -62,17 +67,80 @@ impl Binder<'_> {
             Some(Quantity::Temperature) if rivals.len() > 1 => Some(format!(
                 "`{name}` is the first of {all}; `--column {name}=TITLE` chooses another"
             )),
-            Some(Quantity::Temperature) if rank == aliases::AMBIENT => Some(format!(
-                "`{name}` is `{title}`, which is not the cell's own"
-            )),
             Some(Quantity::Mode) => None,
             _ if rivals.len() > 1 => {
                 let cure = format!("choose one, as in `--column '{name}={title}'`");
                 return Err(Fault::new(format!("`{name}` could be any of {all}"), cure));
             }
+            _ if rank >= aliases::FOREIGN => Some(format!(
+                "`{name}` is `{title}`, which is not the cell's own"
+            )),
             _ => None,
         };
         Ok(Some(binding))
+    }
+
+    /// Where no one column holds the quantity. `ranked` are those that might.
+    fn blended(
+        &self,
+        wanted: &Wanted,
+        ranked: &[(usize, usize)],
+    ) -> Result<Option<Binding>, Fault> {
+        let name = &wanted.name;
+        let title = |column: usize| excerpt(&self.table.titles[column].text);
+        let joined = |column, blend, note| Binding {
+            blend,
+            note: Some(note),
+            ..self.binding(name, column)
+        };
+        let best = Vec::from_iter(
+            ranked
+                .iter()
+                .take_while(|it| it.0 == ranked[0].0)
+                .map(|it| it.1),
+        );
+        if wanted.quantity == Some(Quantity::Current) {
+            return Ok(
+                blend::by_direction(self.table, &best).map(|(column, blend)| {
+                    let note =
+                        format!("`{name}` is `{}` less the current of charge", title(column));
+                    joined(column, blend, note)
+                }),
+            );
+        }
+        if wanted.quantity != Some(Quantity::Voltage) && !wanted.is_cell_voltage() {
+            return Ok(None);
+        }
+        let cells = blend::cell_voltages(self.table);
+        let [first, .., last] = cells[..] else {
+            return Ok(None);
+        };
+        let span = format!("`{}` to `{}`", title(first), title(last));
+        match wanted.member {
+            Some((index, size)) if size == cells.len() => {
+                Ok(Some(self.binding(name, cells[index])))
+            }
+            Some((_, size)) => Err(Fault::new(
+                format!(
+                    "the log has {} cells, {span}, and the spec has {size}",
+                    cells.len()
+                ),
+                format!(
+                    "use a spec of that size, or name each column, as in `--column '{name}={}'`",
+                    title(first)
+                ),
+            )),
+            // Channels named `V1` and `V2` need not be in series.
+            None if best.iter().all(|it| cells.contains(it))
+                && self.table.titles[first].key.contains("cell") =>
+            {
+                let note = format!(
+                    "`{name}` is the sum of {span}; `--column {name}=TITLE` takes one cell"
+                );
+                Ok(Some(joined(first, Blend::Sum(cells[1..].to_vec()), note)))
+            }
+            None => Ok(None),
+        }
     }
 
     /// The title of a member, where its array has columns from `_1` to the size, and no `_0`.
@@ -89,7 +157,16 @@ impl Binder<'_> {
             ranked = vec![(0, column)];
         }
         // A tester's `Time` may be the time within a step, but `time` is this program's own title.
-        ranked.sort_by_key(|it| self.table.titles[it.1].stem != "time");
+        // Any elapsed time goes before a wall clock, which is set twice a year.
+        ranked.sort_by_key(|&(rank, column)| {
+            let cell = self.table.sample(column).next().unwrap_or_default();
+            let is_own = self.table.titles[column].stem == "time";
+            match (clock::is_date(cell), clock::is_time(cell)) {
+                (true, _) => (rank.max(aliases::CALENDAR), true),
+                (_, true) => (rank, true),
+                _ => (if is_own { 0 } else { rank }, !is_own && rank == 0),
+            }
+        });
         if let [(rank, first), (rival, second), ..] = ranked[..]
             && rank == rival
             && self.table.titles[first].text == self.table.titles[second].text
@@ -145,37 +222,9 @@ impl Binder<'_> {
         let Some(given) = self.options.column(name) else {
             return Ok(None);
         };
-        let titles = &self.table.titles;
-        let matching = |test: &dyn Fn(&Title) -> bool| {
-            let found: Vec<_> = (0..titles.len()).filter(|&it| test(&titles[it])).collect();
-            (!found.is_empty()).then_some(found)
-        };
-        let number = given
-            .parse::<usize>()
-            .ok()
-            .filter(|it| (1..=titles.len()).contains(it));
-        let found = matching(&|it| it.text == given)
-            .or(number.map(|it| vec![it - 1]))
-            .or_else(|| {
-                matching(&|it| {
-                    [&it.text, &it.stem, &it.name]
-                        .iter()
-                        .any(|it| it.eq_ignore_ascii_case(given))
-                })
-            });
-        match found.as_deref() {
-            Some(&[column]) => Ok(Some(column)),
-            _ => Err(Fault::new(
-                format!(
-                    "`--column {name}={}` does not name one column",
-                    excerpt(given)
-                ),
-                format!(
-                    "give a number from 1, or one of {}",
-                    names(titles.iter().map(|it| it.text.as_str()))
-                ),
-            )),
-        }
+        self.table
+            .column(given, &format!("--column {name}={}", excerpt(given)))
+            .map(Some)
     }
 
     /// Case does not matter, unless it tells two wanted names apart.
@@ -211,8 +260,9 @@ impl Binder<'_> {
         let is_fit = |column| match quantity {
             Quantity::Mode => self.table.sample(column).any(|it| !is_number(it)),
             // A channel with no probe on it is empty, or reads zero.
-            Quantity::Temperature if self.table.line > 0 => (self.table.sample(column))
-                .any(|it| self.table.notation.read(it).is_some_and(|it| it != 0.0)),
+            Quantity::Temperature if self.table.line > 0 => {
+                self.table.first_numbers(column).iter().any(|&it| it != 0.0)
+            }
             _ => true,
         };
         let mut ranked: Vec<_> = (self.table.titles.iter().enumerate())
@@ -240,6 +290,11 @@ impl Binder<'_> {
 
     fn binding(&self, name: &str, column: usize) -> Binding {
         let title = &self.table.titles[column];
+        let array = self
+            .wanted
+            .iter()
+            .find(|it| it.name == name)
+            .and_then(Wanted::array_name);
         let is_by_name = title.stem.eq_ignore_ascii_case(name);
         let slashed = slashed(title).filter(|it| it.0.eq_ignore_ascii_case(name));
         // The end of a name such as `phase_a` is no unit.
@@ -249,13 +304,18 @@ impl Binder<'_> {
                 .unit
                 .as_ref()
                 .is_some_and(|it| title.text.ends_with(it));
-        let written = slashed
-            .map(|it| it.1)
-            .or(title.unit.as_deref().filter(|_| !is_suffix));
+        let written = slashed.map(|it| it.1).or(title
+            .unit
+            .as_deref()
+            .filter(|it| !is_suffix && !(array.is_some() && it.parse::<u16>().is_ok())));
         Binding {
             column,
+            blend: Blend::Alone,
             title: excerpt(&title.text),
-            unit: self.options.unit(name).or(written).map(str::to_owned),
+            unit: (self.options.unit(name))
+                .or(array.and_then(|it| self.options.unit(it)))
+                .or(written)
+                .map(str::to_owned),
             is_by_name,
             note: None,
         }

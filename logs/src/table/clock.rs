@@ -9,6 +9,71 @@ pub enum Order {
     DayFirst,
 }
 
+impl Order {
+    pub const BOTH: [Self; 2] = [Self::MonthFirst, Self::DayFirst];
+}
+
+/// The zones that dates name, in hours east.
+const ZONES: [(&str, i32); 22] = [
+    ("UTC", 0),
+    ("GMT", 0),
+    ("Z", 0),
+    ("WET", 0),
+    ("WEST", 1),
+    ("BST", 1),
+    ("CET", 1),
+    ("CEST", 2),
+    ("MEZ", 1),
+    ("MESZ", 2),
+    ("EET", 2),
+    ("EEST", 3),
+    ("EST", -5),
+    ("EDT", -4),
+    ("CST", -6),
+    ("CDT", -5),
+    ("MST", -7),
+    ("MDT", -6),
+    ("PST", -8),
+    ("PDT", -7),
+    ("AEST", 10),
+    ("AEDT", 11),
+];
+
+pub fn is_date(cell: &str) -> bool {
+    Order::BOTH.iter().any(|&it| date(cell, it).is_some())
+}
+
+/// A time of day or a duration, with or without a date.
+pub fn is_time(cell: &str) -> bool {
+    cell.contains(':') && (duration(cell).is_some() || is_date(cell))
+}
+
+/// Whether a date says how far it is from UTC.
+pub fn has_zone(cell: &str) -> bool {
+    let time = cell.split_once(':').map_or("", |it| it.1);
+    zoned(time).is_some_and(|it| it.0.len() < time.len())
+}
+
+/// A time without its zone, and that in minutes east.
+fn zoned(time: &str) -> Option<(&str, i32)> {
+    let time = time.split_once(" (").map_or(time, |it| it.0);
+    let (time, offset) = time.split_at(time.find(['+', '-']).unwrap_or(time.len()));
+    let clock = time
+        .trim_end()
+        .trim_end_matches(|it: char| it.is_ascii_uppercase());
+    let named = ZONES.iter().find(|it| it.0 == time[clock.len()..].trim());
+    let (time, hours) = named.map_or((time, 0), |it| (clock, it.1));
+    let minutes = match offset.split(' ').next()?.replace(':', "") {
+        offset if offset.is_empty() => 60 * hours,
+        offset if offset.len() <= 3 => i32::from(offset.parse::<i16>().ok()?) * 60,
+        offset => offset
+            .parse::<i16>()
+            .ok()
+            .map(|it| i32::from(it / 100 * 60 + it % 100))?,
+    };
+    Some((time.trim_end(), minutes))
+}
+
 /// `h:mm:ss`, perhaps after days (`2d 03:00:00`, `2.03:00:00`) or before `PM`; or `mm:ss.s`.
 pub fn duration(cell: &str) -> Option<f64> {
     let cell = cell.to_ascii_lowercase().replace(',', ".");
@@ -61,16 +126,7 @@ pub fn date(cell: &str, order: Order) -> Option<f64> {
     let (day, time) = cell[..colon]
         .rfind([' ', 'T', '_'])
         .map(|at| (&cell[..at], &cell[at + 1..]))?;
-    let time = time.trim_end_matches("UTC").trim_end_matches(['Z', ' ']);
-    let (time, zone) = time.split_at(time.find(['+', '-']).unwrap_or(time.len()));
-    let offset = match zone.replace(':', "") {
-        zone if zone.is_empty() => 0,
-        zone if zone.len() == 3 => i32::from(zone.parse::<i16>().ok()?) * 60,
-        zone => zone
-            .parse::<i16>()
-            .ok()
-            .map(|it| i32::from(it / 100 * 60 + it % 100))?,
-    };
+    let (time, offset) = zoned(time)?;
     let time = duration(time).or_else(|| {
         let (minutes, noon) = time.split_once(' ').unwrap_or((time, ""));
         duration(&format!("{minutes}:00{noon}"))
@@ -86,8 +142,12 @@ fn days(text: &str, order: Order) -> Option<f64> {
         .split(['-', '/', '.', ' ', ','])
         .filter(|it| !it.is_empty())
         .collect();
-    let [first, second, third] = parts[..] else {
-        return None;
+    let (first, second, third) = match parts[..] {
+        [first, second, third] => (first, second, third),
+        [weekday, first, second, third] if weekday.chars().all(char::is_alphabetic) => {
+            (first, second, third)
+        }
+        _ => return None,
     };
     let named = |part: &str| {
         let start = part.get(..3)?;

@@ -1,6 +1,6 @@
 //! Finds the header and the separator among the first lines of a text.
 
-use super::number::is_number;
+use super::number::{is_missing, is_number, is_reading};
 use super::title::Title;
 use super::units::Unit;
 use super::{aliases, clock};
@@ -83,7 +83,7 @@ pub fn find(mut source: Lines, separators: &[u8], names: &[&str]) -> Result<Head
     }
     match (best, lines.first()) {
         (Some((score, index, dialect)), _) if score.known > 0 || score.has_rows || index == 0 => {
-            Ok(titled(&lines[index..], dialect))
+            Ok(titled(&lines, index, dialect))
         }
         (_, Some((_, first))) => {
             let numbers = |it: &Dialect| {
@@ -98,7 +98,12 @@ pub fn find(mut source: Lines, separators: &[u8], names: &[&str]) -> Result<Head
                 .max_by_key(numbers)
                 .ok_or_else(binary)?;
             let sample: Vec<_> = lines.iter().map(|it| Cells::of(&it.1, dialect)).collect();
-            let titles = (1..=sample[0].width())
+            let titles = (1..=sample
+                .iter()
+                .map(Cells::width)
+                .max()
+                .unwrap_or(0)
+                .max(sample[0].count().min(sample[0].width() + 2)))
                 .map(|it| Title::new(&it.to_string()))
                 .collect();
             Ok(Header {
@@ -125,6 +130,8 @@ struct Score {
     has_rows: bool,
     is_as_wide_as_rows: bool,
     has_separator: bool,
+    /// `Volts` is a title, but less so below one.
+    is_no_row_of_units: bool,
     nearness: usize,
 }
 
@@ -172,22 +179,18 @@ impl Score {
             has_rows: row.is_some(),
             is_as_wide_as_rows: row.as_ref().is_some_and(|it| it.1.width() == cells.width()),
             has_separator: dialect.separator != b' ' && cells.width() > 1,
+            is_no_row_of_units: 2 * cells.iter().filter(|it| is_unit(it)).count() <= cells.width(),
             nearness: row.map_or(0, |it| REACH - it.0),
         })
     }
 }
 
 fn is_value(cell: &str) -> bool {
-    is_number(cell)
-        || (cell.contains(':')
-            && (clock::duration(cell).is_some()
-                || [clock::Order::MonthFirst, clock::Order::DayFirst]
-                    .iter()
-                    .any(|&it| clock::date(cell, it).is_some())))
+    is_reading(cell) || clock::is_time(cell)
 }
 
 fn is_row(cells: &Cells) -> bool {
-    let filled = cells.iter().filter(|it| !it.is_empty()).count();
+    let filled = cells.iter().filter(|it| !is_missing(it)).count();
     2 * cells.iter().filter(|it| is_value(it)).count() >= filled
 }
 
@@ -195,7 +198,11 @@ fn is_unit(cell: &str) -> bool {
     cell.starts_with(['[', '(']) || Unit::is_known(cell)
 }
 
-fn titled(lines: &[(u64, String)], dialect: Dialect) -> Header {
+fn titled(lines: &[(u64, String)], index: usize, dialect: Dialect) -> Header {
+    let above = index
+        .checked_sub(1)
+        .map(|it| Cells::of(&lines[it].1, dialect));
+    let lines = &lines[index..];
     let mut cells = Cells::of(&lines[0].1, dialect);
     if dialect.separator == b' ' {
         cells.split(lines[0].1.trim_start_matches(['#', '~', '%']), dialect);
@@ -206,13 +213,29 @@ fn titled(lines: &[(u64, String)], dialect: Dialect) -> Header {
         .map(|it| Cells::of(&it.1, dialect))
         .collect();
     let mut end = lines[0].0;
-    if let Some(units) = sample.first()
-        && units.iter().any(is_unit)
-        && !units.iter().any(|it| is_value(it) && it != "1")
+    let is_wordy = |row: &&Cells| !row.iter().any(|it| is_value(it) && it != "1");
+    let is_units = |row: &&Cells| row.iter().any(is_unit) && is_wordy(row);
+    // More rows of the header. Those of a log with indented steps are no part of this one.
+    let count = sample.iter().take(REACH).take_while(is_wordy).count();
+    let count = if count < sample.len() {
+        count
+    } else {
+        sample.iter().take(1).filter(is_units).count()
+    };
+    let below: Vec<Cells> = sample.drain(..count).collect();
+    end = lines.get(count).map_or(end, |it| it.0);
+    let neighbours = || below.iter().chain(above.iter().filter(is_wordy));
+    for row in neighbours().filter(|it| !is_units(it)) {
+        tell_twins_apart(&mut titles, row);
+    }
+    let is_all_units =
+        |row: &&Cells| row.iter().filter(|it| is_unit(it)).count() > titles.len() / 2;
+    if let Some(units) = below
+        .iter()
+        .find(is_units)
+        .or(above.iter().filter(is_units).find(is_all_units))
     {
         (titles.iter_mut().zip(units.iter())).for_each(|(title, unit)| title.add_unit(unit));
-        end = lines[1].0;
-        sample.remove(0);
     }
     let indent = cells.indent();
     let indent = if sample.iter().any(|row| row.indent() == indent) {
@@ -228,5 +251,22 @@ fn titled(lines: &[(u64, String)], dialect: Dialect) -> Header {
         end,
         indent,
         sample,
+    }
+}
+
+/// Puts another row of the header before the titles that come twice. A cell there spans the empty
+/// ones that follow it.
+fn tell_twins_apart(titles: &mut [Title], row: &Cells) {
+    let texts: Vec<String> = titles.iter().take(1000).map(|it| it.text.clone()).collect();
+    for (column, text) in texts.iter().enumerate().filter(|it| !it.1.is_empty()) {
+        let group = (0..=column)
+            .rev()
+            .map(|it| row.get(it))
+            .find(|it| !it.is_empty());
+        if let Some(group) =
+            group.filter(|_| row.width() > 1 && texts.iter().filter(|it| *it == text).count() > 1)
+        {
+            titles[column] = Title::new(&format!("{group} {text}"));
+        }
     }
 }

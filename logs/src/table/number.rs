@@ -1,5 +1,6 @@
 //! Reads numbers with either decimal mark.
 
+use super::units::Unit;
 use crate::Decimal;
 use crate::error::{Fault, excerpt};
 
@@ -60,9 +61,14 @@ impl Notation {
     }
 
     /// A number with the other mark, where that cannot be one of thousands.
-    pub fn read_stray(self, cell: &str) -> Option<f64> {
+    fn read_stray(self, cell: &str) -> Option<f64> {
         let [point, comma] = [Decimal::Point, Decimal::Comma].map(|it| Self::sure(it).read(cell));
         point.xor(comma).filter(|_| !self.is_sure)
+    }
+
+    /// A finite number with the mark that the file uses, or with a stray one.
+    pub fn read_either(self, cell: &str) -> Option<f64> {
+        self.read(cell).or_else(|| self.read_stray(cell))
     }
 
     /// A finite number.
@@ -125,10 +131,46 @@ pub fn is_number(cell: &str) -> bool {
         .any(|it| Notation::sure(it).read(cell).is_some())
 }
 
+/// The digits of a cell such as `4.06 V` or `90%`, and what follows them.
+pub fn split_unit(cell: &str) -> (&str, &str) {
+    let is_exponent =
+        |at: usize| cell[at + 1..].starts_with(|it: char| it.is_ascii_digit() || "+-".contains(it));
+    let starts_unit = |&(at, it): &(usize, char)| {
+        (it.is_alphabetic() || "%°℃℉".contains(it)) && !("eE".contains(it) && is_exponent(at))
+    };
+    let (digits, unit) = cell.split_at(
+        cell.char_indices()
+            .find(starts_unit)
+            .map_or(cell.len(), |it| it.0),
+    );
+    (digits.trim_end(), unit)
+}
+
+/// A number, with or without a unit that testers use.
+pub fn is_reading(cell: &str) -> bool {
+    let (digits, unit) = split_unit(cell);
+    is_number(digits) && (unit.is_empty() || Unit::is_known(unit))
+}
+
 /// Whether a cell is one of the ways to write that nothing was measured.
 pub fn is_missing(cell: &str) -> bool {
     let words = [
-        "", "-", "--", "nan", "-nan", "na", "n/a", "#n/a", "null", "none",
+        "",
+        "-",
+        "--",
+        "nan",
+        "-nan",
+        "na",
+        "n/a",
+        "#n/a",
+        "null",
+        "none",
+        "---",
+        "n.a.",
+        "nil",
+        "unavailable",
+        "unknown",
+        "undefined",
     ];
     words.iter().any(|word| cell.eq_ignore_ascii_case(word))
 }

@@ -37,6 +37,21 @@ impl Title {
         }
     }
 
+    /// The name in lower case, split at signs, digits and capitals.
+    pub fn words(&self) -> Vec<String> {
+        let (mut words, mut before) = (Vec::<String>::new(), ' ');
+        for it in self.name.chars() {
+            let runs_on = before.is_alphabetic() && !(before.is_lowercase() && it.is_uppercase());
+            match words.last_mut().filter(|_| runs_on) {
+                _ if !it.is_alphabetic() => {}
+                Some(word) => word.extend(it.to_lowercase()),
+                None => words.push(it.to_lowercase().collect()),
+            }
+            before = it;
+        }
+        words
+    }
+
     /// Takes the unit from a row of units, unless the title has one in brackets.
     pub fn add_unit(&mut self, cell: &str) {
         let unit = cell.trim_matches(['[', ']', '(', ')', ' ', '#']);

@@ -15,7 +15,7 @@ pub struct Unit {
 const UNITS: &[(Quantity, &str, f64, &str)] = &[
     (Time, "s", 1.0, "s sec secs second seconds sek"),
     (Time, "ms", 1e-3, "ms msec millis millisecond milliseconds"),
-    (Time, "us", 1e-6, "us usec microsecond microseconds"),
+    (Time, "us", 1e-6, "us usec micros microsecond microseconds"),
     (Time, "ns", 1e-9, "ns nanosecond nanoseconds"),
     (Time, "min", 60.0, "min mins minute minutes"),
     (Time, "h", 3600.0, "h hr hrs hour hours"),
@@ -78,6 +78,44 @@ impl Unit {
             symbol,
             scale,
             zero,
+        })
+    }
+
+    /// Also a count of tenths or the like, as in `0.1 degC`, `10mV` or `cA`, with that factor.
+    pub fn scaled(quantity: Quantity, written: &str) -> Option<(f64, Self)> {
+        const FACTORS: [(&str, f64); 9] = [
+            ("0.001", 1e-3),
+            ("0.01", 0.01),
+            ("0.1", 0.1),
+            ("0,1", 0.1),
+            ("100m", 0.1),
+            ("10m", 0.01),
+            ("m", 1e-3),
+            ("c", 0.01),
+            ("d", 0.1),
+        ];
+        let of_factor = |&(lead, factor): &(&str, f64)| {
+            let rest = written.replace(' ', "").strip_prefix(lead)?.to_owned();
+            Some((
+                factor,
+                Self::of(quantity, &rest).filter(|_| quantity != Time)?,
+            ))
+        };
+        Self::of(quantity, written)
+            .map(|it| (1.0, it))
+            .or_else(|| FACTORS.iter().find_map(of_factor))
+    }
+
+    /// `value` of one unit in another of the same quantity.
+    pub fn convert(value: f64, from: &str, to: &str) -> Option<f64> {
+        let both = |&it: &Quantity| Self::of(it, from).zip(Self::of(it, to));
+        let (from, to) = [Current, Voltage, Temperature, Counter, Time]
+            .iter()
+            .find_map(both)?;
+        Some(if from == to {
+            value
+        } else {
+            (from.to_si(value) - to.zero) / to.scale
         })
     }
 

@@ -142,7 +142,7 @@ impl Dialect for C<'_> {
             Some(bits @ 0..=30) => self.literal(1 << bits),
             _ => self.widen(self.literal(1)).infix("<<", amount),
         };
-        self.at_least_32_bits(value).infix("*", power)
+        self.chained(self.at_least_32_bits(value), "*", power)
     }
 
     fn shift_right(&self, value: Term, amount: Term, constant: Option<i32>) -> Term {

@@ -43,8 +43,14 @@ fn a_damped_oscillator_decays_by_every_method() {
         let model = specs::from_text(&format!("{OSCILLATOR}integrate {method};"));
         assert_eq!(warnings(&model), [""; 0]);
         let [fixed, float] = after(&model, 0.0, 5000);
-        assert!((float - (-1.0_f64).exp()).abs() < 0.001, "{method}: {float}");
-        assert!((fixed - float).abs() <= model.outputs[0].within, "{method}: {fixed}");
+        assert!(
+            (float - (-1.0_f64).exp()).abs() < 0.001,
+            "{method}: {float}"
+        );
+        assert!(
+            (fixed - float).abs() <= model.outputs[0].within,
+            "{method}: {fixed}"
+        );
     }
 }
 

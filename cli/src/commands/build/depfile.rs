@@ -1,16 +1,19 @@
 //! Tells Make, Ninja or CMake which files a spec is made of.
 
 use crate::destination::Destination;
-use std::path::{Path, PathBuf};
+use qestim_dsl::Sources;
+use std::path::{Component, Path, PathBuf};
 use std::time::SystemTime;
 use std::{fs, io};
 
-pub fn write(path: &Path, generated: &[PathBuf], sources: &[PathBuf]) -> io::Result<()> {
-    if fs::canonicalize(path).is_ok_and(|real| sources.contains(&real)) {
+pub fn write(path: &Path, generated: &[PathBuf], sources: &Sources) -> io::Result<()> {
+    if fs::canonicalize(path).is_ok_and(|real| sources.paths().contains(&real)) {
         let why = "it is part of the spec; give --depfile a new file, such as gauge.d";
         return Err(io::Error::other(why));
     }
-    let (targets, sources) = (words(generated)?, words(sources)?);
+    let (mut targets, sources) = (words(generated)?, words(sources.paths_as_named())?);
+    // Ninja wants the rule's first output first, and that is the source file in most builds.
+    targets.sort_by_key(|it| !it.ends_with(".c"));
     path.parent().map_or(Ok(()), fs::create_dir_all)?;
     let mut file = Destination::open(Some(path))?;
     file.write_line(&format!("{}: {}", targets.join(" "), sources.join(" ")))?;
@@ -31,12 +34,14 @@ pub fn write(path: &Path, generated: &[PathBuf], sources: &[PathBuf]) -> io::Res
 
 fn words(paths: &[PathBuf]) -> io::Result<Vec<String>> {
     let word = |path: &PathBuf| {
+        // To Ninja, `./gauge.c` is another file than `gauge.c`.
+        let path = PathBuf::from_iter(path.components().filter(|it| *it != Component::CurDir));
         let text = path.to_str().filter(|it| !it.contains(char::is_control));
         let text = text.ok_or_else(|| {
             io::Error::other(format!("a Make rule cannot name {path:?}; rename it"))
         })?;
-        // Windows starts a canonical path with one of these, and build tools know neither.
-        let text = text.replace(r"\\?\UNC\", r"\\").replace(r"\\?\", "");
+        // The only colon in a path of Windows is its drive's, which the tools know.
+        let text = text.replace(':', if cfg!(windows) { ":" } else { r"\:" });
         let text = text.replace('$', "$$").replace('#', r"\#");
         Ok(text.replace(' ', r"\ "))
     };

@@ -78,7 +78,7 @@ fn every_example_converges_again_and_raises_no_false_alarm() {
         let simulated = stimulus::simulated(&bench.model, 3000, 1);
         assert_eq!(
             bench.raising(Flag::CovarianceRepaired, &simulated),
-            [],
+            [0_usize; 0],
             "{path:?}"
         );
         match bench.model.name.as_str() {
@@ -139,6 +139,6 @@ fn a_variance_at_its_ceiling_raises_no_flag() {
     );
     let row = |step| vec![300, i32::from((100..20_000).contains(&step))];
     let run: Run = (0..20_100).map(row).collect();
-    assert_eq!(bench.raising(Flag::CovarianceRepaired, &run), []);
+    assert_eq!(bench.raising(Flag::CovarianceRepaired, &run), [0_usize; 0]);
     bench.assert_c_and_rust_agree(run);
 }
