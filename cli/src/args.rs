@@ -162,6 +162,26 @@ pub struct Build {
     pub flags: LogFlags,
 }
 
+impl Build {
+    /// With no other flag.
+    pub fn of_c(source: Source, out: PathBuf) -> Self {
+        Self {
+            source,
+            out,
+            lang: Lang::C,
+            arith: BuildArith::Fixed,
+            package: None,
+            defmt: false,
+            audit: false,
+            check: false,
+            depfile: None,
+            verify: None,
+            json: false,
+            flags: LogFlags::default(),
+        }
+    }
+}
+
 #[derive(Clone, Copy, ValueEnum)]
 pub enum BuildArith {
     /// Integers, proven not to overflow

@@ -97,10 +97,7 @@ pub fn warn_of_repairs(log: &str, steps: u64, all_steps: u64) {
 }
 
 pub fn warn_of_clamping(log: &str, clamped: &[Clamped], all_steps: u64) {
-    for Clamped { input, steps } in clamped {
-        warning(&format!(
-            "{log}: `{input}` was clamped to its range in {steps} of {all_steps} rows\n  \
-             help: check the column's unit, or widen the range in the spec"
-        ));
+    for it in clamped {
+        warning(&format!("{log}: {}", it.warning(all_steps)));
     }
 }

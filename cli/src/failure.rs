@@ -5,7 +5,6 @@ use qestim_driver::verify;
 use qestim_dsl::Diagnostics;
 use qestim_lab::LogError;
 use std::io;
-use std::process::ExitCode;
 
 pub enum Failure {
     Spec(Diagnostics),
@@ -19,12 +18,12 @@ impl Failure {
         Self::Work(format!("cannot write {what}: {error}"))
     }
 
-    pub fn report(self) -> ExitCode {
+    pub fn report(self) -> u8 {
         match &self {
             Self::Spec(diagnostics) => console::diagnostics(diagnostics),
             Self::Work(message) | Self::Usage(message) => console::error(message),
         }
-        ExitCode::from(if matches!(self, Self::Usage(_)) { 2 } else { 1 })
+        if matches!(self, Self::Usage(_)) { 2 } else { 1 }
     }
 }
 

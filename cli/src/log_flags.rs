@@ -3,7 +3,7 @@
 use crate::console;
 use crate::failure::Failure;
 use crate::progress::during;
-use clap::{Args, ValueEnum};
+use clap::{Args, FromArgMatches, ValueEnum};
 use qestim_dsl::{Model, parse_quantity, parse_unit};
 use qestim_lab::Log;
 use qestim_logs::{Decimal, ReadOptions, Sign};
@@ -11,7 +11,7 @@ use std::path::Path;
 
 const HEADING: &str = "Reading logs";
 
-#[derive(Args)]
+#[derive(Args, Default)]
 pub struct LogFlags {
     #[command(flatten)]
     layout: LayoutFlags,
@@ -26,8 +26,18 @@ impl LogFlags {
     }
 }
 
+/// From those flags alone, as they stand on a command line.
+pub fn read_options(flags: &[String]) -> Result<ReadOptions, String> {
+    let command = LogFlags::augment_args(clap::Command::new("run").no_binary_name(true));
+    let matches = command.try_get_matches_from(flags);
+    let flags = matches.and_then(|it| LogFlags::from_arg_matches(&it));
+    flags
+        .map(|it| it.options())
+        .map_err(|error| error.to_string())
+}
+
 // All but `--temperature`, to which `compare` gives a wider meaning.
-#[derive(Args)]
+#[derive(Args, Default)]
 pub struct LayoutFlags {
     /// The column of a quantity, by its title or its number from 1, such as current=I2
     #[arg(long, value_name = "NAME=TITLE", value_parser = setting, help_heading = HEADING)]

@@ -10,6 +10,18 @@ pub struct StartValues {
     pub calibrations: Vec<(usize, f64)>,
 }
 
+#[cfg(feature = "verify")]
+impl StartValues {
+    pub fn set_in(&self, runner: &mut qestim_lab::Runner) {
+        for &(state, value) in &self.states {
+            runner.set_state(state, value);
+        }
+        for &(calibration, value) in &self.calibrations {
+            runner.set_calibration(calibration, value);
+        }
+    }
+}
+
 impl Spec {
     /// Reads each `--set NAME=VALUE`.
     pub fn start_values(&self, settings: &[String]) -> Result<StartValues, String> {

@@ -23,7 +23,7 @@ pub use log::{Log, LogError, ReadOptions};
 pub use metrics::{Convergence, Gap, TruthError};
 pub use qestim_runtime::Random;
 pub use rewrite::scale_rate;
-pub use runner::{Clamped, Runner};
+pub use runner::{Clamped, PRINTED_DIGITS, Runner};
 pub use sample::{Sample, Samples};
 pub use simulate::{Episode, Horizon, Life, Simulation};
 pub use verify::{Moment, OutputReport, Report, RmseGap, Verifier};

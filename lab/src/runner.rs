@@ -7,6 +7,9 @@ use qestim_dsl::{Diagnostic, Model};
 use qestim_runtime::Reference;
 use serde::Serialize;
 
+/// All that an `f64` is sure to hold, so that 809 counts of 0.001 read as 0.809.
+pub const PRINTED_DIGITS: usize = 15;
+
 /// A running estimator that takes and gives SI units. In both arithmetics the inputs are rounded
 /// to their `lsb` and clamped to their ranges.
 #[derive(Clone, Debug)]
@@ -37,6 +40,16 @@ enum Engine<'m> {
 pub struct Clamped {
     pub input: String,
     pub steps: u64,
+}
+
+impl Clamped {
+    pub fn warning(&self, all_steps: u64) -> String {
+        let Self { input, steps } = self;
+        format!(
+            "`{input}` was clamped to its range in {steps} of {all_steps} rows\n  \
+             help: check the column's unit, or widen the range in the spec"
+        )
+    }
 }
 
 impl<'m> Runner<'m> {

@@ -1,7 +1,7 @@
 //! A battery's log: its current, voltage, temperature, state of charge and counted charge.
 
 use crate::error::{LogError, excerpt};
-use crate::file::Bytes;
+use crate::file::{self, Bytes};
 use crate::series::counter::Counter;
 use crate::series::plan::plans;
 use crate::table::units::Unit;
@@ -31,7 +31,8 @@ pub fn read_cell(path: &Path, options: &ReadOptions) -> Result<Vec<Recording>, L
         path.display().to_string(),
         request(Pace::AsLogged, Need::Optional),
     );
-    let bytes = Bytes::of(path).map_err(|fault| fault.at(&name))?;
+    let parts = Bytes::of(path).and_then(|it| file::parts(it, options.sheet.as_deref()));
+    let parts = parts.map_err(|fault| fault.at(&name))?;
     let folder = name.len()
         - path
             .file_name()
@@ -68,7 +69,7 @@ pub fn read_cell(path: &Path, options: &ReadOptions) -> Result<Vec<Recording>, L
         }
         Ok(recording)
     };
-    plans(&name, bytes, &request, options)?
+    plans(&name, parts, &request, options)?
         .into_iter()
         .map(read)
         .collect()

@@ -16,7 +16,37 @@ use qestim_printer::{File, Presence, RustExtras, write_files};
 use serde_json::{Value, json};
 use std::path::PathBuf;
 
+pub struct Built {
+    program: Program,
+    paths: Vec<String>,
+}
+
+impl Built {
+    pub fn describe(&self) -> String {
+        format!(
+            "wrote {}\n{}",
+            self.paths.join("\nwrote "),
+            scales(&self.program)
+        )
+    }
+}
+
 pub fn build(args: &Build) -> Result<(), Failure> {
+    let built = generate(args)?;
+    match (args.json, args.check) {
+        (true, _) => console::print_json(&json!({
+            "estimator": built.program.name,
+            "mcu": built.program.mcu.name(),
+            "files": built.paths,
+            "inputs": built.program.inputs.iter().map(as_json).collect::<Value>(),
+            "outputs": built.program.outputs.iter().map(as_json).collect::<Value>(),
+        })),
+        (false, false) => console::print(&built.describe()),
+        (false, true) => Ok(()),
+    }
+}
+
+pub fn generate(args: &Build) -> Result<Built, Failure> {
     refuse_conflicts(args)?;
     let mut options = args.source.options();
     if matches!(args.arith, BuildArith::F32) {
@@ -47,22 +77,8 @@ pub fn build(args: &Build) -> Result<(), Failure> {
         true => check(args, &files)?,
         false => write(args, &spec, &files, &paths)?,
     }
-    let paths: Vec<_> = paths.iter().map(|it| it.display().to_string()).collect();
-    match (args.json, args.check) {
-        (true, _) => console::print_json(&json!({
-            "estimator": program.name,
-            "mcu": program.mcu.name(),
-            "files": paths,
-            "inputs": program.inputs.iter().map(as_json).collect::<Value>(),
-            "outputs": program.outputs.iter().map(as_json).collect::<Value>(),
-        })),
-        (false, false) => console::print(&format!(
-            "wrote {}\n{}",
-            paths.join("\nwrote "),
-            scales(&program)
-        )),
-        (false, true) => Ok(()),
-    }
+    let paths = paths.iter().map(|it| it.display().to_string()).collect();
+    Ok(Built { program, paths })
 }
 
 fn as_json(port: &Port) -> Value {

@@ -1,7 +1,7 @@
 //! `qestim fit`
 
 use crate::args::mcu;
-use crate::args::{Goal, Source};
+use crate::args::{Build, Goal, Source};
 use crate::console;
 use crate::destination;
 use crate::failure::Failure;
@@ -26,6 +26,9 @@ pub struct Fit {
     /// The spec to write; the estimator is named after it
     #[arg(long, value_name = "FILE.est")]
     out: PathBuf,
+    /// Also write the gauge as C into this folder, as `qestim build` would
+    #[arg(long, value_name = "DIR")]
+    build: Option<PathBuf>,
     /// The capacity, such as 2.5Ah, where no log has a `soc` column or spans it
     #[arg(long, value_name = "CHARGE", value_parser = capacity)]
     capacity: Option<f64>,
@@ -160,14 +163,21 @@ pub fn fit(args: &Fit) -> Result<(), Failure> {
         true => console::print_json(&fitted.summary)?,
         false => console::print(&describe(&fitted.summary, &args.out))?,
     }
-    if !args.report.is_wanted() {
-        return Ok(());
-    }
-    let spec = spec::load(&Source {
+    let source = || Source {
         spec: args.out.clone(),
         mcu: args.mcu,
         optimize: Goal::Speed,
-    })?;
+    };
+    if let Some(folder) = &args.build {
+        let built = super::build::generate(&Build::of_c(source(), folder.clone()))?;
+        if !args.json {
+            console::print(&built.describe())?;
+        }
+    }
+    if !args.report.is_wanted() {
+        return Ok(());
+    }
+    let spec = spec::load(&source())?;
     let compiled = spec::compile(&spec)?;
     // Tables, and files of several recordings, are no input for a run.
     let can_run = |path: &&PathBuf| {

@@ -8,10 +8,7 @@ use crate::figures::number;
 use crate::log_flags::open_log;
 use crate::progress::Bar;
 use crate::spec;
-use qestim_lab::{Runner, Samples};
-
-/// All that an `f64` is sure to hold, so that 809 counts of 0.001 read as 0.809.
-const DIGITS: usize = 15;
+use qestim_lab::{PRINTED_DIGITS, Runner, Samples};
 
 pub fn run(args: &Run) -> Result<(), Failure> {
     let spec = spec::load(&args.source)?;
@@ -26,12 +23,7 @@ pub fn run(args: &Run) -> Result<(), Failure> {
         Arith::Fixed => Runner::fixed(model, &spec::compile(&spec)?.program),
         Arith::F64 => Runner::float(model).map_err(|error| spec::failure(&spec, error))?,
     };
-    for (state, value) in start_values.states {
-        runner.set_state(state, value);
-    }
-    for (calibration, value) in start_values.calibrations {
-        runner.set_calibration(calibration, value);
-    }
+    start_values.set_in(&mut runner);
     let mut log = open_log(&args.log, model, &args.flags.options())?;
     let log_name = args.log.display().to_string();
 
@@ -49,10 +41,10 @@ pub fn run(args: &Run) -> Result<(), Failure> {
         let Some(sample) = log.next_sample()? else {
             break;
         };
-        line = number(sample.time, DIGITS);
+        line = number(sample.time, PRINTED_DIGITS);
         for &output in runner.step(&sample.inputs) {
             line.push(',');
-            line += &number(output, DIGITS);
+            line += &number(output, PRINTED_DIGITS);
         }
         steps += 1;
     }

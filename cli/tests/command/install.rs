@@ -51,7 +51,7 @@ impl Folder {
 
     /// Unpacks each package, and has Cargo take those in place of published ones.
     fn unpack_packages(&self) {
-        succeed(&mut self.cargo("source", "package --no-verify --workspace --exclude xtask --exclude qestim-tests --target-dir ../packed"));
+        succeed(&mut self.cargo("source", "package --no-verify --workspace --exclude xtask --exclude qestim-python --exclude qestim-tests --target-dir ../packed"));
         let mut config = format!("{CONFIG}[patch.crates-io]\n");
         for entry in fs::read_dir(self.0.path().join("packed/package")).unwrap() {
             let file = entry.unwrap().file_name().into_string().unwrap();
@@ -85,7 +85,10 @@ impl Folder {
         let manifest = "[package]\nname = \"app\"\nedition = \"2021\"\n[dependencies]\nqestim-macros = \"0\"\n";
         self.write("app/Cargo.toml", manifest);
         self.write("app/Cargo.lock", &self.read("source/Cargo.lock"));
-        self.write("app/src/main.rs", &blocks("README.md", "rust")[0]);
+        self.write(
+            "app/src/main.rs",
+            &blocks("docs/generated-code.md", "rust")[0],
+        );
         self.write("app/gauge.est", &(first_spec() + "use \"part.est\";"));
         self.write("app/part.est", "");
         let library =

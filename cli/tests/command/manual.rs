@@ -29,17 +29,18 @@ pub fn blocks(page: impl AsRef<Path>, language: &str) -> Vec<String> {
 }
 
 pub fn first_spec() -> String {
-    blocks("README.md", "est").remove(0)
+    blocks("docs/language.md", "est").remove(0)
 }
 
 impl Folder {
-    /// It has the repository's examples and logs, and the README's spec as `gauge.est`.
+    /// It has the repository's examples and logs, and the manual's `gauge.est` and `cart.est`.
     fn of_reader() -> Self {
         let folder = Self::new();
         ["examples", "tests"]
             .into_iter()
             .for_each(|it| folder.link(&Path::new(ROOT).join(it), it));
         folder.write("gauge.est", &first_spec());
+        folder.write("cart.est", &blocks("docs/first-estimator.md", "est")[0]);
         folder
     }
 
@@ -128,7 +129,7 @@ fn the_walk_from_published_files_ends_in_firmware() {
     assert!(runs.iter().all(holds), "{runs:#?}");
 }
 
-/// A part of a spec takes the place of what it declares anew in the README's spec.
+/// A part of a spec takes the place of what it declares anew in the first spec.
 fn completed(part: &str) -> String {
     let spec = first_spec();
     let (model, _filter) = spec.split_once("ekf {").unwrap();
@@ -149,7 +150,7 @@ fn the_manuals_specs_compile_and_are_formatted() {
         Folder::new(),
         Vec::from_iter(pages().iter().flat_map(|it| blocks(it, "est"))),
     );
-    assert!(specs.len() >= 9);
+    assert!(specs.len() >= 7);
     for spec in specs {
         folder.write("shown.est", &spec);
         folder.expect(0, "fmt --check shown.est");
@@ -173,14 +174,15 @@ fn the_manuals_specs_compile_and_are_formatted() {
 fn the_manuals_c_files_compile() {
     let folder = Folder::of_reader();
     folder.expect(0, "build gauge.est");
+    folder.follow("docs/first-gauge.md", |it| {
+        it.contains(" fit ") || it.contains(" build ")
+    });
     let sources = pages().into_iter().flat_map(|it| blocks(it, "c"));
-    let sources: Vec<_> = sources
-        .filter(|it| it.starts_with("#include \"gauge.h\""))
-        .collect();
+    let sources: Vec<_> = sources.filter(|it| it.starts_with("#include")).collect();
     assert!(sources.len() >= 2);
     for source in sources {
         folder.write("main.c", &source);
-        folder.tool("cc -std=c99 -Wall -Wextra -Werror -c main.c");
+        folder.tool("cc -std=c99 -Wall -Wextra -Werror -Igenerated -c main.c");
     }
 }
 

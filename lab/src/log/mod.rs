@@ -72,6 +72,21 @@ impl Log {
         )
     }
 
+    /// Each column has a title, as in a file.
+    pub fn from_columns(
+        name: &str,
+        columns: Vec<(String, Vec<f64>)>,
+        model: &Model,
+        options: &ReadOptions,
+    ) -> Result<Self, LogError> {
+        let (request, truths) = request(model, options);
+        Self::new(
+            Reader::from_columns(name, columns, &request, options)?,
+            model,
+            &truths,
+        )
+    }
+
     /// What had to be assumed about the log. The user should see these.
     pub fn notes(&self) -> &[String] {
         &self.notes

@@ -14,7 +14,7 @@ mod time;
 mod time_unit;
 
 use crate::error::{Fault, LogError};
-use crate::file::{self, Bytes};
+use crate::file::{self, Bytes, Content, Part};
 use crate::{Quantity, ReadOptions, Request};
 use clean::{Cleaner, Field};
 use resample::Resampler;
@@ -65,7 +65,12 @@ pub struct Reader {
 impl Reader {
     pub fn open(path: &Path, request: &Request, options: &ReadOptions) -> Result<Self, LogError> {
         let name = path.display().to_string();
-        Self::only(&name, Bytes::of(path), request, options)
+        Self::only(
+            &name,
+            Bytes::of(path).and_then(|it| file::parts(it, options.sheet.as_deref())),
+            request,
+            options,
+        )
     }
 
     /// Keeps the bytes in memory. `name` stands for the log in messages.
@@ -75,18 +80,48 @@ impl Reader {
         request: &Request,
         options: &ReadOptions,
     ) -> Result<Self, LogError> {
-        Self::only(name, Bytes::keep(bytes), request, options)
+        Self::only(
+            name,
+            Bytes::keep(bytes).and_then(|it| file::parts(it, options.sheet.as_deref())),
+            request,
+            options,
+        )
+    }
+
+    /// Each column has its title. `name` stands for them in messages.
+    pub fn from_columns(
+        name: &str,
+        columns: Vec<(String, Vec<f64>)>,
+        request: &Request,
+        options: &ReadOptions,
+    ) -> Result<Self, LogError> {
+        let parts = match columns.iter().find(|it| it.1.len() != columns[0].1.len()) {
+            Some((title, values)) => Err(Fault::new(
+                format!(
+                    "`{title}` has {} rows, and `{}` has {}",
+                    values.len(),
+                    columns[0].0,
+                    columns[0].1.len()
+                ),
+                "give columns of one length",
+            )),
+            None => Ok(vec![Part {
+                name: String::new(),
+                content: Content::Vectors(columns.into()),
+            }]),
+        };
+        Self::only(name, parts, request, options)
     }
 
     fn only(
         name: &str,
-        bytes: Result<Bytes, Fault>,
+        parts: Result<Vec<Part>, Fault>,
         request: &Request,
         options: &ReadOptions,
     ) -> Result<Self, LogError> {
         let mut plans = plan::plans(
             name,
-            bytes.map_err(|fault| fault.at(name))?,
+            parts.map_err(|fault| fault.at(name))?,
             request,
             options,
         )?;

@@ -4,7 +4,7 @@ use super::clean::Field;
 use super::selection::Selection;
 use super::temperature;
 use crate::error::{Fault, LogError};
-use crate::file::{self, Bytes, Part};
+use crate::file::{self, Part};
 use crate::table::bind::{Binder, Binding};
 use crate::table::{Table, aliases};
 use crate::{Need, Pace, Quantity, ReadOptions, Request, Wanted};
@@ -36,7 +36,7 @@ pub struct Plan {
 /// There is at least one.
 pub fn plans(
     name: &str,
-    bytes: Bytes,
+    parts: Vec<Part>,
     request: &Request,
     options: &ReadOptions,
 ) -> Result<Vec<Plan>, LogError> {
@@ -47,7 +47,6 @@ pub fn plans(
         }
     }
     check_flags(&wanted, options).map_err(|fault| fault.at(name))?;
-    let parts = file::parts(bytes, options.sheet.as_deref()).map_err(|fault| fault.at(name))?;
     let has_several = parts.len() > 1;
     let (mut plans, mut errors) = (Vec::new(), Vec::new());
     for Part {

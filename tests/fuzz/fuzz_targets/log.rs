@@ -19,7 +19,12 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let _ = read_table(file.path(), &options);
     for log in read_cell(file.path(), &options).unwrap_or_default() {
         assert!(log.time.is_sorted_by(|a, b| a < b));
-        assert!([log.time, log.current, log.voltage].concat().iter().all(|it| it.is_finite()));
+        assert!(
+            [log.time, log.current, log.voltage]
+                .concat()
+                .iter()
+                .all(|it| it.is_finite())
+        );
     }
     if let Ok(mut log) = CellLog::open(file.path(), Some(1.0), &options) {
         for _ in 0..MOST_ROWS {
@@ -32,16 +37,32 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
 /// A mutated archive fails its checksums, so the sheet is mutated and then packed.
 fn workbook(sheet: &[u8]) -> Vec<u8> {
     let link = |kind: &str, target: &str| {
-        let kind = format!("http://schemas.openxmlformats.org/officeDocument/2006/relationships/{kind}");
-        format!(r#"<Relationships><Relationship Id="a" Target="{target}" Type="{kind}"/></Relationships>"#)
+        let kind =
+            format!("http://schemas.openxmlformats.org/officeDocument/2006/relationships/{kind}");
+        format!(
+            r#"<Relationships><Relationship Id="a" Target="{target}" Type="{kind}"/></Relationships>"#
+        )
     };
     let mut archive = zip::ZipWriter::new(Cursor::new(Vec::new()));
-    let stored = zip::write::SimpleFileOptions::default().compression_method(zip::CompressionMethod::Stored);
+    let stored =
+        zip::write::SimpleFileOptions::default().compression_method(zip::CompressionMethod::Stored);
     for (name, content) in [
-        ("_rels/.rels", link("officeDocument", "xl/workbook.xml").as_bytes()),
-        ("xl/workbook.xml", br#"<workbook><sheets><sheet name="a" r:id="a"/></sheets></workbook>"#),
-        ("xl/_rels/workbook.xml.rels", link("worksheet", "worksheets/a.xml").as_bytes()),
-        ("xl/styles.xml", br#"<styleSheet><cellXfs><xf numFmtId="0"/><xf numFmtId="22"/></cellXfs></styleSheet>"#),
+        (
+            "_rels/.rels",
+            link("officeDocument", "xl/workbook.xml").as_bytes(),
+        ),
+        (
+            "xl/workbook.xml",
+            br#"<workbook><sheets><sheet name="a" r:id="a"/></sheets></workbook>"#,
+        ),
+        (
+            "xl/_rels/workbook.xml.rels",
+            link("worksheet", "worksheets/a.xml").as_bytes(),
+        ),
+        (
+            "xl/styles.xml",
+            br#"<styleSheet><cellXfs><xf numFmtId="0"/><xf numFmtId="22"/></cellXfs></styleSheet>"#,
+        ),
         ("xl/worksheets/a.xml", sheet),
     ] {
         archive.start_file(name, stored).unwrap();
@@ -53,6 +74,10 @@ fn workbook(sheet: &[u8]) -> Vec<u8> {
 /// The same for the records of an Excel 97 file.
 fn old_workbook(records: &[u8]) -> Vec<u8> {
     let mut container = cfb::CompoundFile::create(Cursor::new(Vec::new())).unwrap();
-    container.create_stream("Workbook").unwrap().write_all(records).unwrap();
+    container
+        .create_stream("Workbook")
+        .unwrap()
+        .write_all(records)
+        .unwrap();
     container.into_inner().into_inner()
 }

@@ -13,7 +13,10 @@ fn forged(good: &[u8], mode: u8, damage: &[u8]) -> Vec<u8> {
     let is_checksum = |&at: &usize| good[at..at + 4] == checksum(&good[..at]);
     let first = (12..good.len()).step_by(4).find(is_checksum).unwrap();
     let mut bytes = good.to_vec();
-    bytes[8..].iter_mut().zip(damage).for_each(|(byte, flip)| *byte ^= flip);
+    bytes[8..]
+        .iter_mut()
+        .zip(damage)
+        .for_each(|(byte, flip)| *byte ^= flip);
     if mode & 1 == 1 {
         for (start, end) in [(0, first), (first + 4, good.len() - 4)] {
             let sum = checksum(&bytes[start..end]);
@@ -32,7 +35,10 @@ macro_rules! restore_and_step {
             assert_eq!(estimator.save(), before);
         }
         for [current, voltage] in $readings {
-            estimator.step(&$module::Input { current, voltage: $voltage(voltage) });
+            estimator.step(&$module::Input {
+                current,
+                voltage: $voltage(voltage),
+            });
         }
         assert!($module::Estimator::new().restore(&estimator.save()));
     };

@@ -19,12 +19,11 @@ fn page() -> Result<String> {
         .iter()
         .map(|paper| section(paper, &measured))
         .collect();
-    let [accuracy, disturbed, agreement] = survey::tables()?;
+    let [accuracy, disturbed] = survey::tables()?;
     Ok(include_str!("page.md")
         .replace("{papers}", &papers?.join("\n\n"))
         .replace("{accuracy}", &accuracy)
-        .replace("{disturbed}", &disturbed)
-        .replace("{agreement}", &agreement))
+        .replace("{disturbed}", &disturbed))
 }
 
 fn section(paper: &Paper, measured: &Bench) -> Result<String> {

@@ -3,18 +3,18 @@
 use super::bench::{Bench, Estimator};
 use super::{points, seconds, table};
 use crate::{Result, root};
-use qestim_lab::{Disturbances, OutputReport, Verifier};
+use qestim_lab::Disturbances;
 
 const LOGS: [&str; 5] = ["la92_25C", "la92_0C", "la92_10C", "la92_40C", "mixed_25C"];
 const BAND: f64 = 0.03;
 
-/// Accuracy, the effect of disturbances, and the agreement with floating point.
-pub fn tables() -> Result<[String; 3]> {
+/// Accuracy, and the effect of disturbances.
+pub fn tables() -> Result<[String; 2]> {
     let benches = LOGS
         .map(Bench::measured)
         .into_iter()
         .collect::<Result<Vec<_>>>()?;
-    let (mut accuracy, mut disturbed, mut agreement) = (Vec::new(), Vec::new(), Vec::new());
+    let (mut accuracy, mut disturbed) = (Vec::new(), Vec::new());
     for example in examples()? {
         let estimator = benches[0].estimator(&example)?;
         let row = |cells: Vec<String>| [vec![format!("`{example}`")], cells].concat();
@@ -30,7 +30,6 @@ pub fn tables() -> Result<[String; 3]> {
         cells.push(format!("{:.0}", benches[0].cycles(&estimator)?));
         accuracy.push(row(cells));
         disturbed.push(row(disturb(&benches[0], &estimator)?));
-        agreement.push(row(verify(&benches, &estimator)?));
     }
     Ok([
         table(&[&["example"][..], &LOGS, &["cycles"]].concat(), &accuracy),
@@ -44,17 +43,6 @@ pub fn tables() -> Result<[String; 3]> {
                 "RMSE, capacity",
             ],
             &disturbed,
-        ),
-        table(
-            &[
-                "example",
-                "`within`",
-                "largest gap",
-                "nudged float",
-                "gap in RMSE",
-                "`verify`",
-            ],
-            &agreement,
         ),
     ])
 }
@@ -111,30 +99,5 @@ fn disturb(bench: &Bench, estimator: &Estimator) -> Result<Vec<String>> {
             .rmse,
         ),
         points(bench.score(&larger, &none, BAND)?.error.rmse),
-    ])
-}
-
-fn verify(benches: &[Bench], Estimator { gauge, compiled }: &Estimator) -> Result<Vec<String>> {
-    let mut verifier = Verifier::new(gauge.model(), &compiled.program).map_err(|it| it.message)?;
-    verifier.set_nudge(1);
-    let (mut passed, mut reports) = (true, Vec::new());
-    for bench in benches {
-        let report = bench.with_samples(gauge, |samples| Ok(verifier.run(samples)?))?;
-        passed &= report.passed;
-        reports.extend(report.outputs.into_iter().filter(|it| it.name == "soc"));
-    }
-    let worst = |figure: fn(&OutputReport) -> Option<f64>| {
-        reports
-            .iter()
-            .filter_map(figure)
-            .reduce(f64::max)
-            .map_or("-".to_owned(), points)
-    };
-    Ok(vec![
-        worst(|it| Some(it.within)),
-        worst(|it| Some(it.gap.max)),
-        worst(|it| Some(it.nudged?.max)),
-        worst(|it| Some(it.rmse_gap?.gap)),
-        if passed { "passes" } else { "**fails**" }.to_owned(),
     ])
 }

@@ -69,7 +69,7 @@ impl Cell {
         files(&data.join(self.folder), "C.csv")
     }
 
-    /// Writes the library's gauge. Returns it, and its row of costs.
+    /// Writes the library's gauge. Returns it, and its row of times.
     fn ship(&self, data: &Path) -> Result<(Gauge, Row)> {
         let (logs, start) = (self.drives(data)?, Instant::now());
         let gauge = Gauge::fitted(&logs, |it| self.name.clone_into(&mut it.name));
@@ -85,13 +85,8 @@ impl Cell {
             root().join(format!("dsl/library/whole_gauges/{}.est", self.name)),
             text,
         )?;
-        let rows = Log::open(&logs[0], &gauge.model)?.counts(&gauge.model, 1000)?;
-        let cost = qestim_emulate::measure(&gauge.program, &rows)?;
         let row = vec![
             self.title.to_owned(),
-            format!("{:.0} / {}", cost.mean_cycles, cost.worst_cycles),
-            cost.flash_bytes.to_string(),
-            cost.state_bytes.to_string(),
             format!("{:.0}", (seconds - compiling).as_secs_f64()),
             format!("{:.1}", compiling.as_secs_f64()),
         ];
@@ -110,14 +105,7 @@ pub fn write_page() -> Result<()> {
     let data = &PathBuf::from(std::env::var_os("QESTIM_DATA").ok_or("set QESTIM_DATA")?);
     let shipped: Result<Vec<(Gauge, Row)>> = CELLS.iter().map(|it| it.ship(data)).collect();
     let (gauges, costs): (Vec<Gauge>, Vec<Row>) = shipped?.into_iter().unzip();
-    let titles = [
-        "gauge",
-        "cycles, mean / worst",
-        "flash, B",
-        "state, B",
-        "`fit`, s",
-        "`build`, s",
-    ];
+    let titles = ["gauge", "`fit`, s", "`build`, s"];
     let credits: Vec<String> = CELLS
         .iter()
         .map(|it| format!("- {}: {}", it.title, it.credit))

@@ -84,17 +84,8 @@ fn boldness(gauge: &Gauge, log: &Recording, sign: f64) -> Vec<(f64, f64)> {
 
 fn summary(mut shares: Vec<f64>) -> String {
     shares.sort_by(f64::total_cmp);
-    let good = shares
-        .iter()
-        .filter(|it| (-0.2..=0.05).contains(*it))
-        .count();
     match shares[..] {
-        [least, .., most] => format!(
-            "{:+.0} to {:+.0} %, and {good} of {} from -20 to +5 %",
-            100.0 * least,
-            100.0 * most,
-            shares.len()
-        ),
+        [least, .., most] => format!("{:+.0} to {:+.0} %", 100.0 * least, 100.0 * most),
         _ => String::new(),
     }
 }

@@ -1,7 +1,6 @@
 //! Fills the performance page's template with what the emulated cores measure.
 
 mod arrays;
-mod benchmarks;
 mod cores;
 mod headline;
 mod minikalman;
@@ -18,13 +17,11 @@ const STEPS: usize = 100;
 
 pub fn write_page() -> Result<()> {
     let survey = cores::Survey::measure()?;
+    let headline = headline::Headline::measure(&survey)?;
     let sections = [
         ("{steps}", STEPS.to_string()),
-        ("{methods}", survey.methods()),
-        ("{worst}", benchmarks::worst_steps(&survey)?),
-        ("{cycles}", survey.cycles()),
-        ("{flash}", survey.flash()),
-        ("{fpu}", survey.where_the_fpu_wins()),
+        ("{specs}", headline.table()),
+        ("{cores}", survey.cores()),
         ("{rust}", trades::rust(&survey)?),
         ("{minikalman}", minikalman::comparison()?),
         ("{size}", trades::size(&survey)?),
@@ -35,7 +32,7 @@ pub fn write_page() -> Result<()> {
     ];
     let template = include_str!("page.md").to_owned();
     let page = (sections.iter()).fold(template, |page, (mark, text)| page.replace(mark, text));
-    let readme = headline::updated(&fs::read_to_string(root().join("README.md"))?, &survey)?;
+    let readme = headline.readme()?;
     fs::write(root().join("docs/performance.md"), page)?;
     Ok(fs::write(root().join("README.md"), readme)?)
 }
@@ -77,6 +74,13 @@ fn bytes(count: u64) -> String {
 
 fn ratio(value: f64) -> String {
     format!("{value:.*}", if value < 3.0 { 2 } else { 1 })
+}
+
+/// The least and the most of some ratios.
+fn spread(ratios: impl Iterator<Item = f64> + Clone) -> String {
+    let [least, most] =
+        [f64::min, f64::max].map(|pick| ratios.clone().reduce(pick).unwrap_or(f64::NAN));
+    format!("{} to {}", ratio(least), ratio(most))
 }
 
 #[cfg(test)]

@@ -1,7 +1,7 @@
 //! What the language, `--optimize` and `within` change on Cortex-M0.
 
 use super::cores::Survey;
-use super::{STEPS, bytes, in_parallel, ratio, whole};
+use super::{STEPS, in_parallel, spread, whole};
 use crate::table;
 use qestim_codegen::{Mcu, Optimize};
 use qestim_emulate::Cost;
@@ -12,49 +12,50 @@ use qestim_tests::specs;
 /// In percent of the state of charge.
 const TOLERANCES: [f64; 7] = [0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1.0];
 
-/// The cycles and the flash of `other`, each followed by its ratio to `usual`.
-fn relative(name: &str, other: &Cost, usual: &Cost) -> Vec<String> {
-    vec![
-        format!("`{name}`"),
-        whole(other.mean_cycles),
-        ratio(other.mean_cycles / usual.mean_cycles),
-        bytes(other.flash_bytes),
-        ratio(other.flash_bytes as f64 / usual.flash_bytes as f64),
-    ]
+/// What other builds of the examples take, over the usual ones.
+fn relative(pairs: &[(Cost, Cost)]) -> String {
+    format!(
+        "{} times the cycles, and {} times the flash",
+        spread(
+            pairs
+                .iter()
+                .map(|(other, usual)| other.mean_cycles / usual.mean_cycles)
+        ),
+        spread(
+            pairs
+                .iter()
+                .map(|(other, usual)| other.flash_bytes as f64 / usual.flash_bytes as f64)
+        ),
+    )
 }
 
 pub fn rust(survey: &Survey) -> Result<String> {
-    let measured = in_parallel(&survey.on(Mcu::CortexM0), |entry| {
-        let (build, c) = (&entry.build, entry.fitting()?);
-        let rust = build.cost(Language::Rust, &build.simulated(STEPS))?;
-        Ok((relative(&build.name, &rust, c), rust.compiler))
+    let pairs = in_parallel(&survey.on(Mcu::CortexM0), |entry| {
+        let rust = entry
+            .build
+            .cost(Language::Rust, &entry.build.simulated(STEPS))?;
+        Ok((rust, entry.fitting()?.clone()))
     })?;
-    let (rows, mut compilers): (Vec<_>, Vec<_>) = measured.into_iter().unzip();
-    let titles = ["example", "cycles", "Rust / C", "flash, B", "Rust / C"];
-    let compiler = compilers.pop().unwrap_or_default();
     Ok(format!(
-        "Built by `{compiler}`.\n\n{}",
-        table(&titles, &rows)
+        "Their Rust, built by `{}`, takes {}. LLVM uses fewer registers than gcc on this core.",
+        pairs.first().ok_or("there are no examples")?.0.compiler,
+        relative(&pairs)
     ))
 }
 
 pub fn size(survey: &Survey) -> Result<String> {
-    let rows = in_parallel(&survey.on(Mcu::CortexM0), |entry| {
+    let pairs = in_parallel(&survey.on(Mcu::CortexM0), |entry| {
         let mut options = options(Mcu::CortexM0);
         options.optimize = Optimize::Size;
         let small = Build::new(&entry.build.name, entry.build.model.clone(), options)?;
-        let cost = small.cost(Language::C, &small.simulated(STEPS))?;
-        Ok(relative(&small.name, &cost, entry.fitting()?))
+        Ok((
+            small.cost(Language::C, &small.simulated(STEPS))?,
+            entry.fitting()?.clone(),
+        ))
     })?;
-    Ok(table(
-        &[
-            "example",
-            "cycles",
-            "size / speed",
-            "flash, B",
-            "size / speed",
-        ],
-        &rows,
+    Ok(format!(
+        "With `--optimize size`, the battery examples take {}.",
+        relative(&pairs)
     ))
 }
 
