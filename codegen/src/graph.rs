@@ -363,6 +363,10 @@ impl Graph {
         }
         let (trace, floats) = (self.trace(&op, &args), self.would_float(&op, &args));
         let mut range = range.unwrap_or_else(|| self.range_of(&op, &args, trace.as_ref()));
+        // Bounds of infinite size can cancel, and then say nothing.
+        if range.lo.is_nan() || range.hi.is_nan() {
+            range = Range::around_zero(f64::INFINITY);
+        }
         if floats {
             range = range.clamped(Range::FLOATING);
         }

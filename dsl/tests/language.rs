@@ -218,3 +218,19 @@ fn names_of_functions_are_free_for_values() {
     );
     assert_eq!(model.node(model.outputs[1].value).expr, Expr::Const(4.0));
 }
+
+#[test]
+fn two_pi_is_no_number_to_tune() {
+    let text = "estimator loop every 1 ms;
+        input seen in -1 .. 1 lsb 0.001;
+        output x lsb 0.001 within 0.01;
+        state x in -1 .. 1 = 0;
+        predict seen = x;
+        observer { der(x) += 2 * pi * 7 Hz * error(seen); }";
+    let model = qestim_dsl::load_text("loop.est", text, "".as_ref()).unwrap();
+    let numbers = qestim_dsl::Tunables::of(&model).numbers;
+    assert_eq!(
+        Vec::from_iter(numbers.iter().map(|it| &text[it.digits.clone()])),
+        ["7"]
+    );
+}

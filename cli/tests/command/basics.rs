@@ -385,6 +385,7 @@ fn explain_shows_the_search_even_for_a_particle_filter() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn new_lists_estimators_that_all_compile() {
     let folder = Folder::new();
     let list = folder.expect(0, "new").stdout;

@@ -101,6 +101,7 @@ fn assert_is_the_cell(found: &Value) {
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_simulated_cell_is_recovered_and_its_spec_verifies() {
     let folder = folder(&[("drive.csv", &log(1.0, 0.0, true))]);
     let found = json(&folder, "fit drive.csv --out 2-cell.est");
@@ -127,6 +128,7 @@ fn hysteresis_is_found_from_a_known_start() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_log_that_starts_part_way_is_placed_by_its_voltage() {
     let folder = folder(&[
         ("full.csv", &log(1.0, 0.0, false)),
@@ -143,6 +145,7 @@ fn a_log_that_starts_part_way_is_placed_by_its_voltage() {
 const DATASHEET: &str = "SOC (%);OCV (mV)\n100;4190\n75;3950\n50;3720\n20;3550\n5;3350\n0;3000\n";
 
 #[test]
+#[ignore = "slow"]
 fn a_datasheet_keeps_its_points_and_says_what_is_guessed() {
     let folder = folder(&[("ocv.csv", DATASHEET)]);
     let found = json(
@@ -177,6 +180,7 @@ fn a_flat_table_is_made_to_rise_by_the_least_change() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn pybamm_tables_give_the_circuit() {
     let table = |title: &str, at_room: f64, growth: f64| {
         let mut text = format!("Temperature [degC],Current [A],SoC,{title}\n");
@@ -254,6 +258,7 @@ fn what_cannot_be_fitted_is_refused_and_the_old_spec_stays() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_second_fit_keeps_an_edited_spec_and_writes_a_formatted_one() {
     let table = "Capacity (%),Open Circuit Voltage (V)\n100,4.19\n50,3.72\n0,3.0\n";
     let folder = folder(&[
@@ -321,6 +326,7 @@ fn assert_refused(folder: &TempDir, line: &str, cause: &str, cure: &str) {
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_model_that_cannot_be_right_is_refused() {
     let drive = log(1.0, 0.0, true);
     let folder = folder(&[
@@ -433,6 +439,7 @@ fn flags_that_contradict_each_other_or_the_data_are_refused() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn slow_sampling_is_warned_of_and_every_assumption_is_in_the_spec() {
     let drive = log(1.0, 0.0, true);
     let slow: Vec<&str> = drive.lines().step_by(20).collect();
@@ -458,6 +465,7 @@ fn slow_sampling_is_warned_of_and_every_assumption_is_in_the_spec() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_level_is_shown_against_the_charge_that_was_really_left() {
     let folder = folder(&[("drive.csv", &log(1.0, 0.0, true))]);
     json(

@@ -131,10 +131,11 @@ fn a_log_past_a_limit_is_refused_at_once() {
     for (text, cause) in [
         ("7".repeat(20_000_000), "not a text"),
         (CELL.replace("3.9", "1e999"), "1e999"),
-        (CELL.replace("3,0", "1e15,0"), "a billion steps"),
+        (CELL.replace("3,0", "1e15,0"), "years"),
+        (CELL.replace("3,0", "3e7,0"), "a billion steps"),
     ] {
         folder.write("bad.csv", &text);
-        folder.assert_refuses_briefly("convert bad.csv --every 1s --out clean.csv", cause);
+        folder.assert_refuses_briefly("convert bad.csv --every 10ms --out clean.csv", cause);
     }
 }
 

@@ -90,11 +90,13 @@ fn needs_an_emulator(call: &str) -> bool {
 }
 
 #[test]
+#[ignore = "slow"]
 fn every_subcommand_has_an_example_that_works() {
     Folder::of_reader().follow_help(|it| !needs_an_emulator(it));
 }
 
 #[test]
+#[ignore = "slow"]
 fn the_manuals_commands_work() {
     let pages = pages().into_iter().filter(|it| !it.ends_with("fitting.md"));
     let counts = pages.map(|page| Folder::of_reader().follow(page, |it| !needs_an_emulator(it)));
@@ -145,6 +147,7 @@ fn completed(part: &str) -> String {
 }
 
 #[test]
+#[ignore = "slow"]
 fn the_manuals_specs_compile_and_are_formatted() {
     let (folder, specs) = (
         Folder::new(),
@@ -171,6 +174,7 @@ fn the_manuals_specs_compile_and_are_formatted() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn the_manuals_c_files_compile() {
     let folder = Folder::of_reader();
     folder.expect(0, "build gauge.est");

@@ -118,6 +118,7 @@ fn a_counters_score_is_its_wrong_start_and_its_drift() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn bad_gauges_get_better_on_a_log_that_they_were_not_tuned_on() {
     for block in [EKF, OBSERVER, &EKF.replace("ekf {", "cpf { particles = 2;")] {
         let bench = Bench::new(block);

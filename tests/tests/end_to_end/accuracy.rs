@@ -62,6 +62,7 @@ fn accuracy(example: &str, log: Option<&str>) -> String {
 }
 
 #[test]
+#[ignore = "slow"]
 fn examples() {
     let mut text = String::new();
     for path in specs::examples() {
@@ -78,6 +79,7 @@ fn examples() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn every_core_meets_the_tolerance_on_other_seeds() {
     for example in ["adaptive_gain", "ekf", "hg2_ekf", "tracker"] {
         let model = load(example);

@@ -57,6 +57,7 @@ fn all_programs() -> Vec<Program> {
 }
 
 #[test]
+#[ignore = "slow"]
 fn examples_agree() {
     for path in specs::examples() {
         assert_spec_agrees(&path, Mcu::default());

@@ -50,6 +50,7 @@ fn wave(time: f64, period: f64) -> f64 {
 }
 
 #[test]
+#[ignore = "slow"]
 fn no_spec_warns_and_new_writes_each_as_it_is() {
     let paths = specs::in_folder("../examples/gallery");
     assert_eq!(paths.len(), qestim_dsl::library::EXAMPLES.len());

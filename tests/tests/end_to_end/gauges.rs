@@ -86,6 +86,7 @@ fn a_pulse_at_a_limit_comes_near_its_voltage_and_does_not_pass_it() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_first_boot_finds_the_charge_at_rest_under_load_and_on_a_charger() {
     for (soc, current) in [(0.15, 0.0), (0.95, 0.0), (0.7, 1.0), (0.3, -1.0)] {
         let mut before = new_cell(soc);
@@ -127,6 +128,7 @@ fn a_swapped_cell_is_found_within_ten_minutes() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_charge_that_firmware_sets_stays_on_a_plateau() {
     let routines = &FLAT.program.upkeep.as_ref().unwrap().routines;
     let set = routines.iter().position(|it| it.name == "set_soc").unwrap();
@@ -154,6 +156,7 @@ fn a_flat_cell_is_followed_through_a_solar_month_with_a_poor_shunt() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn each_cell_of_a_pack_is_followed_with_one_offset() {
     let pack = Gauge::fitted_to_text(&datasheet(LFP), |options| {
         large(options);

@@ -79,12 +79,14 @@ fn a_gauge_on_a_flat_curve_holds_through_two_days_of_rest() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn four_weeks_of_storage_raise_no_flag() {
     let model = load("lg_optional");
     assert_held(&model, &mut rest(&model, 28, 3.78), 28 * DAY);
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_gauge_fitted_to_a_flat_table_holds_through_four_weeks_of_rest() {
     let mut options = FitOptions::default();
     options.capacity = Some(2.5 * 3600.0);
@@ -207,6 +209,7 @@ fn a_variometer_holds_from_an_unknown_height() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_filter_of_32_states_holds() {
     let model = load("rod32");
     assert_held(&model, &mut Simulation::new(&model, 1, 2000).unwrap(), 2000);

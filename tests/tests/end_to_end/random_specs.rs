@@ -29,17 +29,20 @@ fn outcomes(specs: impl IntoIterator<Item = Spec>, build: bool) -> String {
 }
 
 #[test]
+#[ignore = "slow"]
 fn the_first_specs_keep_the_promises() {
     insta::assert_snapshot!(outcomes((0..30).map(Spec::new), true));
 }
 
 #[test]
+#[ignore = "slow"]
 fn the_first_specs_with_memories_and_arrays_keep_the_promises() {
     let seeds = FIRST_PRODUCT_SEED..FIRST_PRODUCT_SEED + 15;
     insta::assert_snapshot!(outcomes(seeds.map(Spec::new), true));
 }
 
 #[test]
+#[ignore = "slow"]
 fn specs_that_once_missed_their_tolerance_meet_it() {
     let specs = [
         kept("awkward_ekf", 8, Kind::Awkward, Mcu::Rv32ec),

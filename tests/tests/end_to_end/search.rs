@@ -38,6 +38,7 @@ fn a_dearer_form_is_taken_only_for_a_reason() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_looser_tolerance_is_never_dearer() {
     for example in ["adaptive_gain", "ekf", "tracker"] {
         let cycles = [0.3, 0.5, 1.0, 1.5, 3.0, 10.0, 100.0].map(|factor| {

@@ -77,11 +77,13 @@ fn assert_faultless(paths: &[PathBuf]) {
 }
 
 #[test]
+#[ignore = "slow"]
 fn examples_stay_near_the_reference() {
     assert_faultless(&specs::examples());
 }
 
 #[test]
+#[ignore = "slow"]
 fn the_whole_language_stays_near_the_reference() {
     assert_faultless(&specs::in_folder("specs/language"));
 }

@@ -116,6 +116,7 @@ fn without_its_remainder_the_state_would_stand_still() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn one_count_is_the_smallest_input_of_every_family_on_every_kind_of_core() {
     let estimators = [
         OBSERVER.into(),

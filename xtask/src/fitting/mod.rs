@@ -6,7 +6,6 @@ mod lives;
 mod pulses;
 
 use crate::{Result, root, table};
-use qestim_lab::{Log, Samples};
 use qestim_tests::gauge::Gauge;
 use std::fs;
 use std::path::{Path, PathBuf};

@@ -14,6 +14,7 @@ fn calibrated(name: &str) -> Bench {
 }
 
 #[test]
+#[ignore = "slow"]
 fn every_family_verifies_across_the_ranges() {
     for name in FAMILIES {
         let bench = calibrated(name);

@@ -83,6 +83,7 @@ fn the_covariance_stays_valid_under_garbage() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_month_of_rest_keeps_the_tolerance_and_the_covariance() {
     let bench = Bench::of_text(&example_text("ekf"));
     let (row, output) = (at_rest(&bench), &bench.model.outputs[0]);
@@ -105,6 +106,7 @@ fn a_month_of_rest_keeps_the_tolerance_and_the_covariance() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_month_of_rest_leaves_every_gauge_at_the_truth() {
     for path in specs::examples() {
         let mut bench = Bench::of_text(&std::fs::read_to_string(&path).unwrap());

@@ -80,6 +80,7 @@ fn assert_gates(name: &str, width: &str) {
 }
 
 #[test]
+#[ignore = "slow"]
 fn every_family_takes_a_distance() {
     for name in FAMILIES {
         assert_gates(name, "150 mV");

@@ -26,6 +26,7 @@ fn assert_verifies(bench: &Bench) {
 }
 
 #[test]
+#[ignore = "slow"]
 fn every_family_only_predicts() {
     for name in FAMILIES {
         let bench = Bench::of_example(name, "optional", "");

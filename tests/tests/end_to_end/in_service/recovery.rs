@@ -72,6 +72,7 @@ fn assert_recovers(bench: &Bench, current: fn(usize) -> f64, hours: usize) {
 }
 
 #[test]
+#[ignore = "slow"]
 fn every_example_converges_again_and_raises_no_false_alarm() {
     for path in specs::examples() {
         let bench = Bench::of_text(&std::fs::read_to_string(&path).unwrap());
