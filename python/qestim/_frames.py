@@ -60,8 +60,9 @@ def _numbers(values: Any) -> Any:
     import numpy as np
 
     try:
-        if getattr(getattr(values, "dtype", None), "kind", "") in ("m", "M"):
-            times = np.asarray(getattr(values, "values", values))
+        kind = getattr(getattr(values, "dtype", None), "kind", "")
+        if kind in ("m", "M"):
+            times = np.asarray(values, dtype=f"{kind}8[us]")
             return (times - times[:1]) / np.timedelta64(1, "s")
         return np.asarray(values, dtype=np.float64)
     except (TypeError, ValueError):

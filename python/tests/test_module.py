@@ -37,7 +37,7 @@ def ekf():
 @pytest.mark.parametrize("arith", ["fixed", "f64"])
 def test_each_way_to_run_gives_the_bits_of_the_command(ekf, arith):
     printed = command("run", EKF, LOG, "--arith", arith, "--set", "soc=70%").stdout
-    expected = pandas.read_csv(io.StringIO(printed), float_precision="round_trip", dtype=float)
+    expected = pandas.read_csv(io.StringIO(printed), dtype=str).map(float)
     log = qestim.read_log(LOG)
     for given in [LOG, log, pandas.DataFrame(log), pandas.read_csv(LOG)]:
         out = ekf.run(given, arith, set={"soc": "70%"})

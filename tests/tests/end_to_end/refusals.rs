@@ -17,3 +17,9 @@ fn refusals() {
         insta::assert_snapshot!(shown.replace(&folder, ""));
     });
 }
+
+#[test]
+fn bounds_that_cancel_are_no_reason_to_refuse() {
+    let model = specs::from_text(include_str!("../../specs/cancelling_bounds.est"));
+    assert!(compile(&model, &Options::default()).is_ok());
+}
