@@ -495,3 +495,12 @@ fn a_level_is_shown_against_the_charge_that_was_really_left() {
         "{error}"
     );
 }
+
+#[test]
+fn a_gauge_with_no_current_may_do_without_a_level() {
+    let folder = folder(&[("ocv.csv", DATASHEET)]);
+    let line =
+        "fit ocv.csv --capacity 2.5Ah --no-current --outputs soc --out cell.est --build made";
+    assert!(call(&folder, line).status.success());
+    assert!(folder.path().join("made/cell.c").is_file());
+}

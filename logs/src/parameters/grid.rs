@@ -71,7 +71,7 @@ pub fn tables(
             .collect();
     }
     rows.retain(|row| !row.iter().all(Cell::is_empty));
-    let is_data = Vec::from_iter((0..rows.len()).map(|at| holds_data(&rows, at)));
+    let is_data = Vec::from_iter((0..rows.len()).map(|at| holds_data(&rows, at, notation)));
     let (mut tables, mut at) = (Vec::new(), 0);
     while at < rows.len() {
         let start = at + is_data[at..].iter().take_while(|it| !**it).count();
@@ -181,15 +181,21 @@ fn runs_across(rows: &[Row], notation: Notation) -> bool {
             || (start(second) < start(first) && is_axis))
 }
 
-/// A header may hold bare numbers, such as temperatures. Then the numbers below start further left.
-fn holds_data(rows: &[Row], at: usize) -> bool {
+/// A header may hold bare numbers, such as temperatures. Then the numbers below start further left,
+/// and are of another size.
+fn holds_data(rows: &[Row], at: usize, notation: Notation) -> bool {
     let start = |at: usize| rows.get(at)?.iter().position(Cell::is_value);
     let Some(own) = start(at) else {
         return false;
     };
     let is_first = at == 0 || start(at - 1).is_none();
-    !(is_first
-        && start(at + 1).is_some_and(|next| next < own && start(at + 2).is_none_or(|it| it < own)))
+    let overhangs =
+        start(at + 1).is_some_and(|next| next < own && start(at + 2).is_none_or(|it| it < own));
+    let value = |at: usize| notation.read_either(split_unit(&rows.get(at)?[own].text).0);
+    let is_alike = value(at)
+        .zip(value(at + 1))
+        .is_some_and(|(a, b)| (0.6..1.6).contains(&(a / b)));
+    !(is_first && overhangs) || is_alike
 }
 
 fn columns(header: &[Row], rows: &[Row], notation: Notation) -> Result<Vec<Column>, Fault> {

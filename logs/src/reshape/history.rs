@@ -31,8 +31,11 @@ impl Layout {
                 is_wrapped: true,
             };
             let cells = Cells::of(line, dialect);
-            let [sensor, value, time] =
-                TITLES.map(|titles| cells.iter().position(|it| titles.contains(&it)));
+            let [sensor, value, time] = TITLES.map(|titles| {
+                cells
+                    .iter()
+                    .position(|it| titles.contains(&it.to_lowercase().replace(' ', "_").as_str()))
+            });
             Some(Self {
                 dialect,
                 columns: [sensor?, value?, time?],
@@ -130,7 +133,11 @@ fn by_sensor(bytes: &Bytes, layout: &Layout) -> Result<BTreeMap<String, Sensor>,
     while lines.advance()? {
         cells.split(&lines.text, layout.dialect);
         let [name, value, written] = layout.columns.map(|it| cells.get(it));
-        if name.is_empty() || TITLES[0].contains(&name) || cells.get(0).starts_with('#') {
+        // Titles and remarks have no time.
+        if name.is_empty()
+            || !written.contains(|it: char| it.is_ascii_digit())
+            || cells.get(0).starts_with('#')
+        {
             continue;
         }
         let fault = |cause: String, cure| Err(Fault::new(cause, cure).on(lines.number));

@@ -42,6 +42,10 @@ pub fn tabled(bytes: &Bytes) -> Result<Bytes, Fault> {
     while lines.advance()? {
         let found = pairs::of(&lines.text);
         let is_cut_off = lines.is_unfinished && found.pairs.len() < last_pairs;
+        if found.has_bare_number && !found.pairs.is_empty() {
+            // As a row of text, a garbled line gets the warning that those do.
+            spooler.add(lines.number, &vec!["?"; columns.len() + 1].join("\t"))?;
+        }
         if found.has_bare_number || found.pairs.is_empty() || is_cut_off {
             continue;
         }

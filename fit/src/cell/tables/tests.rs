@@ -204,6 +204,14 @@ fn a_doubt_names_the_flag_that_settles_it() {
         assert!(error.contains("--column ocv=TITLE"), "{error}");
         assert_usual(&text, text_with(&text, |it| it.reading.columns = columns));
     }
+    let slip = down("SOC,OCV", |soc, ocv| format!("{soc},{ocv}")).replace("100,", "1OO,");
+    assert!(
+        text_with(&slip, |_| ())
+            .err()
+            .unwrap()
+            .to_string()
+            .contains(":2:")
+    );
     let mislabelled = down("SOC,OCV (V)", |soc, ocv| format!("{soc},{}", 1e3 * ocv));
     assert!(text_with(&mislabelled, |_| ()).is_err());
     assert_usual(

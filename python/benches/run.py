@@ -1,4 +1,4 @@
-"""Times `run` on a million rows, in Python and as the command: `python python/benchmark.py`."""
+"""Times `run` on a million rows, in Python and as the command: `python python/benches/run.py`."""
 
 import subprocess
 import tempfile
@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import qestim
 
-SPEC = Path(__file__).parent.parent / "examples/ekf.est"
+SPEC = Path(__file__).parents[2] / "examples/ekf.est"
 
 
 def main() -> None:
