@@ -143,12 +143,6 @@ impl<'m> Reference<'m> {
         self.at.noises[noise] = value;
     }
 
-    /// Sets a memory, clamped to its range.
-    pub fn set_memory(&mut self, memory: usize, value: f64) {
-        let declared = &self.at.model.memories[memory];
-        self.at.memories[memory] = value.clamp(declared.min, declared.max);
-    }
-
     /// Sets the covariance of each Kalman filter, in every particle, from that of any two states.
     pub fn set_covariance(&mut self, entry: impl Fn(usize, usize) -> f64) {
         (self.blocks.iter_mut()).for_each(|it| it.set_covariance(&entry));
