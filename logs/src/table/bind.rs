@@ -304,10 +304,12 @@ impl Binder<'_> {
                 .unit
                 .as_ref()
                 .is_some_and(|it| title.text.ends_with(it));
+        // Nor is the number in `cell[3]`.
+        let is_index = |it: &str| array.is_some() && it.parse::<u16>().is_ok();
         let written = slashed.map(|it| it.1).or(title
             .unit
             .as_deref()
-            .filter(|it| !is_suffix && !(array.is_some() && it.parse::<u16>().is_ok())));
+            .filter(|it| !is_suffix && !is_index(it)));
         Binding {
             column,
             blend: Blend::Alone,

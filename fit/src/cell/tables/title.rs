@@ -162,9 +162,12 @@ impl Title {
                 } else {
                     1.0
                 };
-                tokens.push(Token::Number(
-                    sign * digits.replace(',', ".").parse().unwrap_or(f64::NAN),
-                ));
+                let number = digits.replace(',', ".").parse::<f64>().ok();
+                tokens.extend(
+                    number
+                        .filter(|it| it.is_finite())
+                        .map(|it| Token::Number(sign * it)),
+                );
                 digits.len()
             } else if is_letter(first) {
                 let end = length(is_letter);
@@ -303,9 +306,7 @@ impl Title {
         let mut found = Conditions::default();
         for at in 0..self.tokens.len() {
             match &self.tokens[at..] {
-                [Token::Number(number), Token::Word(word), ..]
-                    if number.is_finite() && self.is_counted(at) =>
-                {
+                [Token::Number(number), Token::Word(word), ..] if self.is_counted(at) => {
                     match word.as_str() {
                         "c" => found.bare_c = Some(*number),
                         "ca" | "it" => found.load = Some(Load::Rate(number.abs())),
