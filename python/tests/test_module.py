@@ -128,6 +128,8 @@ def test_a_spec_that_was_edited_must_be_loaded_again(tmp_path):
 
 def test_a_long_run_lets_other_threads_work_and_ends_at_an_interrupt():
     tank = qestim.loads(TANK)
+    # A job in a shell's background starts with the signal ignored.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     # The signal comes from another thread, which needs the interpreter's lock to send it.
     threading.Thread(target=lambda: (time.sleep(0.3), signal.raise_signal(signal.SIGINT))).start()
     with pytest.raises(KeyboardInterrupt):
