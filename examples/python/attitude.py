@@ -13,6 +13,7 @@ from typing import Any
 import imufusion
 import numpy as np
 import pandas
+
 import qestim
 
 GALLERY = Path(__file__).parent.parent / "gallery"

@@ -7,6 +7,7 @@ python closed_loop.py
 import matplotlib.pyplot as plt
 import numpy as np
 import pybamm
+
 import qestim
 
 PERIOD = 10  # Seconds.

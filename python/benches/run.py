@@ -6,6 +6,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+
 import qestim
 
 SPEC = Path(__file__).parents[2] / "examples/ekf.est"

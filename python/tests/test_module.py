@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 import pandas
 import pytest
+
 import qestim
 
 ROOT = Path(__file__).parents[2]
