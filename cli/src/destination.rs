@@ -72,18 +72,20 @@ pub fn write_whole(path: &Path, bytes: &[u8]) -> Result<(), Failure> {
 
 /// Copies the file that `new` is about to replace, if it differs, to a name that is still free.
 pub fn keep_copy(path: &Path, new: &[u8]) -> Result<Option<PathBuf>, Failure> {
-    let is_different = path.is_file() && fs::read(path).is_ok_and(|old| old != new);
+    let old = path.is_file().then(|| fs::read(path).ok()).flatten();
     let numbered = |number: u32| {
         let mut name = path.as_os_str().to_owned();
         name.push(format!(".~{number}~"));
         PathBuf::from(name)
     };
     let free = (1..u32::MAX).map(numbered).find(|it| !it.exists());
-    let Some(copy) = free.filter(|_| is_different) else {
+    let Some((copy, old)) = free.zip(old.filter(|old| old != new)) else {
         return Ok(None);
     };
-    let old = fs::read(path).map_err(|error| Failure::writing(copy.display(), &error))?;
     write_whole(&copy, &old)?;
+    fs::metadata(path)
+        .and_then(|it| fs::set_permissions(&copy, it.permissions()))
+        .map_err(|error| Failure::writing(copy.display(), &error))?;
     Ok(Some(copy))
 }
 
