@@ -1,6 +1,6 @@
 //! What the compiler says where an output may leave its tolerance: the place, the cause, the cure.
 
-use crate::design::{Gap, Jump, Story};
+use crate::design::{Drift, Gap, Jump, Story};
 use crate::expand::roaming_state;
 use crate::graph::Graph;
 use crate::search::{MARGIN, tolerance};
@@ -80,6 +80,26 @@ pub fn findings(
             .map(|it| repaired(model, it.story)),
     );
     findings
+}
+
+pub fn drifting(model: &Model, drift: Drift) -> Diagnostic {
+    let (output, state) = (&model.outputs[drift.output], &model.states[drift.held]);
+    let name = &output.name;
+    let own = &state.name;
+    let warning = Diagnostic::warning(format!(
+        "`{name}` can leave its tolerance while `{own}` is held at a limit"
+    ))
+    .label(
+        state.span,
+        "while the readings point beyond this range, nothing corrects the states that drive it",
+    )
+    .label(
+        output.within_span,
+        "their rounding then adds up, at a pace that passes this within a simulated life",
+    );
+    warning.help(format!(
+        "widen the range of `{own}` beyond what the readings can show"
+    ))
 }
 
 /// Advice to loosen a tolerance past `counts`, unless it would then allow almost anything.

@@ -6,7 +6,7 @@ use crate::expand::{Form, expand_clear_of_poles, narrowed};
 use crate::graph::{Graph, Slot};
 use crate::members::{entries, first, shapes};
 use crate::search::Search;
-use crate::{Arithmetic, Compiled, Options, accuracy, lower, refusal, upkeep};
+use crate::{Arithmetic, Compiled, Options, accuracy, lower, refusal, threads, upkeep};
 use qestim_dsl::{Diagnostic, Model, Severity};
 use std::cell::LazyCell;
 
@@ -81,7 +81,6 @@ fn in_fixed_point(
     };
     let steps = run_steps(&graph);
     let system = System::of(model)?;
-    let runs = design::design_runs(&system, steps);
     // A trial runs every particle and member, where the design follows one. A member does only part
     // of what the design does.
     let work = |it: &Slot| {
@@ -89,29 +88,48 @@ fn in_fixed_point(
             * graph.count(it.loops.members).unwrap_or(1).div_ceil(8)
     };
     let trial_steps = (steps / graph.slots.iter().map(work).max().unwrap_or(1)).max(48);
-    let trial_runs = design::trial_runs(&system, trial_steps);
-    let mut trials = Trials::new(listed, trial_runs).map_err(|it| vec![it])?;
-    let jumps = design::jumps(model, &graph, &runs).into_iter();
-    let jumps = jumps.chain(trials.jumps_of_particles());
+    let design = || {
+        let runs = design::design_runs(&system, steps);
+        (
+            design::jumps(model, &graph, &runs),
+            design::moments(&system, (steps / 8).min(45)),
+            runs,
+        )
+    };
+    let ((jumps, moments, runs), trials) = threads::both(design, || {
+        let lives = design::lives(listed, trial_steps, 0)?;
+        Trials::new(
+            listed,
+            design::trial_runs(&system, trial_steps)
+                .into_iter()
+                .chain(lives)
+                .collect(),
+        )
+    });
+    let mut trials = trials.map_err(|it| vec![it])?;
+    let jumps = jumps.into_iter().chain(trials.jumps_of_particles());
     trials.switches = jumps.filter(|it| accuracy::is_costly(model, it)).collect();
 
-    let further_trials =
-        LazyCell::new(|| trials.with_runs(design::further_runs(&system, trial_steps)));
+    // What could fail here has already failed above.
+    let further_lives = || design::lives(listed, trial_steps, 1).unwrap_or_default();
+    let further_trials = LazyCell::new(|| trials.with_runs(further_lives()));
     let search = Search {
         model,
         options,
         runs: &runs,
-        moments: &design::moments(&system, (steps / 8).min(45)),
+        moments: &moments,
         trials: &trials,
+        held: &design::held_runs(&system, 3 * trial_steps.clamp(64, 256)),
     };
     let found = search.run(graph, &plan, &further_trials)?;
-    let findings = accuracy::findings(
+    let mut findings = accuracy::findings(
         model,
         &found.graph,
         &found.gaps,
         trials.count(),
         &trials.switches,
     );
+    findings.extend(found.drift.map(|it| accuracy::drifting(model, it)));
     let (errors, warnings): (Vec<_>, _) =
         (findings.into_iter()).partition(|it| it.severity == Severity::Error);
     if !errors.is_empty() {

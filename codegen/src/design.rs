@@ -2,8 +2,10 @@
 
 mod ageing;
 mod depth;
+mod drift;
 mod floor;
 mod integral;
+mod lives;
 mod matrix;
 mod scenario;
 mod sensitivity;
@@ -16,9 +18,11 @@ mod trial;
 mod world;
 
 pub use depth::depths;
+pub use drift::Drift;
 pub use integral::{Integrals, shortest_period};
+pub use lives::lives;
 pub use scenario::{Moment, Scenario, Story};
 pub use sensitivity::{Sensitivities, Weight, Weights};
 pub use switches::{Jump, jumps};
 pub use trial::{Gap, Trials};
-pub use world::{System, design_runs, further_runs, moments, trial_runs};
+pub use world::{System, design_runs, held_runs, moments, trial_runs};

@@ -27,6 +27,7 @@ mod regression;
 mod rescale;
 mod room;
 mod screen;
+mod shared_table;
 mod sigma;
 mod update;
 

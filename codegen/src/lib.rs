@@ -20,6 +20,7 @@ mod refusal;
 mod search;
 mod soft_float;
 mod ssa;
+mod threads;
 mod upkeep;
 mod watch;
 

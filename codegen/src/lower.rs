@@ -20,6 +20,7 @@ mod resample;
 mod root;
 mod scales;
 mod search;
+mod shared;
 mod shift;
 pub mod single;
 mod smallest_inputs;
@@ -32,7 +33,7 @@ pub use usage::Usage;
 
 use crate::design::{Integrals, Weights};
 use crate::graph::{Graph, NodeId};
-use crate::program::{Port, Program, Slot};
+use crate::program::{Port, Program, Slot, Table};
 use crate::ssa::{self, Emitted, Reg, Ssa};
 use crate::{Compiled, Optimize, Options};
 use fixed::{Fixed, Number};
@@ -43,6 +44,8 @@ use usage::Destination;
 
 /// What a byte of flash is worth, in instructions of every step.
 const BYTE_PRICE: f64 = 0.04;
+/// Beyond so many nodes that rises in proportion, since a large program must still fit a small part.
+const LARGE_NODES: f64 = 400.0;
 /// When size is asked for, a cycle is worth this share, and a byte that much more.
 const SIZE_FIRST: f64 = 0.15;
 const BYTES_PER_INSTRUCTION: f64 = 2.0;
@@ -129,6 +132,8 @@ impl<'a> Design<'a> {
             stored_lsbs: vec![0.0; self.graph.slots.len()],
             acting_clamps: Vec::new(),
             remainders: Vec::new(),
+            shared: Vec::new(),
+            tables: Vec::new(),
             is_uncorrected: false,
             share_of_steps: 1.0,
             table_price: 1.0,
@@ -173,6 +178,9 @@ struct Lowering<'a> {
     acting_clamps: Vec<NodeId>,
     /// Each sum that carries a remainder, and the slot for it.
     remainders: Vec<(NodeId, usize)>,
+    /// The helpers that follow those of `soft_float`, and their tables.
+    shared: Vec<shared::Shared>,
+    tables: Vec<Table>,
     /// Whether every correction is zero, as it is to measure the smallest inputs.
     is_uncorrected: bool,
     /// How often the node at hand runs.
@@ -221,16 +229,27 @@ impl<'a> Lowering<'a> {
 
     fn emit(&mut self) -> (Vec<Port>, Emitted) {
         let outputs = self.write_outputs();
-        (outputs, ssa::emit(&self.ssa, &self.usage.purposes))
+        (
+            outputs,
+            ssa::emit(
+                &self.ssa,
+                &self.usage.purposes,
+                std::mem::take(&mut self.tables),
+            ),
+        )
     }
 
     fn program(self, outputs: Vec<Port>, emitted: Emitted, options: &Options) -> Program {
-        frame::program(
+        let calls_helpers = emitted.calls_helpers;
+        let mut program = frame::program(
             (self.model, options, self.graph),
             outputs,
             self.slots,
             emitted,
-        )
+        );
+        let shared = self.shared.into_iter().filter(|_| calls_helpers);
+        program.helpers.extend(shared.map(|it| it.helper));
+        program
     }
 
     fn enter(&mut self, id: NodeId) {
@@ -315,7 +334,8 @@ impl<'a> Lowering<'a> {
     }
 
     fn byte_price(&self) -> f64 {
-        BYTE_PRICE / self.cycle_price
+        let size = self.graph.nodes.len() as f64 / LARGE_NODES;
+        BYTE_PRICE * size.max(1.0) / self.cycle_price
     }
 
     fn flash_price(&self, bytes: usize) -> f64 {

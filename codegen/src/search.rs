@@ -10,22 +10,19 @@ mod record;
 
 pub use record::{Outcome, Record, Round};
 
-use crate::design::{Gap, Moment, Scenario, Trials};
+use crate::design::{Drift, Gap, Moment, Scenario, Trials};
 use crate::expand::{CovariancePlan, roaming_state};
 use crate::graph::Graph;
 use crate::{Compiled, Options, Program, refusal};
-use candidates::{Candidates, FINEST_BUDGET};
+use candidates::Candidates;
 use qestim_dsl::model::{Expr, Node, Output, Unary};
 use qestim_dsl::{Diagnostic, Model};
+use std::cell::LazyCell;
 use std::ops::Deref;
 use std::rc::Rc;
 
 /// The share of its tolerance that a trial may use: real lives are longer, and differ.
 pub const MARGIN: f64 = 0.5;
-/// A gap of more than so many budgets comes from something that the design runs did not show. The
-/// trials only sample that, so such a gap must stay within the narrow share of the tolerance.
-const FORESEEN_BUDGETS: f64 = 8.0;
-const NARROW_MARGIN: f64 = 1.0 / 8.0;
 /// The share of the tolerance that the budget may be where a switch can cost more than all of it.
 /// The two arithmetics then decide differently about as often as they are far apart.
 const SWITCH_SHARE: f64 = 1.0 / 8.0;
@@ -45,6 +42,8 @@ pub struct Search<'a> {
     pub runs: &'a [Scenario],
     pub moments: &'a [Moment],
     pub trials: &'a Trials<'a>,
+    /// Runs in which a state is held at its limit.
+    pub held: &'a [(usize, Scenario)],
 }
 
 /// They are made only if a program passes the others narrowly.
@@ -56,6 +55,7 @@ pub struct Found {
     pub graph: Rc<Graph>,
     /// Per trial and output.
     pub gaps: Vec<Gap>,
+    pub drift: Option<Drift>,
 }
 
 /// The counts by which arithmetic may move an output, once its own rounding is paid for.
@@ -89,6 +89,7 @@ impl Search<'_> {
         let most_budget = share * tolerances().fold(f64::INFINITY, f64::min);
         let forms = forms::Forms::new(self.model, plain, plan, self.runs);
         let mut record = Record::new(self.model, most_budget, &forms);
+        let allowed = self.allowed();
         let (mut closest, mut unproven) = (None::<Attempt>, None);
         for tier in forms.tiers(self.model) {
             let of_forms: Vec<Candidates> = tier
@@ -103,6 +104,12 @@ impl Search<'_> {
             };
             let mut candidates: Vec<_> = of_forms.iter().enumerate().flat_map(each).collect();
             candidates.sort_by(|a, b| a.1.cost.total_cmp(&b.1.cost));
+            let finest_drifts = Vec::from_iter(of_forms.iter().zip(&tier).map(|(it, step)| {
+                LazyCell::new(|| {
+                    it.finest()
+                        .is_ok_and(|it| self.drift(&step.graph, &it.program).is_some())
+                })
+            }));
             for (at, candidate) in candidates {
                 let (form, graph) = (&tier[at].form, Rc::clone(&tier[at].graph));
                 let compiled = match of_forms[at].proven(&candidate) {
@@ -113,14 +120,24 @@ impl Search<'_> {
                         continue;
                     }
                 };
+                // Where even the finest drifts, the user hears of it, and a long life shows nothing more.
+                let drift = self.drift(&graph, &compiled.program);
+                if let Some(drift) = drift.filter(|_| !candidate.is_finest && !*finest_drifts[at]) {
+                    record.note(form, &candidate, Outcome::of_drift(self.model, drift));
+                    continue;
+                }
                 // The finest of a form goes on for as long as it may be the closest.
                 let to_beat = match &closest {
                     _ if !candidate.is_finest => 0.0,
                     Some(closest) => closest.excess / LUCK,
                     None => f64::INFINITY,
                 };
-                let allowed = self.allowed(candidate.budget);
-                let gaps = self.gaps(&graph, &compiled.program, &allowed, to_beat, further);
+                let gaps = self.gaps(
+                    (&graph, &compiled.program),
+                    drift.is_none(),
+                    to_beat,
+                    further,
+                );
                 let attempt = Attempt {
                     excess: (gaps.iter()).fold(0.0, |most, it| it.excess(&allowed).max(most)),
                     round: record.note(form, &candidate, Outcome::of(self.model, &gaps, &allowed)),
@@ -128,6 +145,7 @@ impl Search<'_> {
                         compiled,
                         graph,
                         gaps,
+                        drift,
                     },
                 };
                 if attempt.excess == 0.0 {
@@ -147,46 +165,55 @@ impl Search<'_> {
         Ok(self.conclude(closest, record))
     }
 
-    /// Those of the trials and, after a close call, those of further trials that leave a tolerance.
+    /// Those of the trials and, after a close call, those of further trials.
     fn gaps(
         &self,
-        graph: &Graph,
-        program: &Program,
-        allowed: &[f64],
+        (graph, program): (&Graph, &Program),
+        with_lives: bool,
         to_beat: f64,
         further: &FurtherTrials,
     ) -> Vec<Gap> {
-        let mut gaps = self.trials.run(graph, program, allowed, to_beat);
+        let allowed = &self.allowed();
+        let mut gaps = self
+            .trials
+            .run((graph, program), with_lives, allowed, to_beat);
         let is_close =
             |it: &Gap| it.counts > CLOSE_CALL * tolerance(&self.model.outputs[it.output]) + 0.5;
         // A program that may part from the reference at a switch gets a warning in any case.
         let is_in_doubt = self.trials.switches.is_empty()
-            && gaps.iter().all(|it| it.excess(allowed) == 0.0)
+            && gaps.iter().all(|it| self.has_room(it))
             && gaps.iter().any(is_close);
-        if is_in_doubt {
-            let whole: Vec<f64> = (self.model.outputs.iter())
-                .map(|it| tolerance(it) + 0.5)
-                .collect();
-            let more = further.run(graph, program, &whole, to_beat).into_iter();
-            gaps.extend(more.filter(|it| it.excess(&whole) > 0.0));
+        if is_in_doubt && with_lives {
+            gaps.extend(further.run((graph, program), true, allowed, to_beat));
         }
         gaps
     }
 
-    /// A far dearer form is of no use to an estimator that magnifies the rounding of any form.
-    fn may_gain_from_range(&self, finest: &Attempt) -> bool {
-        let allowed = self.allowed(FINEST_BUDGET);
-        let mut failed = (finest.found.gaps.iter()).filter(|it| it.excess(&allowed) > 0.0);
-        let gaps = || finest.found.gaps.iter();
-        gaps().any(|it| it.was_repaired)
-            || (failed.next().is_some() && !gaps().any(|it| it.is_magnified))
+    /// The drift that takes an output furthest beyond its tolerance, if any does.
+    fn drift(&self, graph: &Graph, program: &Program) -> Option<Drift> {
+        let share = |it: &Drift| it.counts / (tolerance(&self.model.outputs[it.output]) + 0.5);
+        let drifts = self.trials.drifts(graph, program, self.held).into_iter();
+        (drifts.filter(|it| share(it) > 1.0)).max_by(|a, b| share(a).total_cmp(&share(b)))
     }
 
-    /// Per output, the counts by which a program with this budget may stray in a trial.
-    fn allowed(&self, budget: f64) -> Vec<f64> {
-        let counts = |it: f64| (FORESEEN_BUDGETS * budget).clamp(NARROW_MARGIN * it, MARGIN * it);
-        let tolerances = self.model.outputs.iter().map(tolerance);
-        tolerances.map(|it| counts(it) + 0.5).collect()
+    fn has_room(&self, gap: &Gap) -> bool {
+        !gap.was_repaired && gap.counts <= self.allowed()[gap.output]
+    }
+
+    /// A far dearer form is of no use if the worst run magnifies the rounding of any form. Beside a
+    /// switch, which run is the worst is a matter of luck, so then none may.
+    fn may_gain_from_range(&self, finest: &Attempt) -> bool {
+        let allowed = self.allowed();
+        let counts =
+            |it: &&Gap| !self.trials.switches.is_empty() || it.excess(&allowed) == finest.excess;
+        let gaps = || finest.found.gaps.iter().filter(counts);
+        gaps().any(|it| it.was_repaired) || !gaps().any(|it| it.is_magnified)
+    }
+
+    /// Per output, the counts by which a program may stray in a trial.
+    fn allowed(&self) -> Vec<f64> {
+        let outputs = self.model.outputs.iter();
+        outputs.map(|it| MARGIN * tolerance(it) + 0.5).collect()
     }
 
     fn conclude(&self, attempt: Attempt, record: Record) -> Found {
@@ -197,16 +224,13 @@ impl Search<'_> {
         };
         found.compiled.design_gaps = self.model.outputs.iter().enumerate().map(worst).collect();
         found.compiled.search = record.concluded(attempt.round, self.trials.count());
-        let has_room = |it: &Gap| {
-            !it.was_repaired
-                && it.counts <= MARGIN * tolerance(&self.model.outputs[it.output]) + 0.5
-        };
         let floats = found.graph.nodes.iter().any(|it| it.floats);
         if let Some(own) = roaming_state(self.model).filter(|_| floats) {
             found.compiled.search.reason +=
                 &format!(" A ceiling such as `P({own}) <= ...` may allow a far cheaper form.");
         }
-        found.compiled.search.is_comfortable = !floats && found.gaps.iter().all(has_room);
+        found.compiled.search.is_comfortable =
+            !floats && found.gaps.iter().all(|it| self.has_room(it));
         found
     }
 }

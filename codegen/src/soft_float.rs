@@ -7,3 +7,6 @@ mod real;
 
 pub use arithmetic::{Operation, helpers, real};
 pub use real::Real;
+
+/// How many [`helpers`] there are.
+pub const HELPERS: usize = Operation::Sine as usize + 1;

@@ -9,6 +9,7 @@ mod build;
 mod emit;
 mod folding;
 mod guard;
+mod guarded;
 mod loops;
 mod names;
 mod one_member;
@@ -16,7 +17,7 @@ mod rank;
 mod schedule;
 mod tables;
 
-pub use emit::{Emitted, Live, emit};
+pub use emit::{Emitted, Live, emit, emit_helper};
 
 use crate::graph::{Domain, Graph, Loops, NodeId};
 use crate::program::{Binary, Flag, FloatOp, Place, Type, Unary};

@@ -30,7 +30,9 @@ pub fn append(
     arithmetic: Arithmetic,
 ) -> Result<Option<Diagnostic>, Vec<Diagnostic>> {
     let first_table = program.tables.len();
-    program.helpers = crate::soft_float::helpers();
+    if program.helpers.is_empty() {
+        program.helpers = crate::soft_float::helpers();
+    }
     let self_test = (arithmetic == Arithmetic::Fixed).then(|| self_test::write(program, scenarios));
     let mut subject = Subject {
         model,

@@ -14,7 +14,7 @@ use qestim_dsl::{Diagnostic, Diagnostics, Model};
 use qestim_lab::{
     Episode, Horizon, Life, Log, LogError, ReadOptions, Report, Simulation, Verifier,
 };
-use serde::Serialize;
+use serde::{Serialize, Serializer};
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
@@ -89,12 +89,31 @@ enum Input {
     },
     Simulated {
         seed: u64,
-        #[serde(skip_serializing_if = "Option::is_none")]
+        #[serde(
+            skip_serializing_if = "Option::is_none",
+            serialize_with = "life_by_name"
+        )]
         life: Option<Life>,
         /// Those of a life.
-        #[serde(skip_serializing_if = "Vec::is_empty")]
+        #[serde(skip_serializing_if = "Vec::is_empty", serialize_with = "each_spell")]
         spells: Vec<Episode>,
     },
+}
+
+fn life_by_name<S: Serializer>(life: &Option<Life>, to: S) -> Result<S::Ok, S::Error> {
+    life.map(Life::name).serialize(to)
+}
+
+fn each_spell<S: Serializer>(spells: &[Episode], to: S) -> Result<S::Ok, S::Error> {
+    #[derive(Serialize)]
+    struct Spell<'a> {
+        from: f64,
+        what: &'a str,
+    }
+    to.collect_seq(spells.iter().map(|it| Spell {
+        from: it.from,
+        what: &it.what,
+    }))
 }
 
 impl Trial<'_> {

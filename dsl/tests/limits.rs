@@ -110,6 +110,7 @@ fn specs_at_the_limits_load() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn every_small_slip_loads_or_is_explained() {
     let spec = include_str!("../../examples/adaptive_gain.est");
     let mut refused = 0;

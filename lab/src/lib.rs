@@ -14,16 +14,14 @@ mod nudge;
 mod rewrite;
 mod runner;
 mod sample;
-mod simulate;
 mod switching;
 mod verify;
 
 pub use compare::{Cell, Course, Disturbances, Drive, Estimate, Gauge, Profile, Score, Story};
 pub use log::{Log, LogError, ReadOptions};
 pub use metrics::{Convergence, Gap, TruthError};
-pub use qestim_runtime::Random;
+pub use qestim_runtime::{Episode, Horizon, Life, Random, Sample, Simulation};
 pub use rewrite::scale_rate;
 pub use runner::{Clamped, PRINTED_DIGITS, Runner};
-pub use sample::{Sample, Samples};
-pub use simulate::{Episode, Horizon, Life, Simulation};
+pub use sample::Samples;
 pub use verify::{Moment, OutputReport, Report, RmseGap, Verifier};

@@ -2,30 +2,7 @@
 
 use crate::LogError;
 use qestim_dsl::Model;
-
-/// One step's worth of input, in SI units and in the model's order.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Sample {
-    /// When the step's interval ends.
-    pub time: f64,
-    /// The length of that interval.
-    pub interval: f64,
-    /// Neither rounded nor clamped.
-    pub inputs: Vec<f64>,
-    /// Per output, its true value where that is known.
-    pub truth: Vec<Option<f64>>,
-}
-
-impl Sample {
-    pub(crate) fn blank(model: &Model) -> Self {
-        Self {
-            time: 0.0,
-            interval: 0.0,
-            inputs: vec![0.0; model.inputs.len()],
-            truth: vec![None; model.outputs.len()],
-        }
-    }
-}
+use qestim_runtime::{Sample, Simulation};
 
 /// A stream of samples. It lends each one, so that memory does not grow with the length of a log.
 pub trait Samples {
@@ -42,5 +19,11 @@ pub trait Samples {
             rows.push(row.collect());
         }
         Ok(rows)
+    }
+}
+
+impl Samples for Simulation<'_> {
+    fn next_sample(&mut self) -> Result<Option<&Sample>, LogError> {
+        Ok(self.step())
     }
 }

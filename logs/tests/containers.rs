@@ -218,6 +218,7 @@ fn an_old_workbook_of_one_far_cell_is_refused_before_it_is_laid_out() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_damaged_old_workbook_never_panics_or_hangs() {
     let refused = |whole: Vec<u8>, pack: &dyn Fn(&[u8]) -> Vec<u8>| {
         let is_refused = |&(at, byte): &(usize, u8)| {

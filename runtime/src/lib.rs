@@ -1,5 +1,6 @@
 //! The float reference: runs a [`Model`](qestim_dsl::Model) in `f64`, with dual numbers for
-//! derivatives and textbook matrices for the filters.
+//! derivatives and textbook matrices for the filters. A [`Simulation`] runs the same model
+//! without its estimator, to make up input.
 //!
 //! It shares nothing with the compiler but the model, so that comparing the two tests the
 //! compiler's algebra as well as its rounding.
@@ -22,8 +23,12 @@ mod plan;
 mod random;
 mod reference;
 mod rls;
+mod sample;
 mod screen;
 mod sigma_point;
+mod simulate;
 
 pub use random::Random;
 pub use reference::Reference;
+pub use sample::Sample;
+pub use simulate::{Episode, Horizon, Life, Simulation};

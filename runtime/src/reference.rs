@@ -148,6 +148,11 @@ impl<'m> Reference<'m> {
         (self.blocks.iter_mut()).for_each(|it| it.set_covariance(&entry));
     }
 
+    /// That of two parameters of an `rls` block, by their places in it.
+    pub fn parameter_covariance(&mut self, block: usize, pair: (usize, usize)) -> &mut f64 {
+        &mut self.regressions[block].estimate.covariance[pair]
+    }
+
     /// Sets each adapted `Q` and each adapted `R` to these shares of the way between its bounds.
     pub fn set_adapted_noises(&mut self, shares: [f64; 2]) {
         (self.blocks.iter()).for_each(|it| it.set_adapted_noises(shares, &mut self.at));

@@ -14,7 +14,7 @@ pub(crate) struct Rls {
     residual: Register,
     gradient: Vec<Register>,
     noise: Register,
-    estimate: Gaussian,
+    pub estimate: Gaussian,
     reliance: Reliance,
     /// The steps until no `prev` holds a reading that was left out.
     wait: u32,

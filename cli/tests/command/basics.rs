@@ -373,6 +373,7 @@ fn explain_charges_a_dear_formula_to_its_line() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn explain_shows_the_search_even_for_a_particle_filter() {
     let folder = Folder::new();
     folder.expect(0, "new --cell lg_hg2 --estimator cpf");

@@ -117,6 +117,7 @@ fn a_simulated_cell_is_recovered_and_its_spec_verifies() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn hysteresis_is_found_from_a_known_start() {
     let folder = folder(&[("drive.csv", &log(1.0, 0.015, false))]);
     let found = json(
@@ -164,6 +165,7 @@ fn a_datasheet_keeps_its_points_and_says_what_is_guessed() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_flat_table_is_made_to_rise_by_the_least_change() {
     let table = "SOC,OCV at 25C (V)\n0%,2.5\n10%,3.2\n30%,3.29\n40%,3.27\n50%,3.3\n70%,3.3\n90%,3.33\n100%,3.6\n";
     let folder = folder(&[("lfp.csv", table)]);

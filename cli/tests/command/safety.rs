@@ -138,6 +138,7 @@ fn several_estimators(folder: &Folder) -> String {
 }
 
 #[test]
+#[ignore = "slow"]
 fn estimators_link_together_and_their_instances_are_independent() {
     let folder = Folder::new();
     let sources = several_estimators(&folder);

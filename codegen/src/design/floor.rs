@@ -86,7 +86,7 @@ impl Weights {
         }
         for (at, slot) in graph.slots.iter().enumerate() {
             if let (Role::Memory(_), Some(next)) = (slot.role, slot.next)
-                && reads_slot(graph, next, at)
+                && builds_on_slot(graph, next, at)
             {
                 floors[next.0] =
                     floors[next.0].max((SUMMING_MEMORY / slot.range.width()).min(EXACT));
@@ -201,11 +201,18 @@ fn results_of_filters(graph: &Graph) -> Vec<bool> {
     is_result
 }
 
-fn reads_slot(graph: &Graph, value: NodeId, slot: usize) -> bool {
-    let mut reads = vec![false; graph.nodes.len()];
+/// A value that is only held until it is replaced adds up no errors.
+fn builds_on_slot(graph: &Graph, value: NodeId, slot: usize) -> bool {
+    let (mut holds, mut builds) = (
+        vec![false; graph.nodes.len()],
+        vec![false; graph.nodes.len()],
+    );
     for id in graph.ids() {
-        reads[id.0] = matches!(graph[id].op, Op::Slot(it) if it == slot)
-            || graph[id].args.iter().any(|it| reads[it.0]);
+        let (op, args) = (&graph[id].op, &graph[id].args);
+        let is_held = args.iter().any(|it| holds[it.0]);
+        holds[id.0] = is_held || matches!(op, Op::Slot(it) if *it == slot);
+        builds[id.0] = args.iter().any(|it| builds[it.0])
+            || (is_held && !matches!(op, Op::Select | Op::Clamp(..)));
     }
-    reads[value.0]
+    builds[value.0]
 }

@@ -5,6 +5,8 @@ use crate::expand::exponent_of;
 use crate::graph::{Graph, Range, Role, Slot, Tape};
 use crate::{Machine, Program};
 use qestim_dsl::Model;
+use qestim_dsl::model::Period;
+use qestim_runtime::Life;
 
 /// The share of its range by which a member of an input may differ from the first.
 const MEMBER_SPREAD: f64 = 0.01;
@@ -16,8 +18,6 @@ const WIDE_MEMBER_SPREAD: f64 = 0.1;
 pub enum Story {
     WrongStart,
     UnderWay,
-    /// From the first step on, spells of hard use, gentle use and rest, and one long outage.
-    Service,
     /// The inputs jump in every step, and so visit many more values.
     Restless,
     /// Optional readings go missing now and then, in spells, or for good.
@@ -26,31 +26,29 @@ pub enum Story {
     Rest,
     /// The same with inputs of a few counts, and it never wakes.
     Trickle,
-    /// At rest from the first step, with no noise in its readings.
-    Shelf,
     /// Steady inputs have long held the states at their limits.
     Pinned,
     /// The optional readings return after a long time.
     Outage,
+    /// One of the runs of `verify`: plain use, or a life.
+    Simulated(Option<Life>),
 }
 
 impl Story {
     pub(super) fn is_of_use(self) -> bool {
-        matches!(
-            self,
-            Self::WrongStart | Self::UnderWay | Self::Service | Self::Patchy
-        )
+        matches!(self, Self::WrongStart | Self::UnderWay | Self::Patchy)
     }
 
     /// As in "the gap grew ...".
     pub fn when(self) -> &'static str {
         match self {
             Self::WrongStart => "after a wrong start",
-            Self::UnderWay | Self::Service => "in long use",
+            Self::UnderWay | Self::Simulated(None) => "in long use",
+            Self::Simulated(Some(Life::Storage)) => "over a life in storage",
+            Self::Simulated(Some(Life::Service)) => "over a life in service",
             Self::Restless => "under inputs that jump in every step",
             Self::Patchy => "with readings missing",
             Self::Rest => "after a long rest",
-            Self::Shelf => "in a rest from the first step",
             Self::Trickle => "under tiny, steady inputs",
             Self::Pinned => "with states held at their limits",
             Self::Outage => "after a long spell without readings",
@@ -70,6 +68,8 @@ pub struct Scenario {
     pub(super) calibrations: Vec<f64>,
     /// Per step, the count of each input.
     pub inputs: Vec<Vec<f64>>,
+    /// The same for all members of arrays, where the run has simulated them one by one.
+    pub(super) members: Vec<Vec<i32>>,
 }
 
 /// A step that stands for a long time in which nothing changed.
@@ -97,6 +97,27 @@ impl Moment {
 }
 
 impl Scenario {
+    /// With the spec's own covariance, and no steps yet.
+    pub(super) fn new(story: Story, start: Vec<f64>, calibrations: &[f64]) -> Self {
+        Self {
+            story,
+            start,
+            covariance: None,
+            adapted: None,
+            calibrations: calibrations.to_vec(),
+            inputs: Vec::new(),
+            members: Vec::new(),
+        }
+    }
+
+    /// The seconds of its first step.
+    pub(super) fn period(&self, model: &Model) -> f64 {
+        match model.period {
+            Period::Fixed(seconds) => seconds,
+            Period::Irregular(at) => self.inputs[0][at] * model.inputs[at].counts.lsb,
+        }
+    }
+
     /// What the slots of `graph` hold before the first step.
     pub fn slots(&self, graph: &Graph) -> Vec<f64> {
         let with = |role: Role| graph.slots.iter().find(|slot| slot.role == role);
@@ -135,7 +156,7 @@ impl Scenario {
         let Matrix(covariance) = self.covariance.as_ref()?;
         let share =
             |i: usize| covariance[i][i].sqrt() / (model.states[i].max - model.states[i].min);
-        let unsure = (0..covariance.len()).filter(|&i| share(i) > 0.5);
+        let unsure = (0..model.states.len()).filter(|&i| share(i) > 0.5);
         unsure.max_by(|&a, &b| share(a).total_cmp(&share(b)))
     }
 
@@ -163,9 +184,12 @@ impl Scenario {
         }
     }
 
-    /// Those of all members of the inputs. Later members of an array are a little off the first, and
-    /// miss their readings in other steps.
+    /// Those of all members of the inputs. Unless they were simulated, later members of an array are a
+    /// little off the first, and miss their readings in other steps.
     pub fn counts(&self, model: &Model, step: usize, counts: &mut Vec<i32>) {
+        if let Some(simulated) = self.members.get(step) {
+            return counts.clone_from(simulated);
+        }
         counts.clear();
         let spread = if self.story == Story::WrongStart {
             WIDE_MEMBER_SPREAD

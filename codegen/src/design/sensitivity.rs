@@ -12,6 +12,7 @@ use super::tally::Tally;
 use super::target::{Target, carried_slots};
 use super::{Moment, Scenario};
 use crate::graph::{Graph, Op, Tape};
+use crate::threads;
 use std::ops::Range;
 
 /// An error that does not die away is followed for 2 to this many seconds, which is 97 days, and
@@ -95,17 +96,13 @@ impl Sensitivities {
     pub fn measure(graph: &Graph, scenarios: &[Scenario], moments: &[Moment], period: f64) -> Self {
         let doublings = (HORIZON_DOUBLINGS - libm::log2(period)).ceil();
         let doublings = doublings.clamp(HORIZON_DOUBLINGS, MOST_DOUBLINGS) as usize;
-        let mut survey = Survey::new(graph);
-        let longest = scenarios
-            .iter()
-            .map(|it| it.inputs.len())
-            .max()
-            .unwrap_or(0);
-        for (run, scenario) in scenarios.iter().enumerate() {
-            let recording = survey.record(scenario);
+        let longest = scenarios.iter().map(|it| it.inputs.len()).max();
+        let of_runs = threads::map(&Vec::from_iter(0..scenarios.len()), |&run| {
+            let mut survey = Survey::new(graph);
+            let recording = survey.record(&scenarios[run]);
             survey.add_to_means(&recording, scenarios.len());
-            let memory =
-                (scenario.inputs.len() == longest).then(|| survey.memory(&recording, doublings));
+            let memory = (Some(recording.slopes.len()) == longest)
+                .then(|| survey.memory(&recording, doublings));
             for output in 0..graph.outputs.len() {
                 let target = Target::output(graph, output);
                 survey.play_back_from_many(&recording, memory.as_ref(), &target);
@@ -113,9 +110,16 @@ impl Sensitivities {
                 survey.play_back(&recording, step.saturating_sub(8)..step + 1, None, &target);
             }
             survey.play_back_from_many(&recording, memory.as_ref(), &Target::states(graph, run));
-        }
+            survey
+        });
         let largest = Moment::largest_variances(moments);
-        (moments.iter()).for_each(|it| survey.follow_slow_modes(it, &largest));
+        let of_moments = threads::map(moments, |moment| {
+            let mut survey = Survey::new(graph);
+            survey.follow_slow_modes(moment, &largest);
+            survey
+        });
+        let mut survey = Survey::new(graph);
+        (of_runs.iter().chain(&of_moments)).for_each(|it| survey.take_in(it));
         survey.finish()
     }
 
@@ -166,6 +170,17 @@ impl<'a> Survey<'a> {
             typical_slopes: vec![0.0; users.len()],
             users,
         }
+    }
+
+    /// Keeps the larger weights, and adds the other's share of the means.
+    fn take_in(&mut self, other: &Self) {
+        let own = self.steady.iter_mut().chain(&mut self.peak).flatten();
+        let others = other.steady.iter().chain(&other.peak).flatten();
+        own.zip(others)
+            .for_each(|(own, other)| *own = own.max(*other));
+        let own = self.typical.iter_mut().chain(&mut self.typical_slopes);
+        let others = other.typical.iter().chain(&other.typical_slopes);
+        own.zip(others).for_each(|(own, other)| *own += other);
     }
 
     fn record(&mut self, scenario: &Scenario) -> Recording {

@@ -1,16 +1,19 @@
 //! Runs a finished program beside the reference, which shares nothing with it but the model.
 
+use super::drift::{Drift, drift};
 use super::switches::decide_differently;
 use super::{Jump, Scenario, Story};
 use crate::graph::Graph;
 use crate::members::{entries, shapes};
 use crate::program::Flag;
-use crate::{Machine, Program};
-use qestim_dsl::model::{Binary, Expr, Family, Kalman, Law};
+use crate::{Machine, Program, threads};
+use qestim_dsl::model::{Binary, Expr, Family, Input, Kalman, Law};
 use qestim_dsl::{Diagnostic, Model, Span};
 use qestim_runtime::Random;
 use qestim_runtime::Reference;
-use std::cell::{Cell, LazyCell, OnceCell};
+use std::cell::LazyCell;
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 /// In counts: a nudge to the inputs that flips a decision about as often as rounding does, and one
 /// that all but never does.
@@ -28,7 +31,7 @@ pub struct Trials<'a> {
     reference: Reference<'a>,
     runs: Vec<Run>,
     /// The run that last failed, which is likely to fail again.
-    hardest: Cell<usize>,
+    hardest: AtomicUsize,
     /// The decisions that can move an output by more than its tolerance.
     pub switches: Vec<Jump>,
 }
@@ -38,9 +41,9 @@ struct Run {
     /// Step after step, each member of each output in counts.
     expected: Vec<f64>,
     /// Per output, how far a nudge makes the reference jump.
-    jumps: OnceCell<Vec<f64>>,
+    jumps: OnceLock<Vec<f64>>,
     /// Per output, how far the larger nudge moves it in any way.
-    moves: OnceCell<Vec<f64>>,
+    moves: OnceLock<Vec<f64>>,
 }
 
 /// How far one output strayed from the reference in one run.
@@ -71,7 +74,7 @@ impl<'a> Trials<'a> {
             outputs: entries(shapes!(model.outputs)),
             reference: Reference::new(listed)?,
             runs: Vec::new(),
-            hardest: Cell::new(0),
+            hardest: AtomicUsize::new(0),
             switches: Vec::new(),
         };
         Ok(none.with_runs(scenarios))
@@ -79,17 +82,20 @@ impl<'a> Trials<'a> {
 
     /// Trials of the same model, with no switches.
     pub fn with_runs(&self, scenarios: Vec<Scenario>) -> Self {
-        let run = |scenario: Scenario| Run {
-            expected: expected(self.listed, self.reference.clone(), &scenario, 0.0),
+        let expected = threads::map(&scenarios, |it| {
+            expected(self.listed, &self.reference, it, 0.0)
+        });
+        let run = |(scenario, expected)| Run {
+            expected,
             scenario,
-            jumps: OnceCell::new(),
-            moves: OnceCell::new(),
+            jumps: OnceLock::new(),
+            moves: OnceLock::new(),
         };
         Self {
             outputs: self.outputs.clone(),
             reference: self.reference.clone(),
-            runs: scenarios.into_iter().map(run).collect(),
-            hardest: Cell::new(0),
+            runs: scenarios.into_iter().zip(expected).map(run).collect(),
+            hardest: AtomicUsize::new(0),
             switches: Vec::new(),
             ..*self
         }
@@ -103,74 +109,98 @@ impl<'a> Trials<'a> {
     /// run follows one whose excess passes `most_excess`. The program's first slots are those of `graph`.
     pub fn run(
         &self,
-        graph: &Graph,
-        program: &Program,
+        (graph, program): (&Graph, &Program),
+        with_lives: bool,
         allowed: &[f64],
         most_excess: f64,
     ) -> Vec<Gap> {
-        let (mut machine, mut gaps) = (Machine::new(program), Vec::new());
-        let (first, mut worst) = (self.hardest.get(), 0.0);
-        for at in (first..self.runs.len()).chain(0..first) {
-            let run = &self.runs[at];
-            let (mut actual, mut status) = (Vec::new(), 0);
-            run.scenario.play(
-                (self.model, graph),
-                program,
-                &mut machine,
-                |_, outputs, flags| {
-                    actual.extend(outputs.iter().map(|&it| f64::from(it)));
-                    status |= flags;
-                    true
-                },
-            );
-            let parts = |(at, (a, b)): (usize, (&f64, &f64))| {
-                self.distance(at, *a, *b) > allowed[self.outputs[at % self.outputs.len()]]
-            };
-            let parting = actual.iter().zip(&run.expected).enumerate().position(parts);
-            let has_switched = parting.is_some_and(|at| {
-                let formulas: Vec<Span> = self.switches.iter().map(|it| it.formula).collect();
-                let steps = at / self.outputs.len() + 1;
-                decide_differently(
-                    (self.model, &formulas),
-                    graph,
-                    (program, &mut machine),
-                    &run.scenario,
-                    steps,
-                )
-            });
-            let mut excess = 0.0f64;
-            for (output, counts) in self
-                .distances(&actual, &run.expected)
-                .into_iter()
-                .enumerate()
-            {
-                let gap = Gap {
-                    output,
-                    story: run.scenario.story,
-                    counts,
-                    is_inherent: counts > allowed[output]
-                        && COMPARABLE * counts <= self.jumps(run)[output],
-                    is_magnified: COMPARABLE * counts > allowed[output]
-                        && COMPARABLE * counts <= self.moves(run)[output],
-                    // The graph has one particle or member, and so does not show what the others decide.
-                    is_switched: has_switched
-                        || (!graph.domains.is_empty()
-                            && self.switches.iter().any(|it| counts <= it.counts[output])),
-                    was_repaired: status & Flag::CovarianceRepaired as u32 != 0,
-                    unobserved: run.scenario.unobserved(self.model),
-                };
-                excess = excess.max(gap.excess(allowed));
-                gaps.push(gap);
-            }
-            if excess > worst {
-                worst = excess;
-                self.hardest.set(at);
-            }
-            if excess > most_excess {
-                break;
-            }
+        let (machine, first) = (Machine::new(program), self.hardest.load(Relaxed));
+        let mut order: Vec<usize> = (first..self.runs.len()).chain(0..first).collect();
+        order.retain(|&at| {
+            with_lives || !matches!(self.runs[at].scenario.story, Story::Simulated(Some(_)))
+        });
+        let excess = |gaps: &[Gap]| {
+            gaps.iter()
+                .fold(0.0, |most, it| it.excess(allowed).max(most))
+        };
+        let gaps = threads::map_until(
+            &order,
+            |&at| self.gaps(&self.runs[at], (graph, program, machine.clone()), allowed),
+            |gaps| excess(gaps) > most_excess,
+        );
+        let failed = gaps
+            .iter()
+            .map(|it| excess(it))
+            .zip(order)
+            .filter(|it| it.0 > 0.0);
+        if let Some((_, at)) = failed.max_by(|a, b| a.0.total_cmp(&b.0)) {
+            self.hardest.store(at, Relaxed);
         }
-        gaps
+        gaps.concat()
+    }
+
+    /// Per output.
+    fn gaps(
+        &self,
+        run: &Run,
+        (graph, program, mut machine): (&Graph, &Program, Machine),
+        allowed: &[f64],
+    ) -> Vec<Gap> {
+        let (mut actual, mut status) = (Vec::new(), 0);
+        run.scenario.play(
+            (self.model, graph),
+            program,
+            &mut machine,
+            |_, outputs, flags| {
+                actual.extend(outputs.iter().map(|&it| f64::from(it)));
+                status |= flags;
+                true
+            },
+        );
+        let parts = |(at, (a, b)): (usize, (&f64, &f64))| {
+            self.distance(at, *a, *b) > allowed[self.outputs[at % self.outputs.len()]]
+        };
+        let parting = actual.iter().zip(&run.expected).enumerate().position(parts);
+        let has_switched = parting.is_some_and(|at| {
+            let formulas: Vec<Span> = self.switches.iter().map(|it| it.formula).collect();
+            let steps = at / self.outputs.len() + 1;
+            decide_differently(
+                (self.model, &formulas),
+                graph,
+                (program, &mut machine),
+                &run.scenario,
+                steps,
+            )
+        });
+        let gap = |(output, counts): (usize, f64)| Gap {
+            output,
+            story: run.scenario.story,
+            counts,
+            is_inherent: counts > allowed[output] && COMPARABLE * counts <= self.jumps(run)[output],
+            is_magnified: COMPARABLE * counts > allowed[output]
+                && COMPARABLE * counts <= self.moves(run)[output],
+            // The graph has one particle or member, and so does not show what the others decide.
+            is_switched: has_switched
+                || (!graph.domains.is_empty()
+                    && self.switches.iter().any(|it| counts <= it.counts[output])),
+            was_repaired: status & Flag::CovarianceRepaired as u32 != 0,
+            unobserved: run.scenario.unobserved(self.model),
+        };
+        let distances = self.distances(&actual, &run.expected);
+        distances.into_iter().enumerate().map(gap).collect()
+    }
+
+    /// For each of the [`held_runs`](super::held_runs).
+    pub fn drifts(
+        &self,
+        graph: &Graph,
+        program: &Program,
+        runs: &[(usize, Scenario)],
+    ) -> Vec<Drift> {
+        threads::map(runs, |run| {
+            drift((self.listed, &self.reference), (graph, program), run)
+        })
+        .concat()
     }
 
     /// How far a particle filter is from itself with other draws. Rounding decides now and then
@@ -206,7 +236,7 @@ impl<'a> Trials<'a> {
             .iter()
             .filter(|it| it.scenario.covariance.is_some())
         {
-            let drawn = expected(self.listed, reference.clone(), &run.scenario, 0.0);
+            let drawn = expected(self.listed, &reference, &run.scenario, 0.0);
             for (most, counts) in jump
                 .counts
                 .iter_mut()
@@ -236,7 +266,7 @@ impl<'a> Trials<'a> {
     }
 
     fn moved(&self, run: &Run, nudge: f64) -> Vec<f64> {
-        let nudged = expected(self.listed, self.reference.clone(), &run.scenario, nudge);
+        let nudged = expected(self.listed, &self.reference, &run.scenario, nudge);
         self.distances(&nudged, &run.expected)
     }
 
@@ -268,9 +298,13 @@ impl<'a> Trials<'a> {
     }
 }
 
-/// What the reference gives, with each input off by up to `nudge` counts.
-fn expected(model: &Model, mut reference: Reference, scenario: &Scenario, nudge: f64) -> Vec<f64> {
-    let mut random = Random::new(2);
+/// The reference as it is before the first step of a run.
+pub(super) fn started<'m>(
+    model: &Model,
+    reference: &Reference<'m>,
+    scenario: &Scenario,
+) -> Reference<'m> {
+    let mut reference = reference.clone();
     let (compact, states) = (model.compact(), entries(shapes!(model.compact().states)));
     for (state, &entry) in states.iter().enumerate() {
         reference.set_state(state, scenario.start[entry]);
@@ -279,37 +313,67 @@ fn expected(model: &Model, mut reference: Reference, scenario: &Scenario, nudge:
         .into_iter()
         .enumerate()
     {
-        reference.set_calibration(
-            at,
-            model.calibrations[at]
-                .counts
-                .to_si(scenario.calibrations[entry] as i32),
-        );
+        let counts = &model.calibrations[at].counts;
+        reference.set_calibration(at, counts.to_si(scenario.calibrations[entry] as i32));
     }
     if let Some(covariance) = &scenario.covariance {
         reference.set_covariance(|i, j| covariance.0[states[i]][states[j]]);
+        // Any rows after the states' are the parameters'.
+        let has_parameters = covariance.0.len() > compact.states.len();
+        for (at, block) in model
+            .regressions
+            .iter()
+            .enumerate()
+            .filter(|_| has_parameters)
+        {
+            let (first, size) = (
+                compact.states.len() + block.parameters.start,
+                block.parameters.len(),
+            );
+            for (i, j) in (0..size).flat_map(|i| (0..size).map(move |j| (i, j))) {
+                *reference.parameter_covariance(at, (i, j)) = covariance.0[first + i][first + j];
+            }
+        }
     }
     if let Some(shares) = scenario.adapted {
         reference.set_adapted_noises(shares);
     }
-    let (mut inputs, mut outputs) = (Vec::new(), vec![0.0; model.outputs.len()]);
+    reference
+}
+
+/// A step of the reference in counts, which adds its outputs to `outputs`.
+pub(super) fn step(
+    model: &Model,
+    reference: &mut Reference,
+    counts: impl Iterator<Item = f64>,
+    outputs: &mut Vec<f64>,
+) {
+    let in_si = |(count, it): (f64, &Input)| it.counts.zero + count * it.counts.lsb;
+    let (inputs, first) = (
+        Vec::from_iter(counts.zip(&model.inputs).map(in_si)),
+        outputs.len(),
+    );
+    outputs.resize(first + model.outputs.len(), 0.0);
+    reference.step(&inputs, &mut outputs[first..]);
+    for (value, output) in outputs[first..].iter_mut().zip(&model.outputs) {
+        let counts = (*value - output.counts.zero) / output.counts.lsb;
+        *value = counts.clamp(i32::MIN.into(), i32::MAX.into());
+    }
+}
+
+/// What the reference gives, with each input off by up to `nudge` counts.
+fn expected(model: &Model, reference: &Reference, scenario: &Scenario, nudge: f64) -> Vec<f64> {
+    let (mut reference, mut random) = (started(model, reference, scenario), Random::new(2));
     // A nudge gives a vector of zeros any direction, which rounding does not.
     let has_directions = (model.nodes.iter())
         .any(|it| matches!(it.expr, Expr::Hypot(_) | Expr::Binary(Binary::Atan2, ..)));
     let (mut counts, mut expected) = (Vec::new(), Vec::new());
-    for step in 0..scenario.inputs.len() {
-        scenario.counts(compact, step, &mut counts);
-        inputs.clear();
-        inputs.extend(counts.iter().zip(&model.inputs).map(|(&count, input)| {
-            let nudge = nudge * random.signed() * f64::from(count != 0 || !has_directions);
-            input.counts.to_si(count) + nudge * input.counts.lsb
-        }));
-        reference.step(&inputs, &mut outputs);
-        let in_counts = outputs.iter().zip(&model.outputs).map(|(value, output)| {
-            let counts = (value - output.counts.zero) / output.counts.lsb;
-            counts.clamp(i32::MIN.into(), i32::MAX.into())
+    for at in 0..scenario.inputs.len() {
+        scenario.counts(model.compact(), at, &mut counts);
+        let nudged = counts.iter().map(|&count| {
+            f64::from(count) + nudge * random.signed() * f64::from(count != 0 || !has_directions)
         });
-        expected.extend(in_counts);
+        step(model, &mut reference, nudged, &mut expected);
     }
     expected
 }

@@ -7,10 +7,12 @@
 //! that such a time would leave.
 
 mod casts;
+mod held;
 mod moments;
 mod sensors;
 
-pub use casts::{design_runs, further_runs, trial_runs};
+pub use casts::{design_runs, trial_runs};
+pub use held::held_runs;
 pub use moments::moments;
 
 use super::ageing::aged;
@@ -19,7 +21,7 @@ use super::signal::Signal;
 use super::{Scenario, Story};
 use crate::expand::{Linearisation, linearised, plant};
 use crate::graph::{Graph, Range, Tape};
-use qestim_dsl::model::{Calibration, Circle, Dynamics, Law, Period};
+use qestim_dsl::model::{Calibration, Law, Period};
 use qestim_dsl::{Diagnostic, Model};
 use qestim_runtime::Random;
 
@@ -36,8 +38,6 @@ const OBSERVER_DOUBT: f64 = 0.35;
 const MODEL_ERROR: f64 = 0.1;
 /// A state that is slower than so many steps is taken the rest of its way in one go.
 const SETTLING_STEPS: usize = 16;
-/// A run in service is made of so many spells.
-const SPELLS: usize = 9;
 const DAY: f64 = 86_400.0;
 /// In seconds, run by run: how long a rest has lasted, and a spell without readings.
 const RESTS: [f64; 2] = [28.0 * DAY, 365.0 * DAY];
@@ -151,8 +151,8 @@ impl<'a> World<'a> {
         row.resize(model.inputs.len(), 0.0);
         let mut start: Vec<f64> = model.states.iter().map(|state| state.start).collect();
         let mut truth = self.true_start(&start, &row, place);
-        let is_new = matches!(story, Story::WrongStart | Story::Service | Story::Shelf)
-            || (story == Story::Patchy && run.is_multiple_of(2));
+        let is_new =
+            story == Story::WrongStart || (story == Story::Patchy && run.is_multiple_of(2));
         if is_new {
             self.disturb(&mut truth, &start);
         } else {
@@ -163,10 +163,7 @@ impl<'a> World<'a> {
         plant.step(&row);
         self.sense(&plant, &mut self.faultless_sensors(), &mut row);
         let local = self.near(&truth, &row);
-        let mut sensors = match story {
-            Story::Shelf => self.faultless_sensors(),
-            _ => self.sensors(run),
-        };
+        let mut sensors = self.sensors(run);
         let wanders = story.is_of_use() && run % 2 == 1;
         let aged = (!is_new).then(|| self.covariance(story, run, &local, &row));
         let covariance = aged.flatten().map(|it| it.0);
@@ -181,21 +178,10 @@ impl<'a> World<'a> {
             if story == Story::Rest && step == steps / 2 {
                 signals = std::mem::take(&mut awake);
             }
-            if story == Story::Service && step % (steps / SPELLS).max(1) == 0 {
-                let spell = step * SPELLS / steps;
-                let kind = if spell.is_multiple_of(3) {
-                    Story::Trickle
-                } else {
-                    story
-                };
-                signals = self.signals(kind, spell).0;
-            }
             if wanders {
                 self.wander(&mut plant, &local);
             }
-            let before = (story == Story::Shelf).then(|| plant.slots.clone());
             self.drive(&mut plant, &mut signals, &gains, &mut row);
-            before.inspect(|it| self.slow_down(&mut plant, it));
             self.sense(&plant, &mut sensors, &mut row);
             for (at, chances) in self.chances.iter_mut().enumerate() {
                 *chances += usize::from(plant.output(2 * sensors.len() + at) != 0.0);
@@ -209,19 +195,11 @@ impl<'a> World<'a> {
         if story == Story::Patchy {
             self.drop_out(run, &mut inputs);
         }
-        if story == Story::Service {
-            for mark in model.measurements.iter().filter_map(|it| it.missing) {
-                let outage = &mut inputs[steps * 4 / SPELLS..steps * 8 / SPELLS];
-                outage.iter_mut().for_each(|row| row[mark] = 1.0);
-            }
-        }
         Scenario {
-            story,
-            start,
             covariance,
             adapted: adapted(run).filter(|_| !is_new),
-            calibrations: self.calibrations.clone(),
             inputs,
+            ..Scenario::new(story, start, &self.calibrations)
         }
     }
 
@@ -234,7 +212,7 @@ impl<'a> World<'a> {
             let usual = Signal::new(input, is_period, effort, &mut self.random);
             let first = match story {
                 _ if is_period && story != Story::Restless => usual,
-                Story::Rest | Story::Shelf => usual.steady(input, 0.0),
+                Story::Rest => usual.steady(input, 0.0),
                 Story::Trickle => usual.steady(input, 4.0 * self.random.signed()),
                 Story::Pinned => usual.steady(input, usual.level(1.0)),
                 Story::Restless => Signal {
@@ -374,15 +352,7 @@ impl<'a> World<'a> {
     }
 
     fn tape_at(&self, graph: &'a Graph, states: &[f64]) -> Tape<'a> {
-        let start = Scenario {
-            story: Story::UnderWay,
-            start: states.to_vec(),
-            covariance: None,
-            adapted: None,
-            calibrations: self.calibrations.clone(),
-            inputs: Vec::new(),
-        };
-        start.tape(graph)
+        Scenario::new(Story::UnderWay, states.to_vec(), &self.calibrations).tape(graph)
     }
 
     fn near(&self, states: &[f64], inputs: &[f64]) -> Linearisation {
@@ -416,16 +386,6 @@ impl<'a> World<'a> {
                 } else if to_limits && moved != 0.0 {
                     *x = if moved > 0.0 { state.max } else { state.min };
                 }
-            }
-        }
-    }
-
-    /// At rest no input is felt wrongly, so there the system differs by moving more slowly.
-    fn slow_down(&self, plant: &mut Tape, before: &[f64]) {
-        for (at, state) in self.model.states.iter().enumerate() {
-            if let Dynamics::Continuous { .. } = state.dynamics {
-                let moved = Circle::difference(state.circle(), plant.slots[at], before[at]);
-                plant.slots[at] = self.confined(at, plant.slots[at] - MODEL_ERROR * moved);
             }
         }
     }

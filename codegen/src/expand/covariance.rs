@@ -4,7 +4,7 @@
 //! exponent that is 1, and folds away. In the factored form, `M` follows from the factors.
 
 use super::Step;
-use super::factored::Sources;
+use super::factored::{Correction, Sources};
 use super::form::Form;
 use super::room::Room;
 use crate::graph::{Graph, Limit, Name, Range, Relation, Role, Value};
@@ -29,8 +29,8 @@ pub(super) struct Covariance {
     pub rooms: Vec<Room>,
     /// Set in the factored form.
     pub sources: Option<Sources>,
-    /// In that form, what the last correction gave each state beyond what its format holds.
-    pub overshoots: Vec<Value>,
+    /// The last correction of each state, which only that form needs.
+    pub corrections: Vec<Correction>,
     pub entry_slots: Vec<(usize, usize, usize)>,
     pub exponent_slots: Vec<(usize, usize)>,
 }
@@ -121,7 +121,7 @@ impl Step<'_> {
             exponents: vec![Value::ZERO; size],
             rooms,
             sources: form.is_factored().then(Sources::default),
-            overshoots: vec![Value::ZERO; size],
+            corrections: Vec::new(),
             entry_slots: Vec::new(),
             exponent_slots: Vec::new(),
         };

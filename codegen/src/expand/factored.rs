@@ -12,14 +12,22 @@ use super::curved::{Curved, Factor};
 use super::kalman::{Evidence, Update};
 use super::noise::ProcessNoise;
 use super::room::Beyond;
-use crate::graph::{Graph, Limit, Range, Relation, Value};
+use crate::graph::{Graph, Relation, Value};
 use crate::program::Flag;
 
 /// A smaller variance counts as none. Its reciprocal still fits a floating value.
 const VANISHING: f64 = 1e-36;
 /// So many of its ranges of a correction reach a state in fixed point, which is enough to show that
-/// it has left its range. The rest stays floating until the limit step has used it.
+/// it has left its range. The limit step then starts again from the floating correction.
 pub(super) const FIXED_REACH: f64 = 1.125;
+
+#[derive(Clone, Copy)]
+pub(super) struct Correction {
+    pub before: Value,
+    /// It floats.
+    pub change: Value,
+    pub after: Value,
+}
 
 #[derive(Clone, Default)]
 pub(super) struct Sources {
@@ -295,12 +303,6 @@ impl Step<'_> {
                     None => errors[row] = graph.sub(errors[row], change),
                 }
             }
-        }
-        for (i, change) in update.changes.iter_mut().enumerate() {
-            let reach = FIXED_REACH * self.graph.slots[covariance.slots[i]].range.width();
-            let held = (self.graph).clamp(*change, Range::around_zero(reach), Limit::Exact);
-            covariance.overshoots[i] = self.graph.sub(*change, held);
-            *change = self.graph.fixed(held);
         }
         all.rows.drain(..count);
         covariance.sources = Some(all);

@@ -2,6 +2,7 @@
 
 use super::Step;
 use super::noise::noise_mark;
+use super::shared_table::is_worth_sharing;
 use crate::graph::{Function, Limit, Name, Range, Relation, Value};
 use crate::refusal;
 use qestim_dsl::model::{Binary, Expr, ExprId, Reduction, Unary};
@@ -211,6 +212,11 @@ impl Step<'_> {
                 }
             },
             Expr::Poly(x, coefficients) => self.graph.poly(of(x), coefficients),
+            expr @ (Expr::Table { x, .. } | Expr::Spline(x, _))
+                if is_worth_sharing(self.model, expr) =>
+            {
+                self.shared_table(of(x), expr)
+            }
             Expr::Table {
                 x,
                 xs,

@@ -4,11 +4,11 @@ use super::adaptive::Adapted;
 use super::branch::Chance;
 use super::covariance::{Covariance, Matrix};
 use super::curved::Curved;
+use super::factored::{Correction, FIXED_REACH};
 use super::{Point, Step};
-use crate::graph::{Name, Value};
+use crate::graph::{Limit, Name, Range, Value};
 use crate::refusal;
 use qestim_dsl::model::{ExprId, Input};
-use std::ops::Range;
 
 /// What the measurements have to say.
 #[derive(Clone)]
@@ -64,7 +64,7 @@ impl Evidence {
 
     /// Runs of readings that can be taken apart from the others. What sigma points find beyond the
     /// slopes ties readings together, so those up to the last that has any stay in one.
-    fn runs(&self) -> Vec<Range<usize>> {
+    fn runs(&self) -> Vec<std::ops::Range<usize>> {
         let is_bent = |at: usize| self.curved.as_ref().is_some_and(|it| it.is_bent(at));
         let (count, chance) = (self.clues.len(), |at: usize| self.clues[at].chance.holds);
         let is_start =
@@ -73,7 +73,7 @@ impl Evidence {
         ends.windows(2).map(|it| it[0]..it[1]).collect()
     }
 
-    fn part(&self, run: Range<usize>) -> Self {
+    fn part(&self, run: std::ops::Range<usize>) -> Self {
         Self {
             clues: self.clues[run.clone()].to_vec(),
             errors: self.errors[run.clone()].to_vec(),
@@ -230,17 +230,26 @@ impl Step<'_> {
         covariance: &mut Covariance,
         evidence: &Evidence,
     ) -> Update {
-        let update = match covariance.sources {
+        let mut update = match covariance.sources {
             Some(_) => self.update_factors(covariance, evidence),
             None => self.update_in_runs(covariance, evidence),
         };
-        for ((state, &change), &slot) in states
-            .iter_mut()
-            .zip(&update.changes)
-            .zip(&covariance.slots)
+        for ((state, change), &slot) in
+            (states.iter_mut().zip(&mut update.changes)).zip(&covariance.slots)
         {
-            let corrected = self.graph.add(*state, change);
+            let (before, whole) = (*state, *change);
+            if covariance.sources.is_some() {
+                let reach = Range::around_zero(FIXED_REACH * self.graph.slots[slot].range.width());
+                let held = self.graph.clamp(whole, reach, Limit::Exact);
+                *change = self.graph.fixed(held);
+            }
+            let corrected = self.graph.add(before, *change);
             *state = self.name_state(slot, corrected, self.state_name(slot, "corrected"));
+            covariance.corrections.push(Correction {
+                before,
+                change: whole,
+                after: *state,
+            });
         }
         update
     }

@@ -41,14 +41,20 @@ impl Step<'_> {
         held
     }
 
-    /// The same pulls, of any size. Only the moves float, so the states keep their own low bits.
+    /// The same pulls, of any size. Only the moves float, so the states keep their own low bits. They
+    /// are rounded once, with the correction, so a pull that undoes that leaves nothing to add up.
     fn pull_back_floating(
         &mut self,
         [limited, linked]: [&[usize]; 2],
         states: &mut [Value],
         covariance: &Covariance,
     ) {
-        let mut moves = covariance.overshoots.clone();
+        let mut moves = Vec::new();
+        for (state, it) in states.iter_mut().zip(&covariance.corrections) {
+            // A particle has been moved since.
+            *state = self.graph.sum([*state, it.after.times(-1.0), it.before]);
+            moves.push(it.change);
+        }
         let moved = |graph: &mut Graph, i: usize, state: Value, by: Value| {
             let reach = 2.0 * FIXED_REACH * graph.slots[covariance.slots[i]].range.width();
             let held = graph.bounded(by, reach);

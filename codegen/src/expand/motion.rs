@@ -126,7 +126,7 @@ pub fn sleeper(model: &Model) -> Result<Graph, Vec<Diagnostic>> {
 }
 
 /// The comparisons and segments that `values` need, and that follow a state.
-fn branches(graph: &Graph, values: &[Value]) -> Vec<Value> {
+fn branches(graph: &mut Graph, values: &[Value]) -> Vec<Value> {
     let mut following = BTreeSet::new();
     for node in graph.needed_by(values.iter().filter_map(|it| it.node), |_| true) {
         let follows = graph[node].args.iter().any(|it| following.contains(it));
@@ -134,8 +134,17 @@ fn branches(graph: &Graph, values: &[Value]) -> Vec<Value> {
             following.insert(node);
         }
     }
-    following.retain(|&it| matches!(graph[it].op, Op::Compare(..) | Op::Segment(_)));
-    following.into_iter().map(Value::from).collect()
+    let branch = |node: crate::graph::NodeId| match graph[node].op.clone() {
+        Op::Apply(Function::Piecewise(it)) => {
+            Some(graph.segment(graph[node].args[0].into(), it.inner_knots()))
+        }
+        op => matches!(op, Op::Compare(..) | Op::Segment(_)).then_some(node.into()),
+    };
+    let mut branches = Vec::from_iter(following.into_iter().filter_map(branch));
+    // The slope of a table has the segment of its value.
+    branches.sort_by_key(|it| it.node);
+    branches.dedup();
+    branches
 }
 
 /// How much of a state a formula hands on, by its form.

@@ -199,6 +199,14 @@ impl Graph {
             Function::Tanh => self.mul(result, result).times(-1.0).plus(1.0),
             Function::Sine(quarters) => self.apply(Function::Sine((quarters + 1) % 4), x),
             Function::Relax(order) => self.apply(Function::Relax(order + 1), x),
+            // A slope that jumps is a decision, which the search for switches must see.
+            Function::Piecewise(function) if function.degree() == 1 => {
+                let segment = self.segment(x, function.inner_knots());
+                self.pick(segment, &function.column(1))
+            }
+            Function::Piecewise(function) => {
+                self.apply(Function::Piecewise(function.slope().into()), x)
+            }
             Function::Poly(coefficients) => {
                 let powers = coefficients.iter().enumerate().skip(1);
                 let derived: Vec<f64> = powers.map(|(n, c)| n as f64 * c).collect();

@@ -56,6 +56,7 @@ impl Term {
         match function {
             Function::Exp => Self::call("exp", x),
             Function::Ln => Self::call("ln", x),
+            Function::Piecewise(_) => Self::call("interpolated", x),
             Function::Tanh => Self::call("tanh", x),
             Function::Sine(quarters) => Self::call(["sin", "cos"][usize::from(quarters % 2)], x)
                 .times(if quarters % 4 < 2 { 1.0 } else { -1.0 }),

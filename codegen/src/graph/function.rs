@@ -1,6 +1,7 @@
 //! Smooth functions of one value.
 
-use super::Range;
+use super::{Piecewise, Range};
+use std::sync::Arc;
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Function {
@@ -15,6 +16,8 @@ pub enum Function {
     Poly(Vec<f64>),
     /// This derivative of `(exp(x) - 1) / x`.
     Relax(u32),
+    /// Continuous, but it may have corners.
+    Piecewise(Arc<Piecewise>),
 }
 
 impl Function {
@@ -42,6 +45,7 @@ impl Function {
                 sum
             }
             Self::Relax(order) => relax(*order, x),
+            Self::Piecewise(function) => function.at(x),
         }
     }
 
@@ -66,6 +70,7 @@ impl Function {
                 let terms = coefficients.iter().enumerate().skip(2).rev();
                 ends.widened(bulge * terms.fold(Range::point(0.0), horner).magnitude())
             }
+            Self::Piecewise(function) => function.range(x),
             _ => ends,
         }
     }

@@ -5,7 +5,7 @@
 
 use super::{Curve, Function, Octaves, Range};
 use crate::program::{Binary, Flag};
-use std::rc::Rc;
+use std::sync::Arc;
 
 #[derive(Clone, Debug)]
 pub enum Op {
@@ -32,7 +32,7 @@ pub enum Op {
     Select,
     Apply(Function),
     /// Several smooth operations on one value, fused to become one table.
-    Smooth(Rc<Curve>),
+    Smooth(Arc<Curve>),
     /// The same point on this circle. A `Known` one only keeps a table short.
     Wrap(Range, Limit),
     /// How many of these knots lie at or below the operand.

@@ -5,7 +5,7 @@
 
 use super::{Curve, CurveStep, Function, Graph, Limit, NodeId, Op, Range, Relation, Value};
 use std::f64::consts::{FRAC_PI_2, FRAC_PI_4, PI};
-use std::rc::Rc;
+use std::sync::Arc;
 
 /// A direction is followed down to this share of the largest part, or to the last count of inputs.
 const SMALLEST: f64 = 1.0 / (1 << 24) as f64;
@@ -224,7 +224,7 @@ impl Graph {
         };
         let per_length = match held.constant() {
             Some(held) => curve.at(held).into(),
-            None => self.applied(Op::Smooth(Rc::new(curve)), held, roots),
+            None => self.applied(Op::Smooth(Arc::new(curve)), held, roots),
         };
         (scaled, squares, per_length)
     }

@@ -2,7 +2,7 @@
 
 use super::{Graph, NodeId, Op, Value, op};
 use qestim_dsl::model::Circle;
-use std::rc::Rc;
+use std::sync::Arc;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Range {
@@ -116,7 +116,7 @@ impl From<Circle> for Range {
 #[derive(Clone, Debug)]
 pub(super) struct Trace {
     source: NodeId,
-    pieces: Rc<[Range]>,
+    pieces: Arc<[Range]>,
 }
 
 const PIECES: usize = 128;

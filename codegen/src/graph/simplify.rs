@@ -2,9 +2,9 @@
 //! one value, and merges sums.
 
 use super::function::CurveStep;
-use super::{Curve, Graph, Limit, NodeId, Op, Value, op};
+use super::{Curve, Function, Graph, Limit, NodeId, Op, Value, op};
 use std::collections::BTreeSet;
-use std::rc::Rc;
+use std::sync::Arc;
 
 /// A polynomial with fewer products than this is cheaper as it stands than as a table.
 const PRODUCTS_WORTH_A_TABLE: usize = 3;
@@ -24,7 +24,7 @@ impl Graph {
         self.rebuilt(|new, id, mapped| {
             let (source, curve) = (sources[id.0], self.curve(id, sources[id.0])?);
             let source = new.exact(mapped[source.0]);
-            let op = Op::Smooth(Rc::new(curve));
+            let op = Op::Smooth(Arc::new(curve));
             Some(new.insert_within(op, vec![source], Some(self[id].range)))
         })
         .copied()
@@ -36,6 +36,7 @@ impl Graph {
         for id in self.ids() {
             let args = &self[id].args;
             let gentle = match &self[id].op {
+                Op::Apply(Function::Piecewise(_)) => false,
                 Op::Apply(function) => !function.needs_normalising(self[args[0]].range),
                 other => matches!(other, Op::Sum { .. } | Op::Mul),
             };

@@ -107,9 +107,7 @@ impl Lowering<'_> {
                 .unwrap_or(1)
                 .min(it.turns) as f64;
             let times = it.turns as f64 * it.share * (1.0 - 1.0 / members);
-            f64::from(!self.ssa[it.reg].seldom)
-                * times
-                * self.profile.cycles(&self.ssa[it.reg].instruction)
+            f64::from(!self.ssa[it.reg].seldom) * times * self.cycles(&self.ssa[it.reg].instruction)
         };
         live.iter().map(of).sum()
     }
@@ -162,7 +160,7 @@ impl Lowering<'_> {
         Charge {
             span,
             stage,
-            cycles: (self.profile.cycles(&item.instruction) + traffic) * times * turns as f64,
+            cycles: (self.cycles(&item.instruction) + traffic) * times * turns as f64,
             seldom: item.seldom,
         }
     }

@@ -102,7 +102,7 @@ impl Lowering<'_> {
             Function::Exp => self.call(Operation::Exp, &[x]),
             Function::Ln => self.call(Operation::Ln, &[x]),
             Function::Relax(0) => self.call(Operation::Relax, &[x]),
-            Function::Relax(_) | Function::Tanh => return None,
+            Function::Relax(_) | Function::Tanh | Function::Piecewise(_) => return None,
             Function::Sine(quarters) => {
                 let turns = self.real_times(x, 1.0 / TAU);
                 let ahead = self.real_constant(f64::from(*quarters) / 4.0);

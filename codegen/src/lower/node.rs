@@ -4,7 +4,7 @@ use super::fixed::{Fixed, Known, Number, Source, finest_lsb};
 use super::product::Factor;
 use super::sum::{Goal, Term};
 use super::{Lowered, Lowering, frame};
-use crate::graph::{Limit, NodeId, Op};
+use crate::graph::{Function, Limit, NodeId, Op};
 use crate::program::Binary;
 use crate::ssa::Reduction;
 
@@ -94,6 +94,7 @@ impl Lowering<'_> {
                 }
                 .into()
             }
+            Op::Apply(Function::Piecewise(function)) => self.piecewise(id, function, goal),
             Op::Apply(function) => {
                 let x = self.fixed(args[0]);
                 let domain = self.domain(args[0], x);

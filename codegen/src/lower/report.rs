@@ -115,9 +115,9 @@ impl Lowering<'_> {
                 lsb: (x.lsb * name.scale).abs(),
                 bits: bits(bounds.magnitude()) + u32::from(bounds.lo < 0),
                 method: method(&work, self.graph[id].part.rare),
-                cycles: work.iter().fold(0.0, |sum, instruction| {
-                    sum + self.profile.cycles(instruction)
-                }),
+                cycles: work
+                    .iter()
+                    .fold(0.0, |sum, instruction| sum + self.cycles(instruction)),
                 holder: emitted.local_of[x.reg.0].map(|local| Holder {
                     place: Place::Local(local),
                     counts: if x.lsb * name.scale < 0.0 {
@@ -150,6 +150,11 @@ fn method(work: &[&Instruction], rare: bool) -> String {
         .into_iter()
         .collect();
     let counted = [
+        (
+            count(|it| matches!(it, Instruction::Call(crate::soft_float::HELPERS.., _))),
+            "shared table",
+            "shared tables",
+        ),
         (
             count(|it| matches!(it, Instruction::Normalise(..))),
             "normalisation",

@@ -5,7 +5,7 @@
 //! precise term first, and each that is still open is met; the other terms need a multiply.
 
 use crate::design::Weights;
-use crate::graph::{Graph, NodeId, Op, Role, Slot, op};
+use crate::graph::{Function, Graph, NodeId, Op, Role, Slot, op};
 use std::collections::BTreeMap;
 
 /// An input or an output has few bits, so one multiply converts it, unless its factor must be
@@ -98,6 +98,7 @@ pub fn classes(graph: &Graph, weights: &Weights) -> Vec<f64> {
         wishes.extend(wished(graph, weights, id));
     }
     wishes.extend(handing_on_covariances(graph));
+    wishes.extend(sharing_tables(graph));
     wishes.extend(
         graph
             .outputs
@@ -140,6 +141,24 @@ fn handing_on_covariances(graph: &Graph) -> Vec<(f64, Linear)> {
                 is_kept[arg.0] = true;
                 wishes.push((f64::INFINITY, Linear::follows(id, arg, 1.0)));
             }
+        }
+    }
+    wishes
+}
+
+/// The places that read one table had best agree with the first, whose formats its helper has.
+fn sharing_tables(graph: &Graph) -> Vec<(f64, Linear)> {
+    let (mut firsts, mut wishes) = (Vec::new(), Vec::new());
+    for id in graph.ids() {
+        if let Op::Apply(function @ Function::Piecewise(_)) = &graph[id].op {
+            firsts.push((function, id));
+            let first = firsts
+                .iter()
+                .find(|it| it.0 == function)
+                .map_or(id, |it| it.1);
+            let pairs = [(id, first), (graph[id].args[0], graph[first].args[0])];
+            wishes
+                .extend(pairs.map(|(own, other)| (ONE_MULTIPLY, Linear::follows(own, other, 1.0))));
         }
     }
     wishes

@@ -2,6 +2,7 @@
 
 use super::Lowering;
 use super::fixed::{FLOOR_ERROR, Fixed, Number, finest_lsb, octaves};
+use super::sum::Goal;
 use crate::graph::{NodeId, Octaves};
 use crate::program::Binary::{Less, Max, Shl, Shr, Sub};
 use crate::soft_float::quotient::SHIFTED;
@@ -16,16 +17,43 @@ impl Lowering<'_> {
     /// The value is held for its largest exponent, or for `reach` if that is less.
     pub(super) fn ldexp(&mut self, id: NodeId, reach: f64) -> Number {
         let [value, exponent] = [0, 1].map(|at| self.graph[id].args[at]);
-        let x = match self.number(value) {
-            Number::Known(known) => {
-                let lsb = finest_lsb(self.classes[value.0], known.range().magnitude(), 1);
-                self.quantised(&known, lsb)
-            }
-            Number::Parts(_) => self.fixed(value),
-        };
-        let x = self.filled(x);
         let (whole, goal) = (self.number(exponent), self.goal(exponent));
         let whole = self.at_lsb(whole, 1.0, goal).reg;
+        let operands = match self.number(value) {
+            Number::Known(known) => {
+                let lsb = finest_lsb(self.classes[value.0], known.range().magnitude(), 1);
+                vec![self.quantised(&known, lsb)]
+            }
+            Number::Parts(parts) if self.pays_to_shift_apart(id, &parts, whole, reach) => {
+                let goal = Goal::new(self.classes[value.0], self.weights.nodes[value.0]);
+                vec![
+                    parts[0],
+                    self.single(Number::Parts(parts[1..].to_vec()), goal),
+                ]
+            }
+            Number::Parts(_) => vec![self.fixed(value)],
+        };
+        let shifted = operands
+            .into_iter()
+            .flat_map(|x| self.ldexp_one(id, x, whole, reach));
+        Number::Parts(shifted.collect())
+    }
+
+    /// Whether the lesser pieces of a product hold bits that matter, and that one sum has no room for.
+    /// They must never be cut off, or they could undo what is left of the largest.
+    fn pays_to_shift_apart(&self, id: NodeId, parts: &[Fixed], whole: Reg, reach: f64) -> bool {
+        let merged = finest_lsb(parts[0].lsb, self.range_of_parts(parts).magnitude(), 0);
+        let weight = self.weights.nodes[self.graph[id].args[0].0].steady;
+        let lesser = self.range_of_parts(&parts[1..]).magnitude();
+        parts.iter().any(|it| octaves(merged / it.lsb) > 0)
+            && self.usage.in_pieces[id.0]
+            && libm::ldexp(lesser, self.ssa[whole].bounds.hi as i32) < reach / 4.0
+            && self.truncation(merged, weight).0
+                > self.code_price(2.0 * LOW_INSTRUCTIONS * self.profile.add)
+    }
+
+    fn ldexp_one(&mut self, id: NodeId, x: Fixed, whole: Reg, reach: f64) -> Vec<Fixed> {
+        let x = self.filled(x);
         let mut top = self.ssa[whole].bounds.hi;
         if reach.is_finite() {
             top = top.min(octaves(finest_lsb(x.lsb, reach, 0) / x.lsb).into());
@@ -39,9 +67,9 @@ impl Lowering<'_> {
         let lost = self.error_price(self.weights.nodes[id.0].steady * high.lsb * FLOOR_ERROR);
         let may_pay = self.usage.in_pieces[id.0] && self.ssa[down].bounds.hi > LOW_BITS;
         if may_pay && lost > self.code_price(LOW_INSTRUCTIONS * self.profile.add) {
-            return Number::Parts(vec![high, self.low_piece(x.reg, down, high.lsb)]);
+            return vec![high, self.low_piece(x.reg, down, high.lsb)];
         }
-        high.into()
+        vec![high]
     }
 
     /// `x / 2^down`. Only a helper can shift up, for it must test for room.

@@ -6,6 +6,7 @@ mod builder;
 mod function;
 mod integer_only;
 mod node;
+mod table;
 
 use super::usage::Usage;
 use super::{frame, report};
@@ -56,7 +57,7 @@ pub fn lower(model: &Model, options: &Options, graph: &Graph) -> Program {
     let outputs = (0..model.outputs.len())
         .map(|at| it.output(model, at))
         .collect();
-    let step = ssa::emit(&it.build.ssa, &usage.purposes);
+    let step = ssa::emit(&it.build.ssa, &usage.purposes, Vec::new());
     frame::program((model, options, graph), outputs, it.slots, step)
 }
 

@@ -228,7 +228,8 @@ impl Lowering<'_> {
         (best.1, best.2)
     }
 
-    fn horner(&mut self, mut columns: Vec<Known>, offset: Fixed, goal: Goal) -> Number {
+    /// `offset` lies in `0..1`.
+    pub(super) fn horner(&mut self, mut columns: Vec<Known>, offset: Fixed, goal: Goal) -> Number {
         let weight = goal.weight.steady;
         let mut inner = Number::Known(columns.pop().unwrap_or(Known::constant(0.0)));
         while let Some(column) = columns.pop() {

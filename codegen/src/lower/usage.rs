@@ -77,6 +77,11 @@ impl Usage {
                         taking_pieces[arg.0] += 1;
                         false
                     }
+                    Op::Ldexp(_) if at == 0 => {
+                        taking_pieces[arg.0] +=
+                            usize::from(only_user && matches!(graph[*arg].op, Op::Mul));
+                        false
+                    }
                     Op::Select => at > 0,
                     Op::Mul | Op::Wrap(..) | Op::Settled | op::leaf!() | op::condition!() => false,
                     op::whole!() | op::function!() | op::extreme!() | op::rescaling!() => false,

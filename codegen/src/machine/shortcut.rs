@@ -100,29 +100,40 @@ mod tests {
     use crate::Machine;
     use crate::program::Statement;
     use crate::soft_float::quotient::tests::calling;
-    use proptest::prelude::*;
-    use std::cell::RefCell;
+    use qestim_runtime::Random;
+
+    /// Any code, a small one, one near 1, or one at the end of a range.
+    fn operand(random: &mut Random) -> i32 {
+        let any = (random.bits() as i32).max(-i32::MAX);
+        let ends = [0, LARGEST, -i32::MAX, 0x3FFF_FFFF, 1 << 23];
+        match random.bits() % 4 {
+            0 => any,
+            1 => any % 200,
+            2 => signed(0x3F00_0000 + any.abs() % 0x0180_0000, -i32::from(any < 0)),
+            _ => ends[any.unsigned_abs() as usize % ends.len()],
+        }
+    }
 
     #[test]
     fn each_gives_the_bits_of_its_helper() {
-        let operand = || {
-            let near_one = (0x3F00_0000..0x4080_0000, any::<bool>());
-            let near_one = near_one.prop_map(|(size, sign)| signed(size, -i32::from(sign)));
-            let ends = prop::sample::select(vec![0, LARGEST, -i32::MAX, 0x3FFF_FFFF, 1 << 23]);
-            prop_oneof![-i32::MAX.., -200..200, near_one, ends]
-        };
+        let mut random = Random::new(1);
         for (operation, shortcut) in SHORTCUTS {
             let mut program = calling(helpers(), operation as usize);
             assert!(shortcuts(&program)[operation as usize].is_some());
             let changed = &mut program.helpers[0].body.statements;
             changed.push(Statement::Comment(String::new()));
             assert!(shortcuts(&program).iter().all(Option::is_none));
-            let machine = RefCell::new(Machine::new(&program));
-            proptest!(ProptestConfig::with_cases(100_000), |(a in operand(), b in operand())| {
+            let mut machine = Machine::new(&program);
+            for _ in 0..100_000 {
+                let [a, b] = [(); 2].map(|()| operand(&mut random));
                 let mut interpreted = [0];
-                machine.borrow_mut().step(&[a, b][..program.inputs.len()], &mut interpreted);
-                prop_assert_eq!(shortcut.apply(a, b), interpreted[0], "{:?}", shortcut);
-            });
+                machine.step(&[a, b][..program.inputs.len()], &mut interpreted);
+                assert_eq!(
+                    shortcut.apply(a, b),
+                    interpreted[0],
+                    "{shortcut:?} of {a}, {b}"
+                );
+            }
         }
     }
 }

@@ -8,10 +8,10 @@ use super::Search;
 use crate::design::{Integrals, Sensitivities, shortest_period};
 use crate::graph::Graph;
 use crate::lower::{Design, Usage};
-use crate::{Compiled, Optimize, Violation, check};
-use std::cell::OnceCell;
+use crate::{Compiled, Optimize, Violation, check, threads};
+use std::sync::OnceLock;
 
-pub const FINEST_BUDGET: f64 = 1.0 / 128.0;
+const FINEST_BUDGET: f64 = 1.0 / 128.0;
 /// Per node, the cycles that an error of the whole budget is worth. Most nodes round nothing.
 const CYCLES_PER_NODE: f64 = 0.1;
 /// Small graphs count as this much larger, or one choice could spend most of a budget.
@@ -31,7 +31,7 @@ pub struct Candidates<'a> {
     usage: Usage,
     sensitivities: Sensitivities,
     /// The same with no correction, if that is ever needed.
-    uncorrected: OnceCell<Sensitivities>,
+    uncorrected: OnceLock<Sensitivities>,
 }
 
 pub struct Candidate {
@@ -59,18 +59,18 @@ impl<'a> Candidates<'a> {
                 search.moments,
                 shortest_period(search.model),
             ),
-            uncorrected: OnceCell::new(),
+            uncorrected: OnceLock::new(),
         }
     }
 
     /// Up to `most_budget`, each notably cheaper than the one before. There is always the finest.
     pub fn up_to(&self, most_budget: f64) -> Vec<Candidate> {
-        let mut each = vec![self.candidate(FINEST_BUDGET)];
-        let budgets = std::iter::successors(Some(2.0 * FINEST_BUDGET), |&it| Some(next_budget(it)));
+        let budgets = std::iter::successors(Some(FINEST_BUDGET), |&it| Some(next_budget(it)));
         let stride = 1 + self.graph.nodes.len() / NODES_PER_STRIDE;
-        let budgets = budgets.skip(stride - 1).step_by(stride);
-        for budget in budgets.take_while(|&it| it <= most_budget.min(i32::MAX.into())) {
-            let candidate = self.candidate(budget);
+        let most_budget = most_budget.clamp(FINEST_BUDGET, i32::MAX.into());
+        let budgets = Vec::from_iter(budgets.step_by(stride).take_while(|&it| it <= most_budget));
+        let mut each: Vec<Candidate> = Vec::new();
+        for candidate in threads::map(&budgets, |&it| self.candidate(it)) {
             if each
                 .iter()
                 .all(|it| candidate.cost < it.cost - WORTHWHILE * it.cost_of_one)
@@ -113,6 +113,10 @@ impl<'a> Candidates<'a> {
         let checked = |compiled: Compiled| check(&compiled.program).map(|()| compiled);
         checked(candidate.compiled.clone())
             .or_else(|_| checked(self.lower(candidate.budget, &candidate.unaided, false)))
+    }
+
+    pub fn finest(&self) -> Result<Compiled, Violation> {
+        self.proven(&self.candidate(FINEST_BUDGET))
     }
 
     fn lower(&self, budget: f64, unaided: &[usize], trust_decay: bool) -> Compiled {

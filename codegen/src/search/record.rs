@@ -2,7 +2,7 @@
 
 use super::candidates::Candidate;
 use super::forms::Forms;
-use crate::design::Gap;
+use crate::design::{Drift, Gap};
 use crate::expand::Form;
 
 use qestim_dsl::{Model, Scale};
@@ -58,6 +58,14 @@ impl Outcome {
             true => format!("the covariance needed repair {when}"),
             false => format!("{} was {size} off {when}", output.name),
         })
+    }
+
+    pub(super) fn of_drift(model: &Model, drift: Drift) -> Self {
+        let (output, held) = (
+            &model.outputs[drift.output].name,
+            &model.states[drift.held].name,
+        );
+        Self::Failed(format!("{output} drifted while {held} was held at a limit"))
     }
 
     pub fn text(&self) -> &str {

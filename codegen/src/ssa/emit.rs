@@ -1,10 +1,10 @@
 //! Writes scheduled operations as the statements of a program.
 
 use super::schedule::Schedule;
-use super::{Instruction, Label, Purpose, Reg, Ssa, Store, arrange, folding, guard, tables};
-use crate::graph::NodeId;
+use super::{Instruction, Item, Label, Purpose, Reg, Ssa, Store, arrange, folding, guard, tables};
+use crate::graph::{Loops, NodeId};
 use crate::program::build::{choice, op, read, set, when};
-use crate::program::{Body, Expr, Local, LocalId, Place, Statement, Table};
+use crate::program::{Body, Expr, Local, LocalId, Place, Statement, Table, Type};
 use std::collections::{BTreeMap, BTreeSet};
 
 pub struct Emitted {
@@ -25,8 +25,40 @@ pub struct Live {
     pub share: f64,
 }
 
-/// `purposes` has one for each node.
-pub fn emit(original: &Ssa, purposes: &[Purpose]) -> Emitted {
+/// `purposes` has one for each node. The step's tables follow those of its helpers.
+pub fn emit(ssa: &Ssa, purposes: &[Purpose], tables: Vec<Table>) -> Emitted {
+    function(ssa, purposes, &[], tables)
+}
+
+/// The body and the result of a function whose `parameter` is input 0.
+pub fn emit_helper(
+    mut ssa: Ssa,
+    purposes: &[Purpose],
+    parameter: &str,
+    result: Reg,
+    tables: &mut Vec<Table>,
+) -> (Body, Expr) {
+    ssa.store(Place::Output(0), Loops::NONE, result);
+    let mut emitted = function(&ssa, purposes, &[parameter], std::mem::take(tables));
+    let mut result = Expr::Int(0);
+    // The comments are those of the first place that calls it.
+    emitted.body.statements.retain(|statement| match statement {
+        Statement::Assign(Place::Output(_), value) => {
+            result = value.clone();
+            false
+        }
+        other => !matches!(other, Statement::Comment(_)),
+    });
+    *tables = emitted.tables;
+    (emitted.body, result)
+}
+
+fn function(
+    original: &Ssa,
+    purposes: &[Purpose],
+    parameters: &[&str],
+    mut tables: Vec<Table>,
+) -> Emitted {
     let arranged = arrange::arranged(original);
     let ssa = arranged.as_ref().map_or(original, |it| &it.0);
     let source = |reg: Reg| arranged.as_ref().map_or(Some(reg), |it| it.1[reg.0]);
@@ -35,14 +67,19 @@ pub fn emit(original: &Ssa, purposes: &[Purpose]) -> Emitted {
     let live: Vec<Reg> = all
         .filter(|reg| schedule.block_of[reg.0].is_some())
         .collect();
-    let (tables, columns) = tables::gather(ssa, &live);
+    let columns = tables::gather(ssa, &live, &mut tables);
+    let parameter = |&name: &&str| Local {
+        name: name.to_owned(),
+        ty: Type::Int,
+    };
     let mut writer = Writer {
         ssa,
         purposes,
         explained: BTreeSet::new(),
         owner: None,
         schedule: &schedule,
-        locals: Vec::new(),
+        locals: parameters.iter().map(parameter).collect(),
+        parameters: parameters.len(),
         local_of: vec![None; ssa.items.len()],
         inlined: folding::inlined(ssa, &schedule),
         columns,
@@ -77,6 +114,8 @@ pub(super) struct Writer<'a, 'b> {
     owner: Option<NodeId>,
     schedule: &'b Schedule,
     pub locals: Vec<Local>,
+    /// So many of those stand for the inputs.
+    parameters: usize,
     local_of: Vec<Option<LocalId>>,
     pub inlined: Vec<bool>,
     /// Per look-up, its table and column.
@@ -98,7 +137,9 @@ impl Writer<'_, '_> {
         for &reg in &schedule.blocks[block].members {
             let branch = schedule.branch_of[reg.0].map(|it| &schedule.branches[it].selects[..]);
             let written = branch.unwrap_or(std::slice::from_ref(&reg));
-            if !self.inlined[reg.0] && written[0] == reg {
+            if let Some(at) = schedule.guarded_in(reg, block) {
+                statements.extend(self.guarded(at));
+            } else if !self.inlined[reg.0] && written[0] == reg {
                 (written.iter().rev()).for_each(|&it| self.explain(it, &mut statements));
                 statements.extend(self.statements(reg));
             }
@@ -226,6 +267,29 @@ impl Writer<'_, '_> {
         statements
     }
 
+    /// Values that only branches on the same condition read. Other steps give them any value in range.
+    fn guarded(&mut self, at: usize) -> Vec<Statement> {
+        let branch = &self.schedule.branches[at];
+        let (mut then, mut otherwise, mut statements) =
+            (self.block(branch.arms[0]), Vec::new(), Vec::new());
+        for &reg in branch.selects.iter().rev() {
+            let (value, Item { ty, bounds, .. }) = (self.expr(reg), &self.ssa[reg]);
+            let local = self.declare(reg);
+            statements.push(Statement::Declare(local));
+            then.push(set(local, value));
+            otherwise.push(set(
+                local,
+                Expr::constant(*ty, 0.clamp(bounds.lo, bounds.hi) as i32),
+            ));
+        }
+        statements.extend(
+            branch
+                .condition
+                .map(|it| when(self.expr(it), then, otherwise)),
+        );
+        statements
+    }
+
     pub(super) fn declare(&mut self, reg: Reg) -> LocalId {
         let ty = self.ssa[reg].ty;
         let (name, local) = (self.name(reg), LocalId(self.locals.len()));
@@ -255,6 +319,7 @@ impl Writer<'_, '_> {
         match self.ssa[reg].instruction {
             Instruction::Int(value) => Expr::Int(value as i32),
             Instruction::Bool(value) => Expr::Bool(value),
+            Instruction::Input(port) if port < self.parameters => read(LocalId(port)),
             Instruction::Input(port) => match self.ssa[reg].loops.members {
                 Some(domain) => Expr::InputElement(port, Box::new(read(self.counters[domain]))),
                 None => Expr::Input(port),

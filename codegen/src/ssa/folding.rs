@@ -17,7 +17,9 @@ pub(super) fn inlined(ssa: &Ssa, schedule: &Schedule) -> Vec<bool> {
     let mut inlined = vec![false; ssa.items.len()];
     let mut last_branch = Reg(0);
     for (at, item) in ssa.items.iter().enumerate() {
-        let single = schedule.uses[at] == 1 && !matches!(item.label, Label::Named { .. });
+        let single = schedule.uses[at].len() == 1
+            && !schedule.is_guarded(Reg(at))
+            && !matches!(item.label, Label::Named { .. });
         let mut operands = item.instruction.operands();
         inlined[at] = match item.instruction {
             Instruction::Int(_) | Instruction::Bool(_) | Instruction::Input(_) => true,

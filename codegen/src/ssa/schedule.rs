@@ -1,7 +1,8 @@
 //! Decides where each operation runs: in the innermost branch that holds all its uses, and
 //! otherwise in the order in which it was made.
 
-use super::{Instruction, Reg, Ssa};
+use super::{Instruction, Loop, Reg, Ssa, guarded};
+use std::collections::BTreeMap;
 
 /// A block of statements: the step's body, or an arm of a branch.
 pub(super) struct Block {
@@ -11,7 +12,7 @@ pub(super) struct Block {
     pub members: Vec<Reg>,
 }
 
-/// Selects on one condition that share an `if`, or a loop.
+/// Selects on one condition that share an `if`, or a loop, or [guarded](guarded) values and their `if`.
 pub(super) struct Branch {
     block: usize,
     /// None for a loop, both of whose arms are its body.
@@ -28,8 +29,11 @@ pub(super) struct Schedule {
     /// Per register, its block, unless it is dead.
     pub block_of: Vec<Option<usize>>,
     pub branch_of: Vec<Option<usize>>,
-    pub uses: Vec<usize>,
-    first_user: Vec<usize>,
+    /// Per register, the block and the position of each use.
+    pub uses: Vec<Vec<(usize, usize)>>,
+    /// Per guarded value, the branch that computes it.
+    guarded_by: Vec<Option<usize>>,
+    guards: BTreeMap<Reg, u32>,
 }
 
 impl Schedule {
@@ -40,15 +44,22 @@ impl Schedule {
             branches: Vec::new(),
             block_of: vec![None; count],
             branch_of: vec![None; count],
-            uses: vec![0; count],
-            first_user: vec![usize::MAX; count],
+            uses: vec![Vec::new(); count],
+            guarded_by: vec![None; count],
+            guards: guarded::guards(ssa),
         };
+        let conditions = guarded::conditions(ssa, &schedule.guards);
         let body = schedule.new_block(None, 0);
         schedule.note_roots(ssa, None, body);
         for reg in (0..count).rev().map(Reg) {
-            let Some(block) = schedule.block_for(ssa, reg) else {
+            let Some(mut block) = schedule.block_for(ssa, reg) else {
                 continue;
             };
+            if let Some(condition) =
+                conditions[reg.0].filter(|&it| !schedule.lies_under(ssa, block, it))
+            {
+                block = schedule.guard(reg, block, condition);
+            }
             schedule.block_of[reg.0] = Some(block);
             schedule.blocks[block].members.push(reg);
             match ssa[reg].instruction {
@@ -112,6 +123,40 @@ impl Schedule {
         Some(block)
     }
 
+    fn lies_under(&self, ssa: &Ssa, block: usize, condition: Reg) -> bool {
+        self.branches_around(block).any(|(arm, branch)| {
+            arm == branch.arms[0] && branch.condition.map(|it| ssa.holding(it)) == Some(condition)
+        })
+    }
+
+    /// Gives the arm that computes `reg` for its users in `block`, which all come after that arm or lie in it.
+    fn guard(&mut self, reg: Reg, block: usize, condition: Reg) -> usize {
+        let open = |branch: &Branch| {
+            let (last, arm) = (branch.selects[0], branch.arms[0]);
+            let in_time =
+                |&(at, user): &(usize, usize)| last.0 < user || self.around(at, arm) == arm;
+            (branch.block, branch.condition) == (block, Some(condition))
+                && self.guarded_in(last, block).is_some()
+                && self.uses[reg.0].iter().all(in_time)
+        };
+        let index = self.branches.iter().rposition(open).unwrap_or_else(|| {
+            self.blocks[block].members.push(reg);
+            self.new_branch(block, condition, reg)
+        });
+        self.branches[index].selects.push(reg);
+        self.guarded_by[reg.0] = Some(index);
+        self.branches[index].arms[0]
+    }
+
+    pub fn is_guarded(&self, reg: Reg) -> bool {
+        self.guarded_by[reg.0].is_some()
+    }
+
+    /// The branch of guarded values that stands in the place of `reg` in `block`, if one does.
+    pub fn guarded_in(&self, reg: Reg, block: usize) -> Option<usize> {
+        self.guarded_by[reg.0].filter(|&it| self.branches[it].block == block)
+    }
+
     /// From the inside out, each with its arm.
     fn branches_around(&self, block: usize) -> impl Iterator<Item = (usize, &Branch)> + use<'_> {
         let of = |block: usize| Some((block, &self.branches[self.blocks[block].branch?]));
@@ -139,15 +184,22 @@ impl Schedule {
     pub fn frequency(&self, ssa: &Ssa, reg: Reg) -> (usize, f64) {
         let (mut turns, mut share) = (1, 1.0);
         for (arm, branch) in self.branches_around(self.block_of[reg.0].unwrap_or(0)) {
-            match ssa[branch.condition.unwrap_or(branch.selects[0])].instruction {
-                Instruction::Loop(pass) if ssa.loops[pass].only.is_some() => {}
-                Instruction::Loop(pass) => turns *= ssa.domains[ssa.loops[pass].domain].count,
-                Instruction::Guard { one_in, .. } if arm == branch.arms[0] => {
-                    share /= f64::from(one_in)
+            let of = branch.condition.unwrap_or(branch.selects[0]);
+            let one_in = match ssa[of].instruction {
+                Instruction::Loop(pass) => {
+                    let Loop { domain, only, .. } = ssa.loops[pass];
+                    turns *= only.map_or(ssa.domains[domain].count, |_| 1);
+                    continue;
                 }
-                Instruction::Guard { one_in, .. } => share *= 1.0 - 1.0 / f64::from(one_in),
-                _ => share /= 2.0,
-            }
+                Instruction::Guard { one_in, .. } => one_in,
+                _ => self.guards.get(&of).copied().unwrap_or(2),
+            };
+            let taken = 1.0 / f64::from(one_in);
+            share *= if arm == branch.arms[0] {
+                taken
+            } else {
+                1.0 - taken
+            };
         }
         (turns, share)
     }
@@ -163,32 +215,33 @@ impl Schedule {
 
     fn join_branch(&mut self, select: Reg, block: usize, condition: Reg) -> [usize; 2] {
         let open = |branch: &Branch| {
-            let in_time = branch
-                .selects
-                .first()
-                .is_some_and(|last| last.0 < self.first_user[select.0]);
-            branch.block == block && branch.condition == Some(condition) && in_time
+            let last = branch.selects[0];
+            (branch.block, branch.condition) == (block, Some(condition))
+                && self.guarded_in(last, block).is_none()
+                && self.uses[select.0].iter().all(|it| last.0 < it.1)
         };
-        let index = self.branches.iter().rposition(open).unwrap_or_else(|| {
-            let (index, depth) = (self.branches.len(), self.blocks[block].depth + 1);
-            let arms = [(); 2].map(|()| self.new_block(Some(index), depth));
-            self.branches.push(Branch {
-                block,
-                condition: Some(condition),
-                selects: Vec::new(),
-                arms,
-            });
-            self.note_use(condition, block, select.0);
-            index
-        });
+        let open = self.branches.iter().rposition(open);
+        let index = open.unwrap_or_else(|| self.new_branch(block, condition, select));
         self.branches[index].selects.push(select);
         self.branch_of[select.0] = Some(index);
         self.branches[index].arms
     }
 
+    fn new_branch(&mut self, block: usize, condition: Reg, place: Reg) -> usize {
+        let (index, depth) = (self.branches.len(), self.blocks[block].depth + 1);
+        let arms = [(); 2].map(|()| self.new_block(Some(index), depth));
+        self.branches.push(Branch {
+            block,
+            condition: Some(condition),
+            selects: Vec::new(),
+            arms,
+        });
+        self.note_use(condition, block, place.0);
+        index
+    }
+
     fn note_use(&mut self, reg: Reg, block: usize, user: usize) {
-        self.uses[reg.0] += 1;
-        self.first_user[reg.0] = self.first_user[reg.0].min(user);
+        self.uses[reg.0].push((block, user));
         self.block_of[reg.0] = Some(self.around(block, self.block_of[reg.0].unwrap_or(block)));
     }
 
@@ -206,10 +259,11 @@ impl Schedule {
     }
 
     /// The member of the step's body at which `reg` has been computed.
-    pub fn place_in_body(&self, mut reg: Reg) -> Reg {
-        while let Some(branch) = self.block_of[reg.0].and_then(|block| self.blocks[block].branch) {
-            reg = self.branches[branch].selects[0];
-        }
-        self.branch_of[reg.0].map_or(reg, |branch| self.branches[branch].selects[0])
+    pub fn place_in_body(&self, reg: Reg) -> Reg {
+        let outermost = self
+            .branches_around(self.block_of[reg.0].unwrap_or(0))
+            .last();
+        let own = self.branch_of[reg.0].map(|it| &self.branches[it]);
+        (outermost.map(|it| it.1).or(own)).map_or(reg, |it| it.selects[0])
     }
 }

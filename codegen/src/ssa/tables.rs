@@ -4,8 +4,12 @@ use super::{Instruction, Reg, Ssa};
 use crate::program::{Column, Storage, Table, Type};
 use std::collections::BTreeMap;
 
-/// The tables, and per look-up its table and column.
-pub(super) fn gather(ssa: &Ssa, live: &[Reg]) -> (Vec<Table>, BTreeMap<Reg, (usize, usize)>) {
+/// Adds to `tables`, and gives per look-up its table and column.
+pub(super) fn gather(
+    ssa: &Ssa,
+    live: &[Reg],
+    tables: &mut Vec<Table>,
+) -> BTreeMap<Reg, (usize, usize)> {
     let mut groups: BTreeMap<_, Vec<(Reg, Column)>> = BTreeMap::new();
     for &reg in live {
         if let Instruction::Lookup {
@@ -25,7 +29,7 @@ pub(super) fn gather(ssa: &Ssa, live: &[Reg]) -> (Vec<Table>, BTreeMap<Reg, (usi
                 .push((reg, column));
         }
     }
-    let (mut tables, mut places) = (Vec::<Table>::new(), BTreeMap::new());
+    let mut places = BTreeMap::new();
     for ((_, description, _), mut members) in groups {
         // The widest first, so that no padding is needed between them.
         members.sort_by_key(|(_, column)| std::cmp::Reverse(column.storage.bytes()));
@@ -42,5 +46,5 @@ pub(super) fn gather(ssa: &Ssa, live: &[Reg]) -> (Vec<Table>, BTreeMap<Reg, (usi
         }
         places.extend(regs.into_iter().zip((0..).map(|column| (index, column))));
     }
-    (tables, places)
+    places
 }

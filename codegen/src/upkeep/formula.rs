@@ -255,6 +255,22 @@ impl Writer<'_> {
                 Real::select(x.test(Binary::Greater, 0.0), power, 0.0)
             }
             Function::Poly(coefficients) => self.polynomial(&x, coefficients),
+            Function::Piecewise(function) => {
+                let helper = self.helper(
+                    "real_table",
+                    "Interpolates in one of the spec's tables, in reals.",
+                    |writer, x| {
+                        let row = writer.segment(x.clone(), function.inner_knots());
+                        let start = writer.look_up("starts", &function.knots, row.clone());
+                        let distance = writer.keep("distance", x - start);
+                        (0..=function.degree()).rfold(Real::ZERO, |sum, power| {
+                            sum * &distance
+                                + writer.look_up("entries", &function.column(power), row.clone())
+                        })
+                    },
+                );
+                Real::Computed(Expr::Call(helper, vec![x.expr()]))
+            }
             // Only a step's discretisation takes its derivatives.
             Function::Relax(_) => x.relax(),
         }

@@ -5,9 +5,10 @@ use crate::graph::{Graph, Loops, Role};
 use crate::members::{first, shapes};
 use crate::program::build::{BodyBuilder, between, choice, float, of, op, read, set, when, with};
 use crate::program::{
-    Binary, Expr, Flag, FloatOp, LocalId, Place, Port, Program, Routine, Slot, Statement, Storage,
+    Binary, Expr, Flag, FloatOp, Helper, LocalId, Place, Port, Program, Routine, Slot, Statement,
+    Storage,
 };
-use crate::soft_float::Real;
+use crate::soft_float::{Real, real};
 
 use qestim_dsl::Model;
 use qestim_dsl::model::Input;
@@ -138,6 +139,26 @@ impl Writer<'_> {
         body(self);
         let then = self.replace_statements(before);
         self.push(when(condition, then, Vec::new()));
+    }
+
+    /// The index of a helper with one parameter. One that is there already is not added again.
+    pub fn helper(
+        &mut self,
+        name: &str,
+        doc: &str,
+        result: impl FnOnce(&mut Self, Real) -> Real,
+    ) -> usize {
+        let routine = std::mem::take(&mut self.body);
+        let x = real(self.local("x"));
+        let result = result(self, x).expr();
+        let own = std::mem::replace(&mut self.body, routine).finish(name, doc, 1, result);
+        let helpers = &mut self.program.helpers;
+        let is_same =
+            |it: &Helper| it.body.statements == own.body.statements && it.result == own.result;
+        helpers.iter().position(is_same).unwrap_or_else(|| {
+            helpers.push(own);
+            helpers.len() - 1
+        })
     }
 
     pub fn slot_with(&self, role: Role) -> Option<usize> {

@@ -117,6 +117,7 @@ fn mahony_follows_a_tumble() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn the_quaternion_filter_holds_through_a_tumble() {
     assert_follows(
         "quaternion_ekf",

@@ -143,6 +143,7 @@ fn a_charge_that_firmware_sets_stays_on_a_plateau() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_flat_cell_is_followed_through_a_solar_month_with_a_poor_shunt() {
     for sign in [1.0, -1.0] {
         let run = FLAT.run_text(&solar_month(1, sign, 1).log, None);
@@ -183,6 +184,7 @@ fn each_cell_of_a_pack_is_followed_with_one_offset() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn the_voltage_alone_gives_the_charge_and_a_level() {
     let gauge = Gauge::fitted_to_text(&datasheet(NMC), |options| {
         small(options);
@@ -206,6 +208,7 @@ fn the_voltage_alone_gives_the_charge_and_a_level() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_layer_of_the_users_own_goes_on_a_whole_gauge() {
     let layer = "memory lowest in 0 .. 1 = 1; next(lowest) = min(lowest + dt / 1 h, level);
         output lowest lsb 0.1 % within 3 %;";

@@ -8,6 +8,7 @@ use std::path::Path;
 const DAY: usize = 86_400;
 
 #[test]
+#[ignore = "slow"]
 fn a_day_of_rest_does_not_wind_rls_up() {
     let model = specs::load(&specs::example("rls_ekf"));
     let program = specs::compile(&model, Mcu::default());

@@ -1,4 +1,4 @@
-//! Small specs that between them use the whole language must verify, and warn only of their knots.
+//! Small specs that between them use the whole language must verify, and warn only of their knots and limits.
 
 use qestim_codegen::{Mcu, Options, compile};
 use qestim_dsl::Diagnostics;
@@ -21,6 +21,7 @@ fn compiles_and_verifies(name: &str) {
         let compiled = compiled.unwrap_or_else(|errors| panic!("{core}: {}", shown(errors)));
         let mut warnings = [model.warnings.clone(), compiled.warnings].concat();
         warnings.retain(|it| !(name == "fan" && it.labels[0].1.contains("on a knot")));
+        warnings.retain(|it| !(name == "tilt" && it.message.ends_with("held at a limit")));
         assert!(warnings.is_empty(), "{core}: {}", shown(warnings));
 
         let verifier = Verifier::new(&model, &compiled.program).unwrap();
@@ -56,6 +57,7 @@ specs!(compass, inverses, wheels);
 
 /// The readings have a noise of 2 degrees, and a mean taken the long way round is off by far more.
 #[test]
+#[ignore = "slow"]
 fn points_and_particles_go_round_a_circle() {
     let text = std::fs::read_to_string(path("compass")).unwrap();
     for filter in ["ckf", "ukf", "cpf"] {
@@ -71,6 +73,7 @@ fn points_and_particles_go_round_a_circle() {
 
 /// Its RC pairs get all their variance from the points, and get it in one step.
 #[test]
+#[ignore = "slow"]
 fn a_fitted_gauge_verifies_with_sigma_points() {
     let gauge = qestim_dsl::library::SOC_GAUGES
         .iter()

@@ -2,6 +2,7 @@
 
 use qestim_codegen::{Mcu, Program};
 use qestim_dsl::Model;
+use qestim_lab::{Simulation, Verifier};
 use qestim_tests::specs;
 
 fn model(rest: &str) -> Model {
@@ -90,6 +91,54 @@ fn a_sum_of_tiny_inputs_carries_a_remainder() {
 fn work_for_one_arm_is_done_in_that_arm() {
     let text = fixed("let p = a * b; output y = if b > 5 { p } else { 0 } lsb 1 within 1;");
     assert_counts(&text, [("\n    p: Int = ", 1)]);
+}
+
+#[test]
+fn work_that_two_branches_on_one_clock_share_is_done_only_on_time() {
+    let text = fixed(
+        "let due = every(8 s); let root = sqrt(b);
+        state x in 0 .. 200 = 1; predict a = root * x when due;
+        ekf { P0(x) = 1; Q(x) = 0.01; R(a) = 1e4; }
+        memory kept in 0 .. 400 = 0; next(kept) = if due { root + x } else { kept };
+        output kept lsb 0.01 within 0.1;",
+    );
+    let depth = |part: &str| {
+        let line = text.lines().find(|it| it.contains(part));
+        line.map(|it| it.len() - it.trim_start().len())
+            .expect(&text)
+    };
+    assert!(depth("root_row") > depth("b: Int"), "{text}");
+}
+
+#[test]
+fn a_long_table_that_is_read_twice_is_kept_once_and_gives_its_slopes() {
+    let knots = Vec::from_iter((0..25).map(|it| f64::from(it * it) * 40.0 - 9000.0));
+    let values = Vec::from_iter(knots.iter().map(|it| (it / 5000.0).sin()));
+    for (shape, slope) in [
+        ("spline", "diff(f(x), x) * 1000"),
+        ("curve", "0"),
+        ("table", "0"),
+    ] {
+        let model = model(&format!(
+            "let f(at) = {shape}(at, {knots:?}, {values:?});
+            state x in -30000 .. 30000 = 0; next(x) = a;
+            output y = f(x) + f(b) + {slope} lsb 1e-5 within 1e-4;"
+        ));
+        let program = specs::compile(&model, Mcu::CortexM0);
+        let copies = program
+            .tables
+            .iter()
+            .filter(|it| it.name.ends_with("_pieces"));
+        assert_eq!(copies.count(), 1 + usize::from(slope != "0"), "{program}");
+        for program in [program, specs::compile_f32(&model, Mcu::CortexM4)] {
+            let mut simulation = Simulation::new(&model, 1, 20_000).unwrap();
+            let report = Verifier::new(&model, &program)
+                .unwrap()
+                .run(&mut simulation)
+                .unwrap();
+            assert!(report.passed, "{shape}: {report:#?}");
+        }
+    }
 }
 
 #[test]

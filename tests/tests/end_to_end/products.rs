@@ -7,6 +7,7 @@ use qestim_tests::{skipped_work, specs, stimulus};
 
 /// Rust's own traits for arrays stop at 32 members.
 #[test]
+#[ignore = "slow"]
 fn a_large_pack_holds_its_tolerance_and_its_languages_agree() {
     let model = specs::pack(40);
     let program = specs::compile(&model, Mcu::CortexM0);

@@ -56,6 +56,8 @@ fn specs_that_once_missed_their_tolerance_meet_it() {
         kept("close_sigma_points", 1429, Kind::Ordinary, Mcu::CortexM0),
         kept("long_outage", 253, Kind::Ordinary, Mcu::CortexM0),
         kept("quiet_aekf", 20335, Kind::Ordinary, Mcu::Rv32ec),
+        kept("slow_crossing", 32095, Kind::Wild, Mcu::CortexM0),
+        kept("creeping_fit", 120882, Kind::Ordinary, Mcu::CortexM4),
     ];
     insta::assert_snapshot!(outcomes(specs, false));
 }

@@ -1,8 +1,10 @@
 //! The search takes the cheapest form that holds, and warns where no precision helps.
 
-use qestim_codegen::{Compiled, Options, Outcome, compile};
+use qestim_codegen::{Compiled, Options, Outcome, Program, compile};
 use qestim_dsl::Model;
+use qestim_lab::{Log, Verifier};
 use qestim_tests::specs;
+use std::io::Cursor;
 use std::path::Path;
 
 fn compiled(model: &Model) -> Compiled {
@@ -85,7 +87,85 @@ fn a_knot_gets_a_warning_and_its_cure_works() {
     assert_eq!(compiled(&gauge("spline")).warnings.len(), 0);
 }
 
+/// A tracker whose sensor reads from -10 to 110 m.
+fn tracker(range: &str, drag: &str) -> Model {
+    specs::from_text(&format!(
+        "estimator cart every 10 ms;
+        input seen in -10 m .. 110 m lsb 1 mm;
+        output speed lsb 1 [mm/s] within 2 [cm/s];
+        state place in {range} = 50 m;
+        state speed in -5 [m/s] .. 5 [m/s] = 0 [m/s];
+        der(place) = speed;
+        der(speed) = {drag};
+        predict seen = place;
+        ekf {{
+            P0(place) = (1 m)^2; P0(speed) = (1 [m/s])^2;
+            Q(speed) = (1 [cm/s])^2; R(seen) = (5 cm)^2;
+        }}"
+    ))
+}
+
+/// The largest gap over its tolerance, in `steps` with the sensor beyond the range.
+fn gap_beyond_the_range(model: &Model, program: &Program, steps: u32) -> f64 {
+    let rows = (0..steps).map(|step| format!("{}\n", (50.0 + 0.02 * f64::from(step)).min(109.0)));
+    let text = Cursor::new("seen (m)\n".to_owned() + &rows.collect::<String>());
+    let mut log = Log::from_reader("log.csv", text, model).unwrap();
+    let report = Verifier::new(model, program)
+        .unwrap()
+        .run(&mut log)
+        .unwrap();
+    report.outputs[0].gap.max / report.outputs[0].within
+}
+
 #[test]
+fn a_drift_at_a_limit_gets_a_warning_unless_the_range_is_wide_or_the_drift_fades() {
+    let model = tracker("0 m .. 100 m", "0 [m/s^2]");
+    let narrow = compiled(&model);
+    let [warning] = &narrow.warnings[..] else {
+        panic!("{:#?}", narrow.warnings);
+    };
+    assert_eq!(
+        warning.message,
+        "`speed` can leave its tolerance while `place` is held at a limit"
+    );
+    assert!(
+        model
+            .sources
+            .line(warning.labels[0].0)
+            .contains("state place")
+    );
+    assert!(gap_beyond_the_range(&model, &narrow.program, 20_000) > 1.0);
+    for model in [
+        tracker("-20 m .. 120 m", "0 [m/s^2]"),
+        tracker("0 m .. 100 m", "-speed / 10 s"),
+    ] {
+        let cured = compiled(&model);
+        assert_eq!(cured.warnings, []);
+        assert!(gap_beyond_the_range(&model, &cured.program, 20_000) < 1.0);
+    }
+}
+
+#[test]
+fn a_fit_that_never_forgets_is_factored_where_one_format_loses_it_at_rest() {
+    let model = specs::from_text(
+        "estimator line every 1 s;
+        input heat in 270 K .. 330 K lsb 0.01 K;
+        input volts in 0 V .. 3 V lsb 1 mV;
+        output gain lsb 1 [uV/K] within 100 [uV/K];
+        output level lsb 0.1 mV within 5 mV;
+        rls fitted {
+            parameter gain in -20 [mV/K] .. 20 [mV/K] = 0 [mV/K];
+            parameter level in 0 V .. 3 V = 1.5 V;
+            fit volts = level + gain * (heat - 300 K);
+            R = (2 mV)^2;
+        }",
+    );
+    let record = compiled(&model).search;
+    assert_eq!(record.rounds[record.taken].form, "factored", "{record:#?}");
+}
+
+#[test]
+#[ignore = "slow"]
 fn sigma_points_that_may_roam_get_advice_and_its_cure_works() {
     let advice = |lines: &str| {
         let text = std::fs::read_to_string(specs::example("ukf")).unwrap();

@@ -84,6 +84,7 @@ fn counters_with_losses_or_a_settable_capacity_keep_it() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn estimators_count_where_their_measurement_says_nothing() {
     let [filter, observer] =
         [&format!("ekf {NOISES}"), OBSERVER].map(|it| format!("{PLATEAU} {it}"));

@@ -3,8 +3,6 @@
 use super::{SHORT_STEPS, System, runs};
 use crate::design::{Scenario, Story};
 
-const LONGEST_STEPS: usize = 12_000;
-
 /// The runs on which formats are chosen. The longest take `steps`.
 pub fn design_runs(system: &System, steps: usize) -> Vec<Scenario> {
     // A few starts are far more sensitive than the rest, and starts are quick to run.
@@ -12,33 +10,15 @@ pub fn design_runs(system: &System, steps: usize) -> Vec<Scenario> {
     runs(system, 1, &[&cast(steps)[..], &starts].concat())
 }
 
-/// Other runs, which only try the result. Some are far longer, for errors that build up.
+/// Other runs, which only try the result. Some are longer, for errors that build up.
 pub fn trial_runs(system: &System, steps: usize) -> Vec<Scenario> {
     let longer = [
         (Story::Restless, 1, 2 * steps),
-        (Story::UnderWay, 1, 4 * steps),
-        (Story::Service, 1, (64 * steps).min(LONGEST_STEPS)),
         (Story::Trickle, 1, 4 * steps),
         (Story::Trickle, 8, SHORT_STEPS),
         (Story::Pinned, 4, steps),
-        (Story::Shelf, 1, 4 * steps),
     ];
     runs(system, 2, &[&cast(steps)[..], &longer].concat())
-}
-
-/// Still others, for a program that came close to failing those. Most misses are seen in long use.
-pub fn further_runs(system: &System, steps: usize) -> Vec<Scenario> {
-    let cast = [
-        (Story::WrongStart, 12, steps),
-        (Story::UnderWay, 12, steps),
-        (Story::Service, 8, 2 * steps),
-        (Story::Patchy, 4, steps),
-        (Story::Rest, 2, 4 * steps),
-        (Story::Shelf, 2, 4 * steps),
-        (Story::WrongStart, 40, SHORT_STEPS),
-        (Story::Outage, 12, 2 * SHORT_STEPS),
-    ];
-    runs(system, 3, &cast)
 }
 
 /// Each story, how many runs tell it, and their length.

@@ -67,12 +67,10 @@ impl World<'_> {
         }
         Some(Moment {
             scenario: Scenario {
-                story,
-                start,
                 covariance: Some(covariance),
                 adapted: adapted(run),
-                calibrations: self.calibrations.clone(),
                 inputs: vec![row; 2],
+                ..Scenario::new(story, start, &self.calibrations)
             },
             age: libm::exp2(doublings as f64),
             is_at_rest: story != Story::UnderWay && !is_biased,

@@ -28,6 +28,7 @@ impl Builder {
             }
             Function::Power(exponent) => self.power(x, *exponent, range.lo <= 0.0),
             Function::Poly(coefficients) => self.horner(x, coefficients).into(),
+            Function::Piecewise(function) => self.piecewise(function, x).into(),
             Function::Relax(order) => self.relax(*order, x, range).into(),
         }
     }

@@ -2,11 +2,10 @@
 
 use super::Lowering;
 use super::arithmetic::{Divisor, Lazy};
-use super::builder::single;
 use crate::graph::{Limit, NodeId, Op, Range, Relation, Role, op};
 use crate::lower::frame;
-use crate::program::{Binary, FloatOp, Math, Type, code_of};
-use crate::ssa::{Bounds, Instruction, Label, Reduction, Reg, bits};
+use crate::program::{Binary, FloatOp, Math, Type};
+use crate::ssa::{Instruction, Reduction, Reg};
 
 impl Lowering<'_> {
     fn lazy(&mut self, id: NodeId) -> Lazy {
@@ -96,7 +95,14 @@ impl Lowering<'_> {
                 let condition = self.typed(args[0]);
                 self.build.ssa.select(condition, then, otherwise)
             }
-            Op::Segment(knots) => self.segment(id, knots),
+            Op::Segment(knots) => {
+                let x = self.float(args[0]);
+                self.build.segment(
+                    [args[0], id].map(|it| self.usage.purposes[it.0].name.as_str()),
+                    x,
+                    knots,
+                )
+            }
             Op::Cell { columns } => {
                 let (row, column) = (self.whole(args[0]), self.whole(args[1]));
                 let start = self.build.ssa.with(Binary::Mul, row, *columns as i64);
@@ -104,7 +110,10 @@ impl Lowering<'_> {
             }
             Op::Pick(entries) => {
                 let row = self.whole(args[0]);
-                self.look_up(id, "table", entries, row)
+                let [table, column] =
+                    [args[0], id].map(|it| self.usage.purposes[it.0].name.as_str());
+                self.build
+                    .look_up(&format!("{table}_table"), column, entries, row)
             }
             Op::Ratio(_) => {
                 // The pulls on all other states share this quotient.
@@ -254,33 +263,5 @@ impl Lowering<'_> {
         }
         let x = self.build.as_float(x);
         self.build.test(relation.into(), x, threshold)
-    }
-
-    /// A binary search whose strides add up to the number of knots.
-    fn segment(&mut self, id: NodeId, knots: &[f64]) -> Reg {
-        let (x, count) = (self.float(self.graph[id].args[0]), knots.len() as i64);
-        let halvings = bits(count).saturating_sub(1);
-        let halves = (0..halvings).rev().map(|it| 1 << it);
-        let mut passed = self.build.ssa.int(0);
-        for stride in [count + 1 - (1 << halvings)].into_iter().chain(halves) {
-            let row = self.build.ssa.with(Binary::Add, passed, stride - 1);
-            let knot = self.look_up(id, "knots", knots, row);
-            let reached = (self.build).infix(FloatOp::Compare(Binary::LessOrEqual), knot, x);
-            let further = self.build.ssa.with(Binary::Add, passed, stride);
-            passed = self.build.ssa.select(reached, further, passed);
-            self.build.ssa.label(passed, Label::StepTo("segment"));
-        }
-        passed
-    }
-
-    fn look_up(&mut self, id: NodeId, kind: &str, values: &[f64], row: Reg) -> Reg {
-        let owner = |id: NodeId| &self.usage.purposes[id.0].name;
-        let lookup = Instruction::Lookup {
-            table: format!("{}_{kind}", owner(self.graph[id].args[0])).into(),
-            column: owner(id).as_str().into(),
-            row,
-            values: values.iter().map(|&it| code_of(single(it))).collect(),
-        };
-        self.build.ssa.push_as(lookup, Type::Float, Bounds::ANY)
     }
 }

@@ -2,7 +2,6 @@
 //! relay that keeps switching, and the user must hear of that.
 
 use super::strides;
-use crate::Machine;
 use crate::design::Scenario;
 use crate::expand::{Motion, Sparse, sleeper};
 use crate::graph::{Graph, Op, Role, Tape};
@@ -10,6 +9,7 @@ use crate::members::{entries, shapes};
 use crate::program::{self, Program};
 use crate::soft_float::Real;
 use crate::upkeep::Subject;
+use crate::{Machine, threads};
 use qestim_dsl::model::{Circle, Dynamics, Expr, Node, Period, State, Unary};
 use qestim_dsl::{Diagnostic, Model};
 use std::collections::BTreeSet;
@@ -48,7 +48,10 @@ pub(super) fn warning(
         graph: &graph,
         most_steps: libm::exp2(effort.sqrt()),
     };
-    let miss = (scenarios.iter().take(runs)).find_map(|it| trial.first_miss(it));
+    let scenarios = &scenarios[..runs.min(scenarios.len())];
+    let miss = threads::map_until(scenarios, |it| trial.first_miss(it), Option::is_some)
+        .pop()
+        .flatten();
     Ok(miss.and_then(|(state, seconds)| explain(model, state, seconds)))
 }
 

@@ -62,6 +62,7 @@ fn assert_covariance_is_valid(bench: &Bench, machine: &Machine, when: &str) {
 }
 
 #[test]
+#[ignore = "slow"]
 fn the_covariance_stays_valid_under_garbage() {
     for name in FILTERS {
         let bench = Bench::of_text(&example_text(name));

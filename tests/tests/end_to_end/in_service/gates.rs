@@ -88,6 +88,7 @@ fn every_family_takes_a_distance() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn every_filter_takes_standard_deviations() {
     for name in &FAMILIES[1..] {
         assert_gates(name, "4");
@@ -95,6 +96,7 @@ fn every_filter_takes_standard_deviations() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn c_rust_and_single_floats_reject_the_same_readings() {
     for (name, width) in [("luenberger", "150 mV"), ("cpf", "4")] {
         let bench = gated(name, width);

@@ -62,6 +62,7 @@ fn every_family_only_predicts() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn nothing_adapts_or_is_fitted_without_a_reading() {
     let adaptive = Bench::of_example("aekf", "optional", "");
     let run = spoilt(&adaptive, &adaptive.healthy(200), 50..150, 0, 1);

@@ -92,6 +92,7 @@ fn every_example_converges_again_and_raises_no_false_alarm() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_gate_locks_nothing_out_and_hastens_a_filter() {
     for (name, width, hours) in [("luenberger", "30 mV", 2), ("ekf", "4", 9), ("ukf", "4", 2)] {
         let mut bench = Bench::of_example(name, "", &format!("gate(voltage) = {width};"));

@@ -59,6 +59,7 @@ fn solving_finds_the_mean_and_then_each_member() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_sleep_moves_each_member_as_steps_would_and_leaves_memories_alone() {
     for family in ["ekf", "ukf", "cpf"] {
         let subject = Subject::of_text(

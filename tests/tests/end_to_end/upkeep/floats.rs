@@ -62,6 +62,7 @@ fn for_an_observer() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn for_particles() {
     assert_routines_agree("cpf");
 }

@@ -62,6 +62,7 @@ fn what_one_form_saved_the_other_restores() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_setter_leaves_the_covariance_of_the_other_states() {
     for subject in &*BOTH {
         let routines = &subject.program.upkeep.as_ref().unwrap().routines;

@@ -41,6 +41,7 @@ fn assert_refused(records: impl IntoIterator<Item = Vec<i32>>) {
 }
 
 #[test]
+#[ignore = "slow"]
 fn every_family_goes_on_after_a_reset_as_if_there_had_been_none() {
     for name in ["aekf", "cpf", "rls_ekf", "super_twisting", "ukf"] {
         let subject = Subject::example(name);

@@ -1,10 +1,7 @@
 //! The long runs that stand for a product's life, as lists of spells.
 
-use serde::Serialize;
-
 /// A long run of a system that differs from its model, from a start that may be far off.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "lowercase")]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Life {
     /// At rest from the first step, and used only at the very end.
     Storage,

@@ -13,13 +13,11 @@ mod plant;
 
 pub use life::{Horizon, Life};
 
-use crate::{LogError, Sample, Samples};
+use crate::{Random, Sample};
 use life::{Load, Spell};
 use plant::Plant;
 use qestim_dsl::model::Period;
 use qestim_dsl::{Diagnostic, Model};
-use qestim_runtime::Random;
-use serde::Serialize;
 
 /// Segments drawn before settling for the one that strains the ranges least.
 const ATTEMPTS: usize = 12;
@@ -49,7 +47,7 @@ pub struct Simulation<'m> {
 }
 
 /// A spell of a life, as people read it.
-#[derive(Clone, Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Episode {
     /// Its steps end after this time.
     pub from: f64,
@@ -203,22 +201,19 @@ impl<'m> Simulation<'m> {
         self.steps += self.segment.len();
         self.position = 0;
     }
-}
 
-impl Samples for Simulation<'_> {
-    fn next_sample(&mut self) -> Result<Option<&Sample>, LogError> {
+    /// The next sample, until the horizon is reached.
+    pub fn step(&mut self) -> Option<&Sample> {
         if self.position == self.segment.len() {
-            let Some(spell) = self.spell() else {
-                return Ok(None);
-            };
+            let spell = self.spell()?;
             if spell.load != Load::Use {
                 self.plant.idle(&mut self.random);
                 self.steps += 1;
-                return Ok(Some(self.plant.sample()));
+                return Some(self.plant.sample());
             }
             self.next_segment(self.room(spell));
         }
         self.position += 1;
-        Ok(self.segment.get(self.position - 1))
+        self.segment.get(self.position - 1)
     }
 }

@@ -1,9 +1,9 @@
 //! Random but plausible courses for the inputs that are not sensors.
 
 use super::life::Load;
+use crate::Random;
 use qestim_dsl::Model;
 use qestim_dsl::model::{Input, Period};
-use qestim_runtime::Random;
 
 const SHORTEST_SEGMENT: f64 = 4.0;
 const LONGEST_SEGMENT: f64 = 120.0;

@@ -3,11 +3,11 @@
 use super::excitation::{Excitation, range};
 use super::flaws::Flaws;
 use super::life::{Load, Readings, Spell};
+use crate::Random;
+use crate::Reference;
 use crate::Sample;
 use qestim_dsl::model::{Circle, Expr, ExprId, Input, Law, Output, Period};
 use qestim_dsl::{Diagnostic, Model};
-use qestim_runtime::Random;
-use qestim_runtime::Reference;
 
 /// The noise of a sensor that has no `R`, as a fraction of its range.
 const SENSOR_NOISE: f64 = 0.001;

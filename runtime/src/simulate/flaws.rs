@@ -1,9 +1,9 @@
 //! How the real system of a life differs from the spec's model.
 
 use super::excitation::range;
+use crate::Random;
 use qestim_dsl::Model;
 use qestim_dsl::model::Dynamics;
-use qestim_runtime::Random;
 
 /// The most by which the effect of a drive, or the rate of a state, is off.
 const MODEL_ERROR: f64 = 0.1;
