@@ -8,16 +8,22 @@ use crate::{Folder, assert_holds};
 use std::fs;
 use std::process::Command;
 
-/// Optimising would take minutes, and show nothing more.
-const CONFIG: &str = concat!(
-    "build.target-dir = '",
-    env!("CARGO_TARGET_TMPDIR"),
-    "/install'\n",
-    "build.incremental = false\n",
-    "[profile.dev]\nopt-level = 0\ndebug = false\n",
-    "package.qestim-codegen.opt-level = 0\npackage.qestim-fit.opt-level = 0\npackage.matrixmultiply.opt-level = 0\n",
-    "package.qestim-runtime.opt-level = 0\n",
-);
+/// The libraries get the workspace's profile, so that all builds share them. Optimising our own
+/// crates would take minutes, and show nothing more.
+fn config() -> String {
+    let manifest = fs::read_to_string(format!("{ROOT}/Cargo.toml")).unwrap();
+    let (_, profile) = manifest.split_once("[profile.dev]").unwrap();
+    let unoptimised = |line: &str| match line.split_once("opt-level") {
+        Some(("", _)) => "opt-level = 0\n".to_owned(),
+        Some((own, _)) if own.starts_with("qestim") => format!("{own}opt-level = 0 }}\n"),
+        _ => format!("{line}\n"),
+    };
+    format!(
+        "build.target-dir = '{}/install'\nbuild.incremental = false\n[profile.dev]{}",
+        env!("CARGO_TARGET_TMPDIR"),
+        String::from_iter(profile.lines().map(unoptimised))
+    )
+}
 
 impl Folder {
     fn cargo(&self, inside: &str, line: &str) -> Command {
@@ -52,7 +58,7 @@ impl Folder {
     /// Unpacks each package, and has Cargo take those in place of published ones.
     fn unpack_packages(&self) {
         succeed(&mut self.cargo("source", "package --no-verify --workspace --exclude xtask --exclude qestim-python --exclude qestim-tests --target-dir ../packed"));
-        let mut config = format!("{CONFIG}[patch.crates-io]\n");
+        let mut config = config() + "[patch.crates-io]\n";
         for entry in fs::read_dir(self.0.path().join("packed/package")).unwrap() {
             let file = entry.unwrap().file_name().into_string().unwrap();
             if let Some(name) = file.strip_suffix(concat!("-", env!("CARGO_PKG_VERSION"), ".crate"))
@@ -122,7 +128,7 @@ impl Folder {
 fn installed_copies_work_with_no_checkout() {
     let folder = Folder::new();
     folder.commit_sources();
-    folder.write("config.toml", CONFIG);
+    folder.write("config.toml", &config());
     let url = format!("file://{}/source", folder.0.path().display());
     let mut install = folder.cargo(
         "",

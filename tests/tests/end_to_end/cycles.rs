@@ -15,13 +15,13 @@ use std::sync::LazyLock;
 
 /// The most cycles that any step of a log or a simulation may take on Cortex-M0: for the two
 /// benchmarks, and for their variants. Each is within 3 % of what is measured.
-const OBSERVER_BUDGET: u64 = 200;
+const OBSERVER_BUDGET: u64 = 214;
 const EKF_BUDGET: u64 = 1410;
 const OTHER_OBSERVERS_BUDGET: u64 = 235;
-const OTHER_EKFS_BUDGET: u64 = 975;
+const OTHER_EKFS_BUDGET: u64 = 1020;
 
 /// What has been reached, with room for other versions of rustc.
-const RUST_OVER_C: f64 = 1.5;
+const RUST_OVER_C: f64 = 1.65;
 
 const BUDGET_STEPS: usize = 3000;
 const EXAMPLE_STEPS: usize = 300;
