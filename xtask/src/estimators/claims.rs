@@ -93,7 +93,8 @@ pub const PAPERS: &[Paper] = &[
     Paper {
         title: "Weighted-gain observer",
         note: "The observer with the gain `L = G |e|`, on a Samsung PGF6354B3. Our copy of the paper lacks its\n\
-               title and authors. `qestim check` finds the paper's bounds on `G` from the spec alone.",
+               title and authors. `qestim check` finds the paper's bounds on `G` from the spec alone.\n\
+               On this cell the EKF needs a [factored covariance](architecture.md#forms-of-the-covariance) to keep its tolerance, which takes ten times the cycles.",
         bench: Bench::Simulated("pgf6354b3", 1.0),
         claims: &[
             claim("an RMSE of at most 1.73", "1.73", |bench| {
