@@ -1,5 +1,6 @@
 //! Builds of a spec on emulated cores, for the snapshots of cycles and for the performance page.
 
+use crate::specs;
 use crate::stimulus::{self, Run};
 use qestim_codegen::{Mcu, Options, Program};
 use qestim_dsl::{Diagnostic, Diagnostics, Model};
@@ -36,7 +37,7 @@ fn rendered(errors: Vec<Diagnostic>, model: &Model) -> String {
 
 impl Build {
     pub fn new(name: &str, model: Model, options: Options) -> Result<Self> {
-        let compiled = qestim_codegen::compile(&model, &options);
+        let compiled = specs::compile_once(&model, &options);
         Ok(Self {
             name: name.to_owned(),
             program: compiled.map_err(|errors| rendered(errors, &model))?.program,

@@ -1,7 +1,7 @@
 //! Finds and compiles the specs under test.
 
-use qestim_codegen::{Arithmetic, Mcu, Options, Program};
-use qestim_dsl::{Diagnostics, Model};
+use qestim_codegen::{Arithmetic, Compiled, Mcu, Options, Program};
+use qestim_dsl::{Diagnostic, Diagnostics, Model};
 use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -54,20 +54,26 @@ pub fn load(path: &Path) -> Model {
     qestim_dsl::load(path).unwrap_or_else(|errors| panic!("{}", errors.render(false)))
 }
 
+type Outcome = Result<Compiled, Vec<Diagnostic>>;
+
 /// Many tests want the same program, so each is compiled once.
-pub fn compile(model: &Model, mcu: Mcu) -> Program {
-    static PROGRAMS: Mutex<BTreeMap<String, Arc<OnceLock<Program>>>> = Mutex::new(BTreeMap::new());
-    let key = format!("{mcu:?} {model:?}");
-    let program = Arc::clone(
-        PROGRAMS
+pub fn compile_once(model: &Model, options: &Options) -> Outcome {
+    static KNOWN: Mutex<BTreeMap<String, Arc<OnceLock<Outcome>>>> = Mutex::new(BTreeMap::new());
+    let key = format!("{options:?} {model:?}");
+    let outcome = Arc::clone(
+        KNOWN
             .lock()
             .expect("no panic under the lock")
             .entry(key)
             .or_default(),
     );
-    program
-        .get_or_init(|| compile_in(Arithmetic::Fixed, model, mcu))
+    outcome
+        .get_or_init(|| qestim_codegen::compile(model, options))
         .clone()
+}
+
+pub fn compile(model: &Model, mcu: Mcu) -> Program {
+    compile_in(Arithmetic::Fixed, model, mcu)
 }
 
 pub fn compile_f32(model: &Model, mcu: Mcu) -> Program {
@@ -77,7 +83,7 @@ pub fn compile_f32(model: &Model, mcu: Mcu) -> Program {
 fn compile_in(arithmetic: Arithmetic, model: &Model, mcu: Mcu) -> Program {
     let mut options = Options::default();
     (options.arithmetic, options.mcu) = (arithmetic, mcu);
-    match qestim_codegen::compile(model, &options) {
+    match compile_once(model, &options) {
         Ok(compiled) => compiled.program,
         Err(errors) => panic!(
             "{}",

@@ -19,14 +19,23 @@ use std::path::PathBuf;
 pub struct Built {
     program: Program,
     paths: Vec<String>,
+    /// The estimated cycles of a step, if only a form that computes in software floats would do.
+    dear_cycles: Option<f64>,
 }
 
 impl Built {
     pub fn describe(&self) -> String {
+        let note = |cycles: f64| {
+            format!(
+                "\nnote: a step takes about {cycles:.0} cycles, since far cheaper formats failed the trials; \
+                 `qestim explain` shows their gaps, and a `within` of twice those may allow them"
+            )
+        };
         format!(
-            "wrote {}\n{}",
+            "wrote {}\n{}{}",
             self.paths.join("\nwrote "),
-            scales(&self.program)
+            scales(&self.program),
+            self.dear_cycles.map(note).unwrap_or_default()
         )
     }
 }
@@ -62,7 +71,9 @@ pub fn generate(args: &Build) -> Result<Built, Failure> {
         }
         trials::verdict(&spec.model, &trials)?;
     }
-    let program = compiled.program;
+    let taken = compiled.search.rounds.get(compiled.search.taken);
+    let dear = taken.filter(|it| ["factored", "floating"].contains(&it.form));
+    let (dear_cycles, program) = (dear.map(|it| it.cycles), compiled.program);
     if let Some(path) = (args.package).and_then(|it| it.foreign_file(&program, &args.out)) {
         return Err(Failure::Work(format!(
             "{} was not generated for `{}`, and the package would replace it\n  \
@@ -78,7 +89,11 @@ pub fn generate(args: &Build) -> Result<Built, Failure> {
         false => write(args, &spec, &files, &paths)?,
     }
     let paths = paths.iter().map(|it| it.display().to_string()).collect();
-    Ok(Built { program, paths })
+    Ok(Built {
+        program,
+        paths,
+        dear_cycles,
+    })
 }
 
 fn as_json(port: &Port) -> Value {

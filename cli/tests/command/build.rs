@@ -403,3 +403,19 @@ fn clang_for_avr_and_sdcc_take_the_code_of_a_filter() {
     );
     assert_holds(&folder.tool("sz80 -C script"), " a5 ");
 }
+
+#[test]
+#[ignore = "slow"]
+fn a_dear_form_is_noted_and_a_wider_tolerance_avoids_it() {
+    let folder = Folder::new();
+    folder.expect(0, "new --cell pgf6354b3 --estimator ekf");
+    assert_holds(
+        &folder.expect(0, "build ekf.est").stdout,
+        "far cheaper formats",
+    );
+    let wider = folder
+        .read("ekf.est")
+        .replace("within 0.01 %", "within 0.02 %");
+    folder.write("ekf.est", &wider);
+    assert!(!folder.expect(0, "build ekf.est").stdout.contains("note:"));
+}

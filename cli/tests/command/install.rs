@@ -1,4 +1,4 @@
-//! The command and the macro work outside the checkout, from Git and from their packages.
+//! The command and the macro work outside the checkout, from their packages. `.ci/python` installs from Git.
 #![cfg(unix)]
 
 use crate::build::succeed;
@@ -98,7 +98,7 @@ impl Folder {
         self.write("app/gauge.est", &(first_spec() + "use \"part.est\";"));
         self.write("app/part.est", "");
         let library =
-            "#![no_std]\n#![deny(warnings)]\nqestim_macros::estimator!(\"../from_git.est\");";
+            "#![no_std]\n#![deny(warnings)]\nqestim_macros::estimator!(\"../from_packages.est\");";
         self.write("app/src/lib.rs", library);
         assert_holds(&succeed(&mut self.cargo("app", "run")), " %");
 
@@ -124,17 +124,11 @@ impl Folder {
 }
 
 #[test]
-#[ignore = "needs git, tar, Cargo 1.90 and crates.io, and builds everything twice more"]
+#[ignore = "needs git, tar, Cargo 1.90 and crates.io, and builds everything once more"]
 fn installed_copies_work_with_no_checkout() {
     let folder = Folder::new();
     folder.commit_sources();
     folder.write("config.toml", &config());
-    let url = format!("file://{}/source", folder.0.path().display());
-    let mut install = folder.cargo(
-        "",
-        &format!("install --git {url} qestim --locked --debug --root from_git"),
-    );
-    succeed(&mut install);
     folder.unpack_packages();
     folder.write("qestim/Cargo.lock", &folder.read("source/Cargo.lock"));
     succeed(&mut folder.cargo("qestim", "build"));
@@ -144,8 +138,6 @@ fn installed_copies_work_with_no_checkout() {
         env!("CARGO_TARGET_TMPDIR"),
         "/install/debug/qestim from_packages/bin"
     ));
-    ["from_git", "from_packages"]
-        .into_iter()
-        .for_each(|root| folder.assert_has_the_library(root));
+    folder.assert_has_the_library("from_packages");
     folder.assert_the_macro_works();
 }

@@ -1,6 +1,6 @@
 //! The cycles that `explain` charges to a spec's lines, against those emulated on Cortex-M0.
 
-use qestim_codegen::{Options, compile};
+use qestim_codegen::Options;
 use qestim_emulate::{measure, usual_steps};
 use qestim_tests::{specs, stimulus};
 
@@ -13,7 +13,7 @@ fn the_lines_add_up_to_about_the_emulated_mean() {
     let mut errors = Vec::new();
     for path in specs::examples() {
         let model = specs::load(&path);
-        let compiled = compile(&model, &Options::default()).unwrap();
+        let compiled = specs::compile_once(&model, &Options::default()).unwrap();
         let rows = stimulus::simulated(&model, usual_steps(&compiled.program).min(100), 1);
         let emulated = measure(&compiled.program, &rows).unwrap().mean_cycles;
         let estimated: f64 = compiled.lines.iter().map(|line| line.cycles).sum();

@@ -235,11 +235,12 @@ fn other_observers_keep_the_budget() {
 #[test]
 #[ignore = "needs arm-none-eabi-gcc and qemu-system-arm"]
 fn other_kalman_filters_keep_the_budget() {
-    // Two of them magnify every error, and so get the finest formats. The snapshot holds their cost.
+    // Two of them magnify every error. One gets the finest formats, and the other a factored
+    // covariance. The snapshot holds their cost.
     let (finest, others): (Vec<_>, Vec<_>) = (builds(&specs::variants("ekf"), Mcu::CortexM0)
         .into_iter())
     .partition(|it| ["eager", "lfp"].contains(&it.name.as_str()));
     let (table, worst) = survey(&others, BUDGET_STEPS);
     assert!(worst <= OTHER_EKFS_BUDGET, "\n{table}");
-    insta::assert_snapshot!(table + &survey(&finest, BUDGET_STEPS).0);
+    insta::assert_snapshot!(table + &survey(&finest, GAUGE_STEPS).0);
 }

@@ -1,6 +1,6 @@
 //! The gallery on simulated logs. Each plant is written here, with flaws that its spec does not model.
 
-use qestim_codegen::{Mcu, Options, compile};
+use qestim_codegen::{Mcu, Options};
 use qestim_dsl::Model;
 use qestim_lab::{Log, Random, Report, Verifier};
 use qestim_tests::specs;
@@ -60,7 +60,7 @@ fn no_spec_warns_and_new_writes_each_as_it_is() {
         let model = specs::load(&path);
         assert_eq!(model.warnings, [], "{}", entry.name);
         assert_eq!(qestim_driver::theory_warnings(&model), [], "{}", entry.name);
-        let compiled = compile(&model, &Options::default()).unwrap();
+        let compiled = specs::compile_once(&model, &Options::default()).unwrap();
         assert_eq!(compiled.warnings, [], "{}", entry.name);
     }
 }
