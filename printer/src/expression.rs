@@ -135,7 +135,7 @@ impl<'a> Printer<'a> {
             FloatOp::Div => at(0).infix("/", at(1)),
             FloatOp::Compare(test) => at(0).infix(test.symbol(), at(1)),
             FloatOp::FromInt => dialect.cast(at(0), Storage::F32),
-            FloatOp::Truncate => dialect.cast(at(0).untyped_if(false), Storage::I32),
+            FloatOp::Truncate => dialect.cast(at(0), Storage::I32),
             FloatOp::Code => call(dialect.template_function("float_code")),
             FloatOp::FromCode => call(dialect.template_function("coded_float")),
             FloatOp::Math(function) => call(dialect.math(function)),

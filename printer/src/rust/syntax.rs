@@ -2,7 +2,7 @@
 
 use crate::comment::rust_lines;
 use crate::dialect::{Dialect, Shape, Term};
-use crate::layout::{Doc, group};
+use crate::layout::Doc;
 use qestim_codegen::program::{Math, Storage, Type, decode};
 
 pub struct Rust {
@@ -97,10 +97,7 @@ impl Dialect for Rust {
     }
 
     fn cast(&self, term: Term, storage: Storage) -> Term {
-        // A cast would lend its type to the literals, even to one in an arm that is never taken.
-        let term = if term.untyped { self.widen(term) } else { term };
-        let doc = group![term.operand(), " as ", storage_type(storage)];
-        Term::new(doc, Shape::Other)
+        Term::call(&format!("cast::to::<{}>", storage_type(storage)), [term])
     }
 
     fn limit_wide(&self, term: Term, limit: Term) -> Term {
