@@ -144,13 +144,19 @@ fn power_derivative(x: f64, exponent: f64, order: usize) -> f64 {
     if factor == 0.0 {
         return 0.0;
     }
-    // Most powers are squares and roots, and `pow` takes far longer than they do.
+    // Most powers are small whole ones and roots, and `pow` takes far longer than they do.
     factor
         * match exponent - order as f64 {
             0.0 => 1.0,
             1.0 => x,
             2.0 => x * x,
+            3.0 => x * x * x,
+            4.0 => (x * x) * (x * x),
+            -1.0 => 1.0 / x,
+            -2.0 => 1.0 / (x * x),
             0.5 => x.sqrt(),
+            -0.5 => 1.0 / x.sqrt(),
+            -1.5 => 1.0 / (x * x.sqrt()),
             power => libm::pow(x, power),
         }
 }

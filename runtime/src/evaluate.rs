@@ -3,11 +3,11 @@
 use crate::clock::Clock;
 use crate::dual::{Dual, MAX_ORDER};
 use crate::interpolate;
-use crate::plan::{Instruction, Operand, Phase, Plan, Register};
+use crate::plan::{Instruction, Operand, Phase, Plan, Register, Route, is_length};
 use crate::screen::Screen;
 use qestim_dsl::Model;
 use qestim_dsl::model::{Binary, Expr, ExprId, Unary};
-use std::ops::{Index, IndexMut};
+use std::ops::{Add, Div, Index, IndexMut, Mul, Sub};
 
 /// Evaluates a model's formulas at the point that its public fields give.
 #[derive(Clone, Debug)]
@@ -71,15 +71,23 @@ impl<'m> Evaluator<'m> {
     }
 
     pub fn run(&mut self, phase: Phase) {
-        let mut registers = std::mem::take(&mut self.plan.registers);
-        for instruction in &self.plan.phases[phase.0] {
-            match instruction.order {
-                0 => self.execute::<1>(instruction, &mut registers),
-                1 => self.execute::<2>(instruction, &mut registers),
-                _ => self.execute_higher_order(instruction, &mut registers),
+        let mut taken = std::mem::take(&mut self.plan.registers);
+        let registers = &mut taken[..];
+        for it in &self.plan.phases[phase.0] {
+            match it.route {
+                Route::Add => combine::<1>(it, registers, Add::add),
+                Route::Sub => combine::<1>(it, registers, Sub::sub),
+                Route::Mul => combine::<1>(it, registers, Mul::mul),
+                Route::Div => combine::<1>(it, registers, Div::div),
+                Route::Value => self.execute::<1>(it, registers),
+                Route::AddWithSlope => combine::<2>(it, registers, Add::add),
+                Route::SubWithSlope => combine::<2>(it, registers, Sub::sub),
+                Route::MulWithSlope => combine::<2>(it, registers, Mul::mul),
+                Route::ValueWithSlope => self.execute::<2>(it, registers),
+                Route::HigherOrder => self.execute_higher_order(it, registers),
             }
         }
-        self.plan.registers = registers;
+        self.plan.registers = taken;
     }
 
     #[inline(never)]
@@ -107,7 +115,7 @@ impl<'m> Evaluator<'m> {
     }
 
     fn is_at_origin(&self, length: ExprId, value: f64) -> bool {
-        value == 0.0 && matches!(self.model.node(length).expr, Expr::Hypot(_))
+        value == 0.0 && is_length(self.model, length)
     }
 
     #[inline(always)]
@@ -181,21 +189,38 @@ impl<'m> Evaluator<'m> {
             // A model lists the members of its arrays.
             Expr::Reduce(..) => Dual::constant(f64::NAN),
         };
-        let parts = if N <= 8 { N } else { 1 << instruction.order };
-        registers[instruction.result..][..parts].copy_from_slice(&result.0[..parts]);
+        store(instruction, result, registers);
     }
+}
+
+#[inline(always)]
+fn combine<const N: usize>(
+    instruction: &Instruction,
+    registers: &mut [f64],
+    operation: impl Fn(Dual<N>, Dual<N>) -> Dual<N>,
+) {
+    let [a, b, ..] = instruction.operands;
+    let result = operation(load(a, registers), load(b, registers));
+    store(instruction, result, registers);
+}
+
+#[inline(always)]
+fn store<const N: usize>(instruction: &Instruction, result: Dual<N>, registers: &mut [f64]) {
+    let parts = if N <= 8 { N } else { 1 << instruction.order };
+    let first = instruction.result as usize;
+    registers[first..first + parts].copy_from_slice(&result.0[..parts]);
 }
 
 /// Spreads an operand's parts over the infinitesimals that it shares with its user.
 #[inline(always)]
 fn load<const N: usize>(operand: Operand, registers: &[f64]) -> Dual<N> {
     let mut parts = [0.0; N];
-    let mut register = operand.first;
+    let mut register = operand.first as usize;
     for (index, part) in parts.iter_mut().enumerate() {
-        if index & !operand.seeds == 0 {
-            *part = registers[register];
-            register += 1;
-        }
+        // A part that it lacks is read from register 0, which is quicker than a branch.
+        let is_own = usize::from(index as u32 & !operand.seeds == 0);
+        *part = registers[register * is_own];
+        register += is_own;
     }
     Dual(parts)
 }

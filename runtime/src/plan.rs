@@ -4,8 +4,11 @@
 //! parameter by which it is being differentiated. It drops the seeds that it does not depend on,
 //! so a Jacobian's columns share whatever they have in common.
 
+mod formulas;
+
 use crate::dual::MAX_ORDER;
-use qestim_dsl::model::{Expr, ExprId};
+use formulas::{Reads, dependencies, noise_seed, originals, parameter_seed, reads};
+use qestim_dsl::model::{Binary, Expr, ExprId};
 use qestim_dsl::{Diagnostic, Model};
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -24,13 +27,6 @@ struct Sources {
     updated: Option<usize>,
 }
 
-/// What a formula reads that changes within a step.
-#[derive(Clone, Default)]
-struct Reads {
-    estimates: bool,
-    memories: BTreeSet<usize>,
-}
-
 /// Where a real number is kept. Register 0 always holds zero.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Register(pub usize);
@@ -38,9 +34,9 @@ pub(crate) struct Register(pub usize);
 /// A dual number in consecutive registers, as one of its users sees it.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Operand {
-    pub first: usize,
+    pub first: u32,
     /// A bit for each of the user's seeds that the operand has too.
-    pub seeds: usize,
+    pub seeds: u32,
 }
 
 #[derive(Clone, Debug)]
@@ -49,8 +45,47 @@ pub(crate) struct Instruction<'m> {
     pub expr: &'m Expr,
     pub operands: [Operand; 4],
     /// The first register of the result, which has `2^order` parts.
-    pub result: usize,
-    pub order: usize,
+    pub result: u32,
+    pub order: u8,
+    pub route: Route,
+}
+
+/// How an instruction is carried out. Most are plain arithmetic, on values or on values with one
+/// slope, and one choice finds those.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Route {
+    Add,
+    Sub,
+    Mul,
+    Div,
+    Value,
+    AddWithSlope,
+    SubWithSlope,
+    MulWithSlope,
+    ValueWithSlope,
+    HigherOrder,
+}
+
+impl Route {
+    fn of(model: &Model, expr: &Expr, order: usize) -> Self {
+        match (expr, order) {
+            (Expr::Binary(Binary::Add, ..), 0) => Self::Add,
+            (Expr::Binary(Binary::Sub, ..), 0) => Self::Sub,
+            (Expr::Binary(Binary::Mul, ..), 0) => Self::Mul,
+            (Expr::Binary(Binary::Div, _, by), 0) if !is_length(model, *by) => Self::Div,
+            (_, 0) => Self::Value,
+            (Expr::Binary(Binary::Add, ..), 1) => Self::AddWithSlope,
+            (Expr::Binary(Binary::Sub, ..), 1) => Self::SubWithSlope,
+            (Expr::Binary(Binary::Mul, ..), 1) => Self::MulWithSlope,
+            (_, 1) => Self::ValueWithSlope,
+            _ => Self::HigherOrder,
+        }
+    }
+}
+
+/// A quotient by the length of a vector is 0 at the origin.
+pub(crate) fn is_length(model: &Model, node: ExprId) -> bool {
+    matches!(model.node(node).expr, Expr::Hypot(_))
 }
 
 #[derive(Clone, Debug)]
@@ -75,6 +110,7 @@ pub(crate) struct Planner<'m> {
     depends_on: Vec<BTreeSet<usize>>,
     /// Per node.
     reads: Vec<Reads>,
+    originals: Vec<ExprId>,
     /// The phases after the last correction, by their `updated`.
     late: BTreeMap<usize, Phase>,
     planned: BTreeMap<Request, usize>,
@@ -90,6 +126,7 @@ impl<'m> Planner<'m> {
             model,
             depends_on: dependencies(model),
             reads: reads(model),
+            originals: originals(model),
             late: BTreeMap::new(),
             planned: BTreeMap::new(),
             sources: Vec::new(),
@@ -175,6 +212,7 @@ impl<'m> Planner<'m> {
     }
 
     fn request(&self, phase: Phase, node: ExprId, seeds: &[usize]) -> Request {
+        let node = self.originals[node.0];
         let depends = |seed: &usize| self.depends_on[node.0].contains(seed);
         let seeds = seeds.iter().copied().filter(depends).collect();
         let scalars = self.sources[phase.0].scalars;
@@ -260,7 +298,7 @@ impl<'m> Planner<'m> {
                 let mut operands = [Operand::default(); 4];
                 for (operand, need) in operands.iter_mut().zip(needs) {
                     let shared = (0..order).filter(|&k| need.seeds.contains(&request.seeds[k]));
-                    operand.first = self.planned[need];
+                    operand.first = self.planned[need] as u32;
                     operand.seeds = shared.map(|k| 1 << k).sum();
                 }
                 let result = self.allocate(order, 0.0);
@@ -268,8 +306,9 @@ impl<'m> Planner<'m> {
                     node: request.node,
                     expr,
                     operands,
-                    result,
-                    order,
+                    result: result as u32,
+                    order: order as u8,
+                    route: Route::of(self.model, expr, order),
                 });
                 result
             }
@@ -282,64 +321,4 @@ impl<'m> Planner<'m> {
         self.plan.registers[first] = value;
         first
     }
-}
-
-/// Parameters are numbered after the states.
-fn parameter_seed(model: &Model, parameter: usize) -> usize {
-    model.states.len() + parameter
-}
-
-/// Noises are numbered after those.
-fn noise_seed(model: &Model, noise: usize) -> usize {
-    parameter_seed(model, model.parameters.len() + noise)
-}
-
-fn reads(model: &Model) -> Vec<Reads> {
-    let mut all: Vec<Reads> = Vec::with_capacity(model.nodes.len());
-    for node in &model.nodes {
-        let mut own = Reads::default();
-        match node.expr {
-            Expr::State(_) | Expr::Parameter(_) | Expr::Variance(_) | Expr::Error(_) => {
-                own.estimates = true
-            }
-            Expr::Memory(memory) => own.memories = BTreeSet::from([memory]),
-            _ => {}
-        }
-        for operand in node.expr.operands() {
-            own.estimates |= all[operand.0].estimates;
-            own.memories.extend(&all[operand.0].memories);
-        }
-        all.push(own);
-    }
-    all
-}
-
-fn dependencies(model: &Model) -> Vec<BTreeSet<usize>> {
-    let mut sets: Vec<BTreeSet<usize>> = Vec::with_capacity(model.nodes.len());
-    for node in &model.nodes {
-        let mut seeds = match &node.expr {
-            Expr::State(state) => BTreeSet::from([*state]),
-            Expr::Parameter(parameter) => BTreeSet::from([parameter_seed(model, *parameter)]),
-            Expr::Noise(noise) => BTreeSet::from([noise_seed(model, *noise)]),
-            // Its `predict` may come later in the list, so assume that it depends on all.
-            Expr::Error(_) => (0..model.states.len()).collect(),
-            Expr::Frozen(_) | Expr::Prev(..) => BTreeSet::new(),
-            expr => expr
-                .operands()
-                .iter()
-                .flat_map(|operand| sets[operand.0].iter().copied())
-                .collect(),
-        };
-        if node.size.is_none() {
-            let is_member = |seed: usize| {
-                model
-                    .states
-                    .get(seed)
-                    .is_some_and(|it| it.shape.size().is_some())
-            };
-            seeds.retain(|&it| !is_member(it));
-        }
-        sets.push(seeds);
-    }
-    sets
 }

@@ -76,13 +76,16 @@ impl<'m> SigmaFilter<'m> {
         (estimate.mean.iter_mut().zip(&self.block.states)).for_each(|(x, &it)| *x = at.states[it]);
     }
 
-    fn place(&self, point: &Vector, at: &mut Evaluator) {
-        (self.block.states.iter().zip(point)).for_each(|(&it, &x)| at.states[it] = x);
+    /// Moves the states to the point whose offset from the mean is column `k`.
+    fn place(&self, mean: &Vector, (offsets, k): (&Matrix, usize), at: &mut Evaluator) {
+        for (row, &state) in self.block.states.iter().enumerate() {
+            at.states[state] = mean[row] + offsets[(row, k)];
+        }
     }
 
     pub fn publish(&self, estimate: &Gaussian, at: &mut Evaluator) {
-        self.place(&estimate.mean, at);
         for (row, &state) in self.block.states.iter().enumerate() {
+            at.states[state] = estimate.mean[row];
             at.variances[state] = estimate.covariance[(row, row)];
         }
     }
@@ -107,7 +110,7 @@ impl<'m> SigmaFilter<'m> {
         let mut moved = offsets.clone();
         // The centre comes last, so that `Q` is left evaluated there.
         for k in (0..moved.ncols()).rev() {
-            self.place(&(&estimate.mean + moved.column(k)), at);
+            self.place(&estimate.mean, (&offsets, k), at);
             self.transition.advance(at, dt, scratch);
             (states.iter().enumerate()).for_each(|(row, &it)| moved[(row, k)] = scratch[it]);
         }
@@ -128,7 +131,7 @@ impl<'m> SigmaFilter<'m> {
         let mut seen = Matrix::zeros(self.predictions.len(), offsets.ncols());
         // The centre comes last, so that `R` is left evaluated there.
         for k in (0..offsets.ncols()).rev() {
-            self.place(&(&estimate.mean + offsets.column(k)), at);
+            self.place(&estimate.mean, (&offsets, k), at);
             at.run(self.compare);
             for (row, &prediction) in self.predictions.iter().enumerate() {
                 seen[(row, k)] = at[prediction];

@@ -26,6 +26,7 @@ pub struct Label {
 
 /// A formula over constants alone is folded to `Const`. Conditions are 1 or 0.
 #[derive(Clone, Debug, PartialEq)]
+#[repr(u8)] // The reference dispatches more quickly on a plain tag than on a niche.
 pub enum Expr {
     Const(f64),
     Input(usize),
