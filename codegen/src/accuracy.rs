@@ -41,14 +41,9 @@ fn costly_switches(model: &Model, jumps: &[Jump]) -> Vec<Switch> {
     switches
 }
 
-/// `gaps` are those of the program that was taken, in so many `runs`.
-pub fn findings(
-    model: &Model,
-    graph: &Graph,
-    gaps: &[Gap],
-    runs: usize,
-    jumps: &[Jump],
-) -> Vec<Diagnostic> {
+/// `gaps` are those of the program that was taken.
+pub fn findings(model: &Model, graph: &Graph, gaps: &[Gap], jumps: &[Jump]) -> Vec<Diagnostic> {
+    let runs = gaps.iter().filter(|it| it.output == 0).count();
     let switches = costly_switches(model, jumps);
     let mut findings: Vec<Diagnostic> =
         switches.iter().map(|it| switch(model, graph, it)).collect();

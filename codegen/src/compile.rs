@@ -1,11 +1,11 @@
 //! The stages of a compilation: graph, search, proof, routines.
 
 use crate::checker::check_upkeep;
-use crate::design::{self, Scenario, System, Trials};
+use crate::design::{self, Effort, Scenario, System, Trials};
 use crate::expand::{Form, expand_clear_of_poles, narrowed};
 use crate::graph::{Graph, Slot};
 use crate::members::{entries, first, shapes};
-use crate::search::Search;
+use crate::search::{FurtherTrials, Search};
 use crate::{Arithmetic, Compiled, Options, accuracy, lower, refusal, threads, upkeep};
 use qestim_dsl::{Diagnostic, Model, Severity};
 use std::cell::LazyCell;
@@ -87,7 +87,7 @@ fn in_fixed_point(
         graph.count(it.loops.particles).unwrap_or(1)
             * graph.count(it.loops.members).unwrap_or(1).div_ceil(8)
     };
-    let trial_steps = (steps / graph.slots.iter().map(work).max().unwrap_or(1)).max(48);
+    let effort = Effort::new(steps, graph.slots.iter().map(work).max().unwrap_or(1));
     let design = || {
         let runs = design::design_runs(&system, steps);
         (
@@ -97,10 +97,10 @@ fn in_fixed_point(
         )
     };
     let ((jumps, moments, runs), trials) = threads::both(design, || {
-        let lives = design::lives(listed, trial_steps, 0)?;
+        let lives = design::lives(listed, effort, 0)?;
         Trials::new(
             listed,
-            design::trial_runs(&system, trial_steps)
+            design::trial_runs(&system, effort.steps)
                 .into_iter()
                 .chain(lives)
                 .collect(),
@@ -111,24 +111,21 @@ fn in_fixed_point(
     trials.switches = jumps.filter(|it| accuracy::is_costly(model, it)).collect();
 
     // What could fail here has already failed above.
-    let further_lives = || design::lives(listed, trial_steps, 1).unwrap_or_default();
-    let further_trials = LazyCell::new(|| trials.with_runs(further_lives()));
+    let more = |runs: Result<_, _>| trials.with_runs(runs.unwrap_or_default());
+    let further = FurtherTrials {
+        lives: &LazyCell::new(|| more(design::lives(listed, effort, 1))),
+        starts: &LazyCell::new(|| more(design::starts(listed, effort))),
+    };
     let search = Search {
         model,
         options,
         runs: &runs,
         moments: &moments,
         trials: &trials,
-        held: &design::held_runs(&system, 3 * trial_steps.clamp(64, 256)),
+        held: &design::held_runs(&system, 3 * effort.steps.clamp(64, 256)),
     };
-    let found = search.run(graph, &plan, &further_trials)?;
-    let mut findings = accuracy::findings(
-        model,
-        &found.graph,
-        &found.gaps,
-        trials.count(),
-        &trials.switches,
-    );
+    let found = search.run(graph, &plan, further)?;
+    let mut findings = accuracy::findings(model, &found.graph, &found.gaps, &trials.switches);
     findings.extend(found.drift.map(|it| accuracy::drifting(model, it)));
     let (errors, warnings): (Vec<_>, _) =
         (findings.into_iter()).partition(|it| it.severity == Severity::Error);

@@ -20,7 +20,7 @@ mod world;
 pub use depth::depths;
 pub use drift::Drift;
 pub use integral::{Integrals, shortest_period};
-pub use lives::lives;
+pub use lives::{Effort, lives, starts};
 pub use scenario::{Moment, Scenario, Story};
 pub use sensitivity::{Sensitivities, Weight, Weights};
 pub use switches::{Jump, jumps};

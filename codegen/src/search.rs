@@ -46,8 +46,12 @@ pub struct Search<'a> {
     pub held: &'a [(usize, Scenario)],
 }
 
-/// They are made only if a program passes the others narrowly.
-type FurtherTrials<'a> = dyn Deref<Target = Trials<'a>> + 'a;
+/// Each set is made only if it is needed.
+#[derive(Clone, Copy)]
+pub struct FurtherTrials<'a, 'm> {
+    pub lives: &'a dyn Deref<Target = Trials<'m>>,
+    pub starts: &'a dyn Deref<Target = Trials<'m>>,
+}
 
 pub struct Found {
     pub compiled: Compiled,
@@ -78,7 +82,7 @@ impl Search<'_> {
         &self,
         plain: Graph,
         plan: &CovariancePlan,
-        further: &FurtherTrials,
+        further: FurtherTrials,
     ) -> Result<Found, Vec<Diagnostic>> {
         let tolerances = || self.model.outputs.iter().map(tolerance);
         let share = match &self.trials.switches[..] {
@@ -132,12 +136,11 @@ impl Search<'_> {
                     Some(closest) => closest.excess / LUCK,
                     None => f64::INFINITY,
                 };
-                let gaps = self.gaps(
-                    (&graph, &compiled.program),
-                    drift.is_none(),
-                    to_beat,
-                    further,
-                );
+                let tried = (&*graph, &compiled.program);
+                let mut gaps = self.trials.run(tried, drift.is_none(), &allowed, to_beat);
+                if drift.is_none() {
+                    self.dispel_doubt(tried, &mut gaps, (closest.is_some(), to_beat), further);
+                }
                 let attempt = Attempt {
                     excess: (gaps.iter()).fold(0.0, |most, it| it.excess(&allowed).max(most)),
                     round: record.note(form, &candidate, Outcome::of(self.model, &gaps, &allowed)),
@@ -165,28 +168,33 @@ impl Search<'_> {
         Ok(self.conclude(closest, record))
     }
 
-    /// Those of the trials and, after a close call, those of further trials.
-    fn gaps(
+    /// Adds the gaps of further trials, if the program may have passed by luck: after a close call, or
+    /// where the finest program of a form has failed, for then no budget controls the gap.
+    fn dispel_doubt(
         &self,
-        (graph, program): (&Graph, &Program),
-        with_lives: bool,
-        to_beat: f64,
-        further: &FurtherTrials,
-    ) -> Vec<Gap> {
-        let allowed = &self.allowed();
-        let mut gaps = self
-            .trials
-            .run((graph, program), with_lives, allowed, to_beat);
-        let is_close =
-            |it: &Gap| it.counts > CLOSE_CALL * tolerance(&self.model.outputs[it.output]) + 0.5;
+        tried: (&Graph, &Program),
+        gaps: &mut Vec<Gap>,
+        (has_finest_failed, to_beat): (bool, f64),
+        further: FurtherTrials,
+    ) {
         // A program that may part from the reference at a switch gets a warning in any case.
-        let is_in_doubt = self.trials.switches.is_empty()
-            && gaps.iter().all(|it| self.has_room(it))
-            && gaps.iter().any(is_close);
-        if is_in_doubt && with_lives {
-            gaps.extend(further.run((graph, program), true, allowed, to_beat));
+        let passes = |gaps: &[Gap]| {
+            self.trials.switches.is_empty() && gaps.iter().all(|it| self.has_room(it))
+        };
+        let close = self.shares_of_tolerances(CLOSE_CALL);
+        let is_close = gaps.iter().any(|it| it.counts > close[it.output]);
+        if is_close && passes(gaps) {
+            gaps.extend(further.lives.run(tried, true, &self.allowed(), to_beat));
         }
-        gaps
+        if (is_close || has_finest_failed) && passes(gaps) {
+            // The starts are so many that they need no margin, as long as the budget is in control.
+            let limits = self.shares_of_tolerances(if has_finest_failed { MARGIN } else { 1.0 });
+            let of_starts = further.starts.run(tried, true, &limits, to_beat);
+            let fails = |it: &Gap| it.was_repaired || it.counts > limits[it.output];
+            if of_starts.iter().any(fails) {
+                gaps.extend(of_starts);
+            }
+        }
     }
 
     /// The drift that takes an output furthest beyond its tolerance, if any does.
@@ -212,8 +220,13 @@ impl Search<'_> {
 
     /// Per output, the counts by which a program may stray in a trial.
     fn allowed(&self) -> Vec<f64> {
+        self.shares_of_tolerances(MARGIN)
+    }
+
+    /// Per output in counts, with the output's own rounding.
+    fn shares_of_tolerances(&self, share: f64) -> Vec<f64> {
         let outputs = self.model.outputs.iter();
-        outputs.map(|it| MARGIN * tolerance(it) + 0.5).collect()
+        outputs.map(|it| share * tolerance(it) + 0.5).collect()
     }
 
     fn conclude(&self, attempt: Attempt, record: Record) -> Found {

@@ -18,7 +18,8 @@ pub fn run(arguments: &[String]) -> Result<()> {
         _ => return Err("give the first seed and the one after the last".into()),
     };
     let seeds: Vec<u64> = (first.parse()?..end.parse()?).collect();
-    let folder = root().join("target/random");
+    let name = format!("target/random/{first}-{end}");
+    let folder = root().join(&name);
     // What an earlier compiler left would pass for a finding of this one.
     if folder.exists() {
         fs::remove_dir_all(&folder)?;
@@ -35,7 +36,7 @@ pub fn run(arguments: &[String]) -> Result<()> {
     let batches: std::io::Result<Vec<Vec<Entry>>> = batches.collect();
     let entries: Vec<Entry> = batches?.into_iter().flatten().collect();
     println!(
-        "{}\n\n{}\nThose that were not held are in target/random, each with a command that shows why.",
+        "{}\n\n{}\nThose that were not held are in {name}, each with a command that shows why.",
         tally(&entries),
         totals(&entries)
     );

@@ -72,7 +72,7 @@ pub fn generate(args: &Build) -> Result<Built, Failure> {
         trials::verdict(&spec.model, &trials)?;
     }
     let taken = compiled.search.rounds.get(compiled.search.taken);
-    let dear = taken.filter(|it| ["factored", "floating"].contains(&it.form));
+    let dear = taken.filter(|it| it.is_dear);
     let (dear_cycles, program) = (dear.map(|it| it.cycles), compiled.program);
     if let Some(path) = (args.package).and_then(|it| it.foreign_file(&program, &args.out)) {
         return Err(Failure::Work(format!(

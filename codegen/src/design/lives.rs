@@ -12,30 +12,43 @@ use qestim_runtime::{Horizon, Life, Reference, Simulation};
 /// A long life takes so many times the steps of a design run, up to the most.
 const LONG: usize = 100;
 const MOST_STEPS: usize = 24_000;
+const FEWEST_STEPS: usize = 48;
 /// In so many steps, a life in service still has a few of each spell.
 const SHORT_STEPS: usize = 300;
 const SHORT_LIVES: usize = 10;
 /// Those in between let the system drift away from the estimate before the next reading.
 const MIDDLE_STEPS: usize = 2000;
 const MIDDLE_LIVES: usize = 3;
+const MOST_STARTS: usize = 200;
 /// An `rls` block shows in so many steps at rest what it learns from them.
 const LEARNING_STEPS: usize = 256;
 
+/// How many steps a build can afford for one run.
+#[derive(Clone, Copy)]
+pub struct Effort {
+    /// Of a trial that stands for a design run.
+    pub steps: usize,
+    life_steps: usize,
+}
+
+impl Effort {
+    /// A design run takes `steps`, and a step of a trial is so many times the `work` of one of those.
+    pub fn new(steps: usize, work: usize) -> Self {
+        Self {
+            steps: (steps / work).max(FEWEST_STEPS),
+            life_steps: (LONG * steps / work).clamp(2 * SHORT_STEPS, MOST_STEPS),
+        }
+    }
+}
+
 /// Each `round` has other seeds, and none that anybody would give to `verify`.
-pub fn lives(listed: &Model, steps: usize, round: u64) -> Result<Vec<Scenario>, Diagnostic> {
+pub fn lives(listed: &Model, effort: Effort, round: u64) -> Result<Vec<Scenario>, Diagnostic> {
+    let Effort { steps, life_steps } = effort;
     let mut cast = vec![(Some(Life::Service), SHORT_STEPS.min(2 * steps)); SHORT_LIVES];
     cast.extend([(Some(Life::Service), MIDDLE_STEPS.min(6 * steps)); MIDDLE_LIVES]);
     cast.push((None, steps));
-    cast.extend(Life::ALL.map(|it| (Some(it), MOST_STEPS.min(LONG * steps))));
-    let seeded: Vec<_> = cast
-        .into_iter()
-        .zip(0x5EED_0000_0000 + (round << 16)..)
-        .collect();
-    let runs = threads::map(&seeded, |&((life, steps), seed)| {
-        let simulation = Simulation::over(listed, life, seed, Horizon::of_steps(steps))?;
-        Ok(recorded(listed, simulation, Story::Simulated(life)))
-    });
-    let mut runs: Vec<Scenario> = runs.into_iter().collect::<Result<_, Diagnostic>>()?;
+    cast.extend(Life::ALL.map(|it| (Some(it), life_steps)));
+    let mut runs = simulated(listed, &cast, round)?;
     let stored = runs
         .iter()
         .find(|it| it.story == Story::Simulated(Some(Life::Storage)));
@@ -43,6 +56,27 @@ pub fn lives(listed: &Model, steps: usize, round: u64) -> Result<Vec<Scenario>, 
         runs.push(after_long_storage(listed, stored)?);
     }
     Ok(runs)
+}
+
+/// Many brief runs. Their first steps can magnify an error far more in one than in all the others.
+pub fn starts(listed: &Model, effort: Effort) -> Result<Vec<Scenario>, Diagnostic> {
+    let cast = [None, Some(Life::Service)].map(|life| (life, FEWEST_STEPS));
+    let cast = cast.repeat(MOST_STARTS.min(effort.steps / 2) / cast.len());
+    simulated(listed, &cast, u8::MAX.into())
+}
+
+/// A run for each life and number of steps.
+fn simulated(
+    listed: &Model,
+    cast: &[(Option<Life>, usize)],
+    round: u64,
+) -> Result<Vec<Scenario>, Diagnostic> {
+    let seeded = Vec::from_iter(cast.iter().zip(0x5EED_0000_0000 + (round << 16)..));
+    let runs = threads::map(&seeded, |&(&(life, steps), seed)| {
+        let simulation = Simulation::over(listed, life, seed, Horizon::of_steps(steps))?;
+        Ok(recorded(listed, simulation, Story::Simulated(life)))
+    });
+    runs.into_iter().collect()
 }
 
 /// The end of a life in storage, with the `rls` blocks as a whole life would leave them. One that

@@ -52,7 +52,8 @@ pub struct Gap {
     pub output: usize,
     pub story: Story,
     pub counts: f64,
-    /// Whether the reference is as far from itself after a nudge, so that no precision helps.
+    /// Whether the reference is as far from itself after a nudge, so that no precision helps. That is
+    /// not asked where a switch explains the gap.
     pub is_inherent: bool,
     /// Whether the run magnifies a nudge to its inputs into several times what is allowed, and
     /// about as much as this gap. It then magnifies the rounding of any form too.
@@ -172,17 +173,22 @@ impl<'a> Trials<'a> {
                 steps,
             )
         });
+        // The graph has one particle or member, and so does not show what the others decide.
+        let is_switched = |output: usize, counts: f64| {
+            has_switched
+                || (!graph.domains.is_empty()
+                    && self.switches.iter().any(|it| counts <= it.counts[output]))
+        };
         let gap = |(output, counts): (usize, f64)| Gap {
             output,
             story: run.scenario.story,
             counts,
-            is_inherent: counts > allowed[output] && COMPARABLE * counts <= self.jumps(run)[output],
+            is_inherent: counts > allowed[output]
+                && !is_switched(output, counts)
+                && COMPARABLE * counts <= self.jumps(run)[output],
             is_magnified: COMPARABLE * counts > allowed[output]
                 && COMPARABLE * counts <= self.moves(run)[output],
-            // The graph has one particle or member, and so does not show what the others decide.
-            is_switched: has_switched
-                || (!graph.domains.is_empty()
-                    && self.switches.iter().any(|it| counts <= it.counts[output])),
+            is_switched: is_switched(output, counts),
             was_repaired: status & Flag::CovarianceRepaired as u32 != 0,
             unobserved: run.scenario.unobserved(self.model),
         };

@@ -37,13 +37,7 @@ impl Function {
             Self::Power(-0.5) => 1.0 / x.sqrt(),
             Self::Power(0.5) => x.sqrt(),
             Self::Power(exponent) => libm::pow(x, *exponent),
-            Self::Poly(coefficients) => {
-                let (mut sum, mut left) = (0.0, &coefficients[..]);
-                while let [lower @ .., highest] = left {
-                    (sum, left) = (sum * x + highest, lower);
-                }
-                sum
-            }
+            Self::Poly(coefficients) => polynomial(coefficients, x),
             Self::Relax(order) => relax(*order, x),
             Self::Piecewise(function) => function.at(x),
         }
@@ -74,6 +68,15 @@ impl Function {
             _ => ends,
         }
     }
+}
+
+/// Lowest power first.
+pub(super) fn polynomial(mut coefficients: &[f64], x: f64) -> f64 {
+    let mut sum = 0.0;
+    while let [lower @ .., highest] = coefficients {
+        (sum, coefficients) = (sum * x + highest, lower);
+    }
+    sum
 }
 
 /// The integral of `t^order * exp(x * t)` over `0..1`.

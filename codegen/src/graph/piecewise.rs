@@ -1,5 +1,6 @@
 //! A table or a spline that a spec reads in several places, as one function.
 
+use super::function::polynomial;
 use super::{Function, Range};
 
 /// A polynomial from each knot to the next. It is read only from the first knot to the last.
@@ -31,8 +32,7 @@ impl Piecewise {
 
     pub fn at(&self, x: f64) -> f64 {
         let piece = self.piece_at(x);
-        let distance = x - self.knots[piece];
-        (self.pieces[piece].iter()).rfold(0.0, |sum, it| sum * distance + it)
+        polynomial(&self.pieces[piece], x - self.knots[piece])
     }
 
     pub fn slope(&self) -> Self {

@@ -35,6 +35,8 @@ pub struct Round {
     /// Estimated.
     pub cycles: f64,
     pub outcome: Outcome,
+    /// Whether its form computes with an exponent for each value, which takes many times the cycles.
+    pub is_dear: bool,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -102,6 +104,7 @@ impl Record {
 
     /// Returns the round's index.
     pub(super) fn note(&mut self, form: &Form, candidate: &Candidate, outcome: Outcome) -> usize {
+        let is_dear = form.is_factored();
         let (form, description) = match form {
             Form::Plain | Form::Single if self.has_covariance => {
                 ("plain", "one format per entry".into())
@@ -124,6 +127,7 @@ impl Record {
             budget: candidate.budget,
             cycles: candidate.cycles,
             outcome,
+            is_dear,
         });
         self.rounds.len() - 1
     }
