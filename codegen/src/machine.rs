@@ -4,6 +4,7 @@ mod code;
 mod shortcut;
 mod term;
 mod translate;
+mod window;
 
 use crate::program::{Program, Routine, Slot};
 use code::Code;

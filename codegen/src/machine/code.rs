@@ -2,6 +2,7 @@
 
 use super::shortcut::Shortcut;
 use super::term::{self, Term};
+use super::window::Window;
 use crate::program::FloatOp;
 use std::ops::Range;
 
@@ -54,16 +55,17 @@ pub(super) enum Op {
     JumpIfLessOrEqual,
     JumpIfEqual,
     JumpIfNotEqual,
+    JumpIfWithin(Window),
     Return,
 }
 
-/// Runs from instruction `next` to `Return`, and gives the status flags. It is written as [`term::run`] is, and for that reason.
-pub(super) fn run(code: &Code, mut next: usize, r: &mut [i32]) -> u32 {
+/// Runs from instruction `first` to `Return`, and gives the status flags. It is written as [`term::run`] is, and for that reason.
+pub(super) fn run(code: &Code, first: usize, r: &mut [i32]) -> u32 {
     let (terms, code) = (&code.terms[..], &code.instructions[..]);
-    let mut status = 0;
-    loop {
-        let Instruction { ref op, to, a, b } = code[next];
-        next += 1;
+    // With an index, a jump would become a conditional move, for which all later work must wait.
+    let (mut next, mut status) = (&code[first..], 0);
+    while let &[Instruction { ref op, to, a, b }, ref rest @ ..] = next {
+        next = rest;
         match *op {
             Op::Terms => term::run(&terms[a..b], r),
             Op::Abs => r[to] = if r[a] < 0 { -r[a] } else { r[a] },
@@ -78,12 +80,16 @@ pub(super) fn run(code: &Code, mut next: usize, r: &mut [i32]) -> u32 {
             Op::Store => r[to + r[b] as usize] = r[a],
             Op::Clear => r[to..to + a].fill(0),
             Op::Raise => status |= a as u32,
-            Op::Jump => next = to,
-            Op::JumpIfLess => next = if r[a] < r[b] { to } else { next },
-            Op::JumpIfLessOrEqual => next = if r[a] <= r[b] { to } else { next },
-            Op::JumpIfEqual => next = if r[a] == r[b] { to } else { next },
-            Op::JumpIfNotEqual => next = if r[a] != r[b] { to } else { next },
-            Op::Return => return status,
+            Op::Jump => next = &code[to..],
+            Op::JumpIfLess if r[a] < r[b] => next = &code[to..],
+            Op::JumpIfLessOrEqual if r[a] <= r[b] => next = &code[to..],
+            Op::JumpIfEqual if r[a] == r[b] => next = &code[to..],
+            Op::JumpIfNotEqual if r[a] != r[b] => next = &code[to..],
+            Op::JumpIfWithin(window) if window.holds(r[a]) => next = &code[to..],
+            Op::JumpIfLess | Op::JumpIfLessOrEqual | Op::JumpIfWithin(_) => {}
+            Op::JumpIfEqual | Op::JumpIfNotEqual => {}
+            Op::Return => break,
         }
     }
+    status
 }

@@ -3,6 +3,8 @@
 //! A host predicts the choice between operations badly, and that choice costs more than any of
 //! them. So shifts, masks, products, sums and clamps share one form, which needs no choice.
 
+use std::ops::Range;
+
 /// `to = clamp(plus ± ((((a >> a_shift) & mask) * b + half) >> shift), lo, hi)`, through 64 bits.
 /// `to`, `a`, `b` and `plus` are registers.
 #[derive(Clone, Copy, Debug)]
@@ -54,6 +56,34 @@ impl Term {
             round: false,
             sign: 1,
         }
+    }
+}
+
+/// Within each of the `runs`, moves terms that do not depend on each other together, so that a host
+/// can work on them at once.
+pub(super) fn interleave(
+    terms: &mut [Term],
+    runs: impl Iterator<Item = Range<usize>>,
+    registers: usize,
+) {
+    // Per register, the last round that writes it, and the last that reads or writes it.
+    let (mut written, mut used, mut last) = (vec![0; registers], vec![0; registers], 0_usize);
+    for run in runs {
+        let (before, mut rounds) = (last, Vec::new());
+        for &term in &terms[run.clone()] {
+            let (to, read) = (
+                term.to as usize,
+                [term.a, term.b, term.plus].map(|it| it as usize),
+            );
+            let round = 1 + read
+                .iter()
+                .fold(before.max(used[to]), |most, &it| written[it].max(most));
+            read.iter().for_each(|&it| used[it] = round.max(used[it]));
+            (written[to], used[to], last) = (round, round, round.max(last));
+            rounds.push((round, term));
+        }
+        rounds.sort_by_key(|it| it.0);
+        (terms[run].iter_mut().zip(rounds)).for_each(|(term, it)| *term = it.1);
     }
 }
 

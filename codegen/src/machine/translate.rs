@@ -3,8 +3,9 @@
 
 use super::code::{Code, Instruction, Op};
 use super::shortcut::{Shortcut, shortcuts};
-use super::term::{ONE, Stage, Term, ZERO};
-use crate::program::{Binary, Body, Expr, Place, Program, Routine, Statement, Type, Unary};
+use super::term::{self, ONE, Stage, Term, ZERO};
+use super::window::Window;
+use crate::program::{Binary, Body, Expr, Local, Place, Program, Routine, Statement, Type, Unary};
 use std::collections::BTreeMap;
 use std::ops::Range;
 
@@ -25,11 +26,20 @@ pub(super) fn translate(program: &Program, routines: &[Routine]) -> (Code, Vec<i
         let entry = translator.entry_point(&routine.body);
         translator.code.routines.push(entry);
     }
-    (translator.code, translator.registers)
+    let (mut code, registers) = (translator.code, translator.registers);
+    let runs = (code.instructions.iter()).filter(|it| matches!(it.op, Op::Terms));
+    term::interleave(&mut code.terms, runs.map(|it| it.a..it.b), registers.len());
+    (code, registers)
 }
 
-/// The registers of each local of a body.
-type Frame = [Range<usize>];
+/// Those of one local.
+struct Registers {
+    start: usize,
+    ty: Type,
+}
+
+/// For each local of a body.
+type Frame = [Registers];
 
 /// Jumps whose target is not known yet.
 type Jumps = Vec<usize>;
@@ -71,12 +81,16 @@ impl Translator<'_> {
         entry
     }
 
-    fn frame(&mut self, body: &Body) -> Vec<Range<usize>> {
-        let registers = body.locals.iter().map(|local| match local.ty {
-            Type::Array(length) => self.reserve(length),
-            Type::Int | Type::Bool | Type::Float => self.reserve(1),
-        });
-        registers.collect()
+    fn frame(&mut self, body: &Body) -> Vec<Registers> {
+        let registers = |&Local { ty, .. }: &Local| {
+            let length = match ty {
+                Type::Array(length) => length,
+                Type::Int | Type::Bool | Type::Float => 1,
+            };
+            let start = self.reserve(length).start;
+            Registers { start, ty }
+        };
+        body.locals.iter().map(registers).collect()
     }
 
     fn reserve(&mut self, length: usize) -> Range<usize> {
@@ -141,11 +155,12 @@ impl Translator<'_> {
             Statement::Comment(_) => {}
             Statement::Let { local, value, .. } => self.compute(value, frame[local.0].start, frame),
             Statement::Declare(local) => {
-                let registers = &frame[local.0];
-                if registers.len() == 1 {
-                    self.compute(&Expr::Int(0), registers.start, frame);
-                } else {
-                    self.emit(Op::Clear, registers.start, registers.len(), 0);
+                if let Registers {
+                    start,
+                    ty: Type::Array(length),
+                } = frame[local.0]
+                {
+                    self.emit(Op::Clear, start, length, 0);
                 }
             }
             Statement::Assign(place, value) => match self.address(place, frame) {
@@ -382,6 +397,11 @@ impl Translator<'_> {
 
     /// Jumps where `condition` has the value `wanted`, and falls through otherwise.
     fn jump_when(&mut self, condition: &Expr, wanted: bool, frame: &Frame) -> Jumps {
+        if let Some((value, window)) = Window::of(condition) {
+            let value = self.operand(value, frame);
+            let window = if wanted { window } else { window.outside() };
+            return self.jump(Op::JumpIfWithin(window), value, 0);
+        }
         match condition {
             Expr::Unary(Unary::Not, inner) => self.jump_when(inner, !wanted, frame),
             Expr::Binary(operator @ (Binary::And | Binary::Or), a, b) => {
