@@ -7,6 +7,7 @@
 //! This is an inner part of qestim, and no public interface: any release may change it.
 #![doc(hidden)]
 
+mod batch;
 mod compare;
 mod log;
 mod metrics;

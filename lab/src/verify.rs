@@ -1,5 +1,6 @@
 //! Runs the integer program and the float reference side by side.
 
+use crate::batch::Batch;
 use crate::metrics::{Tally, TruthTally};
 use crate::nudge::Nudges;
 use crate::switching::switches;
@@ -162,35 +163,24 @@ impl<'m> Verifier<'m> {
             .map(|span| OutputTally::new(span * self.band))
             .collect();
         let (mut steps, mut start, mut duration) = (0, None, 0.0);
-        while let Some(sample) = samples.next_sample()? {
-            steps += 1;
-            duration = sample.time - *start.get_or_insert(sample.time - sample.interval);
-            let (fixed, float) = (fixed.step(&sample.inputs), float.step(&sample.inputs));
-            let nudged = nudged.as_mut().map(|runner| runner.step(&sample.inputs));
-            let residuals = predicting
-                .as_mut()
-                .map_or(&[][..], |it| it.residuals(&sample.inputs));
-            watcher(&Moment {
-                sample,
-                elapsed: duration,
-                fixed,
-                float,
-                residuals,
-            });
-            for (index, tally) in tallies.iter_mut().enumerate() {
-                let apart = |a: f64, b: f64| self.model.outputs[index].difference(a, b);
-                tally
-                    .gap
-                    .add(sample.time, apart(fixed[index], float[index]));
-                if let Some(nudged) = nudged {
-                    tally
-                        .nudged
-                        .add(sample.time, apart(nudged[index], float[index]));
-                }
-                if let Some(truth) = sample.truth[index] {
-                    tally.fixed.add(duration, apart(fixed[index], truth));
-                    tally.float.add(duration, apart(float[index], truth));
-                }
+        let mut batch = Batch::default();
+        while batch.refill(samples)? {
+            let fixed = batch.results(Some(&mut fixed), Runner::step);
+            let float = batch.results(Some(&mut float), Runner::step);
+            let nudged = batch.results(nudged.as_mut(), Runner::step);
+            let residuals = batch.results(predicting.as_mut(), Runner::residuals);
+            for (at, sample) in batch.samples().iter().enumerate() {
+                steps += 1;
+                duration = sample.time - *start.get_or_insert(sample.time - sample.interval);
+                let moment = Moment {
+                    sample,
+                    elapsed: duration,
+                    fixed: fixed.of_step(at),
+                    float: float.of_step(at),
+                    residuals: residuals.of_step(at),
+                };
+                watcher(&moment);
+                self.tally(&mut tallies, &moment, nudged.of_step(at));
             }
         }
         let switches = switches(self.model);
@@ -222,6 +212,23 @@ impl<'m> Verifier<'m> {
             outputs,
         };
         Ok((report, fixed.machine().cloned()))
+    }
+
+    /// `nudged` is empty unless there are nudges.
+    fn tally(&self, tallies: &mut [OutputTally], moment: &Moment, nudged: &[f64]) {
+        for (index, tally) in tallies.iter_mut().enumerate() {
+            let apart = |a: f64, b: f64| self.model.outputs[index].difference(a, b);
+            let (time, fixed, float) =
+                (moment.sample.time, moment.fixed[index], moment.float[index]);
+            tally.gap.add(time, apart(fixed, float));
+            if let Some(&nudged) = nudged.get(index) {
+                tally.nudged.add(time, apart(nudged, float));
+            }
+            if let Some(truth) = moment.sample.truth[index] {
+                tally.fixed.add(moment.elapsed, apart(fixed, truth));
+                tally.float.add(moment.elapsed, apart(float, truth));
+            }
+        }
     }
 }
 
