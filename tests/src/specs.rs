@@ -2,6 +2,7 @@
 
 use qestim_codegen::{Arithmetic, Compiled, Mcu, Options, Program};
 use qestim_dsl::{Diagnostic, Diagnostics, Model};
+use qestim_lab::{Report, Simulation, Verifier};
 use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -90,4 +91,11 @@ fn compile_in(arithmetic: Arithmetic, model: &Model, mcu: Mcu) -> Program {
             Diagnostics::new(errors, model.sources.clone()).render(false)
         ),
     }
+}
+
+/// How `program` fares beside the reference in so many steps of simulated use.
+pub fn verified(model: &Model, program: &Program, seed: u64, steps: usize) -> Report {
+    let mut simulation = Simulation::new(model, seed, steps).expect("a simulation");
+    let verifier = Verifier::new(model, program).expect("a reference");
+    verifier.run(&mut simulation).expect("simulated samples")
 }

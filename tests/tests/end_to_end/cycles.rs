@@ -235,8 +235,7 @@ fn other_observers_keep_the_budget() {
 #[test]
 #[ignore = "needs arm-none-eabi-gcc and qemu-system-arm"]
 fn other_kalman_filters_keep_the_budget() {
-    // Two of them magnify every error. One gets the finest formats, and the other a factored
-    // covariance. The snapshot holds their cost.
+    // Two of them magnify every error, and get the finest formats. The snapshot holds their cost.
     let (finest, others): (Vec<_>, Vec<_>) = (builds(&specs::variants("ekf"), Mcu::CortexM0)
         .into_iter())
     .partition(|it| ["eager", "lfp"].contains(&it.name.as_str()));

@@ -2,7 +2,7 @@
 
 use qestim_codegen::{Mcu, Options, compile};
 use qestim_dsl::Diagnostics;
-use qestim_lab::{Simulation, Verifier};
+use qestim_lab::Simulation;
 use qestim_tests::specs;
 use std::path::{Path, PathBuf};
 
@@ -24,10 +24,9 @@ fn compiles_and_verifies(name: &str) {
         warnings.retain(|it| !(name == "tilt" && it.message.ends_with("held at a limit")));
         assert!(warnings.is_empty(), "{core}: {}", shown(warnings));
 
-        let verifier = Verifier::new(&model, &compiled.program).unwrap();
         for seed in 1..=3 {
-            let mut simulation = Simulation::new(&model, seed, Simulation::DEFAULT_STEPS).unwrap();
-            let report = verifier.run(&mut simulation).unwrap();
+            let report =
+                specs::verified(&model, &compiled.program, seed, Simulation::DEFAULT_STEPS);
             assert!(report.passed, "{core}, seed {seed}: {report:#?}");
         }
     }
@@ -62,10 +61,7 @@ fn points_and_particles_go_round_a_circle() {
     let text = std::fs::read_to_string(path("compass")).unwrap();
     for filter in ["ckf", "ukf", "cpf"] {
         let model = specs::from_text(&text.replace("ekf {", &format!("{filter} {{")));
-        let verifier = Verifier::new(&model, &specs::compile(&model, Mcu::CortexM0)).unwrap();
-        let report = verifier
-            .run(&mut Simulation::new(&model, 1, 5000).unwrap())
-            .unwrap();
+        let report = specs::verified(&model, &specs::compile(&model, Mcu::CortexM0), 1, 5000);
         let error = report.outputs[0].truth.unwrap().max.to_degrees();
         assert!(report.passed && error < 3.0, "{filter}: {report:#?}");
     }
@@ -82,10 +78,6 @@ fn a_fitted_gauge_verifies_with_sigma_points() {
     assert!(text.contains("ckf {"));
     let model = qestim_dsl::load_text("gauge.est", &text, Path::new("")).unwrap();
     let program = specs::compile(&model, Mcu::CortexM0);
-    let mut simulation = Simulation::new(&model, 1, 3000).unwrap();
-    let report = Verifier::new(&model, &program)
-        .unwrap()
-        .run(&mut simulation)
-        .unwrap();
+    let report = specs::verified(&model, &program, 1, 3000);
     assert!(report.passed, "{report:#?}");
 }

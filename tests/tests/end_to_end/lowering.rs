@@ -2,7 +2,6 @@
 
 use qestim_codegen::{Mcu, Program};
 use qestim_dsl::Model;
-use qestim_lab::{Simulation, Verifier};
 use qestim_tests::specs;
 
 fn model(rest: &str) -> Model {
@@ -131,11 +130,7 @@ fn a_long_table_that_is_read_twice_is_kept_once_and_gives_its_slopes() {
             .filter(|it| it.name.ends_with("_pieces"));
         assert_eq!(copies.count(), 1 + usize::from(slope != "0"), "{program}");
         for program in [program, specs::compile_f32(&model, Mcu::CortexM4)] {
-            let mut simulation = Simulation::new(&model, 1, 20_000).unwrap();
-            let report = Verifier::new(&model, &program)
-                .unwrap()
-                .run(&mut simulation)
-                .unwrap();
+            let report = specs::verified(&model, &program, 1, 20_000);
             assert!(report.passed, "{shape}: {report:#?}");
         }
     }

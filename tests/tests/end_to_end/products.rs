@@ -1,7 +1,6 @@
 //! Arrays, skipped work and layers of memories: their accuracy, and their emulated cost.
 
 use qestim_codegen::Mcu;
-use qestim_lab::{Simulation, Verifier};
 use qestim_tests::host::{Generated, interpret};
 use qestim_tests::{skipped_work, specs, stimulus};
 
@@ -11,11 +10,7 @@ use qestim_tests::{skipped_work, specs, stimulus};
 fn a_large_pack_holds_its_tolerance_and_its_languages_agree() {
     let model = specs::pack(40);
     let program = specs::compile(&model, Mcu::CortexM0);
-    let mut simulation = Simulation::new(&model, 1, 2000).unwrap();
-    let report = Verifier::new(&model, &program)
-        .unwrap()
-        .run(&mut simulation)
-        .unwrap();
+    let report = specs::verified(&model, &program, 1, 2000);
     assert!(report.passed, "{report:#?}");
 
     let runs = [

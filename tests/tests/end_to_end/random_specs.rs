@@ -1,7 +1,6 @@
 //! Random specs are refused with a cure, or their languages agree and they meet `within`.
 
 use qestim_codegen::Mcu;
-use qestim_lab::{Simulation, Verifier};
 use qestim_tests::random::{FIRST_PRODUCT_SEED, Kind, Spec, Trial, try_specs};
 use qestim_tests::specs;
 use std::fs;
@@ -62,15 +61,21 @@ fn specs_that_once_missed_their_tolerance_meet_it() {
     insta::assert_snapshot!(outcomes(specs, false));
 }
 
+/// Its dearest form passes the usual trials, and one start in many leaves the tolerance all the same.
+#[test]
+#[ignore = "slow"]
+fn a_program_that_passes_by_luck_gets_a_warning() {
+    let spec = kept("lucky_start", 110011, Kind::Wild, Mcu::CortexM4);
+    let trial = &try_specs([spec], false)[0];
+    assert_eq!(trial.outcome().class(), "warned", "{}", trial.report());
+}
+
 /// Its covariance is all but singular, and a pivot that rounds below zero must not wreck it.
 #[test]
 fn a_singular_covariance_does_no_lasting_harm() {
     let spec = kept("singular_covariance", 148, Kind::Ordinary, Mcu::CortexM3);
     let model = qestim_dsl::load_text("spec.est", &spec.text, "".as_ref()).unwrap();
-    let verifier = Verifier::new(&model, &specs::compile(&model, spec.mcu)).unwrap();
-    let report = verifier
-        .run(&mut Simulation::new(&model, spec.seed, 3000).unwrap())
-        .unwrap();
+    let report = specs::verified(&model, &specs::compile(&model, spec.mcu), spec.seed, 3000);
     assert!(
         report.outputs.iter().all(|it| it.gap.rms < it.within),
         "{report:#?}"
