@@ -3,7 +3,7 @@
 use crate::design::{Drift, Gap, Jump, Story};
 use crate::expand::roaming_state;
 use crate::graph::Graph;
-use crate::search::{MARGIN, tolerance};
+use crate::search::{MARGIN, allowed_gap};
 use qestim_dsl::model::{Expr, Family, Unary};
 use qestim_dsl::{Diagnostic, Model, Scale, Span};
 
@@ -16,7 +16,7 @@ struct Switch {
 
 pub fn is_costly(model: &Model, jump: &Jump) -> bool {
     let mut moves = jump.counts.iter().zip(&model.outputs);
-    moves.any(|(&counts, output)| counts > tolerance(output) + 0.5)
+    moves.any(|(&counts, output)| counts > allowed_gap(output, 1.0))
 }
 
 /// One for each formula, with the output that it moves by the most tolerances.
@@ -29,7 +29,7 @@ fn costly_switches(model: &Model, jumps: &[Jump]) -> Vec<Switch> {
         };
         jump.counts.iter().enumerate().map(switch)
     });
-    let share = |it: &Switch| it.counts / (tolerance(&model.outputs[it.output]) + 0.5);
+    let share = |it: &Switch| it.counts / allowed_gap(&model.outputs[it.output], 1.0);
     let mut all: Vec<Switch> = each.collect();
     all.sort_by(|a, b| share(b).total_cmp(&share(a)));
     let mut switches: Vec<Switch> = Vec::new();
@@ -49,7 +49,7 @@ pub fn findings(model: &Model, graph: &Graph, gaps: &[Gap], jumps: &[Jump]) -> V
         switches.iter().map(|it| switch(model, graph, it)).collect();
     for (at, output) in model.outputs.iter().enumerate() {
         let beyond = |share: f64| {
-            let allowed = share * tolerance(output) + 0.5;
+            let allowed = allowed_gap(output, share);
             gaps.iter()
                 .filter(move |it| it.output == at && it.counts > allowed)
         };

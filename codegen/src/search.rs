@@ -63,8 +63,13 @@ pub struct Found {
 }
 
 /// The counts by which arithmetic may move an output, once its own rounding is paid for.
-pub fn tolerance(output: &Output) -> f64 {
+fn tolerance(output: &Output) -> f64 {
     (output.within / output.counts.lsb - 0.5).max(0.01)
+}
+
+/// The gap in counts that this share of an output's tolerance allows, with the output's own rounding.
+pub fn allowed_gap(output: &Output, share: f64) -> f64 {
+    share * tolerance(output) + 0.5
 }
 
 fn chatters(model: &Model) -> bool {
@@ -199,13 +204,13 @@ impl Search<'_> {
 
     /// The drift that takes an output furthest beyond its tolerance, if any does.
     fn drift(&self, graph: &Graph, program: &Program) -> Option<Drift> {
-        let share = |it: &Drift| it.counts / (tolerance(&self.model.outputs[it.output]) + 0.5);
+        let share = |it: &Drift| it.counts / allowed_gap(&self.model.outputs[it.output], 1.0);
         let drifts = self.trials.drifts(graph, program, self.held).into_iter();
         (drifts.filter(|it| share(it) > 1.0)).max_by(|a, b| share(a).total_cmp(&share(b)))
     }
 
     fn has_room(&self, gap: &Gap) -> bool {
-        !gap.was_repaired && gap.counts <= self.allowed()[gap.output]
+        !gap.was_repaired && gap.counts <= allowed_gap(&self.model.outputs[gap.output], MARGIN)
     }
 
     /// A far dearer form is of no use if the worst run magnifies the rounding of any form. Beside a
@@ -223,10 +228,10 @@ impl Search<'_> {
         self.shares_of_tolerances(MARGIN)
     }
 
-    /// Per output in counts, with the output's own rounding.
+    /// The [`allowed_gap`] of each output.
     fn shares_of_tolerances(&self, share: f64) -> Vec<f64> {
         let outputs = self.model.outputs.iter();
-        outputs.map(|it| share * tolerance(it) + 0.5).collect()
+        outputs.map(|it| allowed_gap(it, share)).collect()
     }
 
     fn conclude(&self, attempt: Attempt, record: Record) -> Found {
