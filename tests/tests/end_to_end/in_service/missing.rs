@@ -1,8 +1,9 @@
 //! A reading that is marked missing has no effect.
 
 use super::bench::{Bench, FAMILIES, TRUE_SOC, assert_near, example_text};
-use qestim_lab::{Log, Samples, Simulation, Verifier};
+use qestim_lab::{Log, Samples};
 use qestim_tests::driver::{Call, Driver};
+use qestim_tests::specs;
 use qestim_tests::stimulus::Run;
 use std::ops::Range;
 
@@ -19,9 +20,7 @@ fn spoilt(bench: &Bench, run: &Run, steps: Range<usize>, count: i32, mark: i32) 
 }
 
 fn assert_verifies(bench: &Bench) {
-    let verifier = Verifier::new(&bench.model, &bench.program).unwrap();
-    let report = verifier.run(&mut Simulation::new(&bench.model, 1, 4000).unwrap());
-    let report = report.unwrap();
+    let report = specs::verified(&bench.model, &bench.program, 1, 4000);
     assert!(report.passed, "{}: {report:#?}", bench.model.name);
 }
 
