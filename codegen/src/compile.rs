@@ -112,8 +112,9 @@ fn in_fixed_point(
 
     // What could fail here has already failed above.
     let more = |runs: Result<_, _>| trials.with_runs(runs.unwrap_or_default());
+    let lives = |round| LazyCell::new(move || more(design::lives(listed, effort, round)));
     let further = FurtherTrials {
-        lives: &LazyCell::new(|| more(design::lives(listed, effort, 1))),
+        lives: [&lives(1), &lives(2)],
         starts: &LazyCell::new(|| more(design::starts(listed, effort))),
     };
     let search = Search {

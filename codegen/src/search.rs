@@ -30,7 +30,9 @@ const SWITCH_SHARE: f64 = 1.0 / 8.0;
 const RESTLESS_SHARE: f64 = 1.0 / 512.0;
 
 /// A gap of this share of a tolerance is a close call: another run may well show several times as much.
-const CLOSE_CALL: f64 = 1.0 / 12.0;
+const CLOSE_CALL: f64 = 1.0 / 16.0;
+/// A gap that longer lives raise by this factor may go on growing.
+const GROWTH: f64 = 1.5;
 
 /// Where no program passes, gaps that differ by less than this factor differ by luck.
 const LUCK: f64 = 2.0;
@@ -49,7 +51,8 @@ pub struct Search<'a> {
 /// Each set is made only if it is needed.
 #[derive(Clone, Copy)]
 pub struct FurtherTrials<'a, 'm> {
-    pub lives: &'a dyn Deref<Target = Trials<'m>>,
+    /// Ever longer ones.
+    pub lives: [&'a dyn Deref<Target = Trials<'m>>; 2],
     pub starts: &'a dyn Deref<Target = Trials<'m>>,
 }
 
@@ -173,8 +176,7 @@ impl Search<'_> {
         Ok(self.conclude(closest, record))
     }
 
-    /// Adds the gaps of further trials, if the program may have passed by luck: after a close call, or
-    /// where the finest program of a form has failed, for then no budget controls the gap.
+    /// Adds the gaps of further trials, for the program may have passed by luck.
     fn dispel_doubt(
         &self,
         tried: (&Graph, &Program),
@@ -186,17 +188,31 @@ impl Search<'_> {
         let passes = |gaps: &[Gap]| {
             self.trials.switches.is_empty() && gaps.iter().all(|it| self.has_room(it))
         };
-        let close = self.shares_of_tolerances(CLOSE_CALL);
-        let is_close = gaps.iter().any(|it| it.counts > close[it.output]);
-        if is_close && passes(gaps) {
-            gaps.extend(further.lives.run(tried, true, &self.allowed(), to_beat));
+        let mut close = self.shares_of_tolerances(CLOSE_CALL);
+        let exceed =
+            |gaps: &[Gap], limits: &[f64]| gaps.iter().any(|it| it.counts > limits[it.output]);
+        let is_close = exceed(gaps, &close);
+        // The gap of a particle filter is as random as its draws, and its steps are dear.
+        let rounds = if tried.0.has_particles() {
+            1
+        } else {
+            further.lives.len()
+        };
+        for lives in &further.lives[..rounds] {
+            if !passes(gaps) || !exceed(gaps, &close) {
+                break;
+            }
+            // Half a count is the output's own rounding, which does not grow.
+            for it in gaps.iter() {
+                close[it.output] = close[it.output].max(GROWTH * (it.counts - 0.5) + 0.5);
+            }
+            gaps.extend(lives.run(tried, true, &self.allowed(), to_beat));
         }
         if (is_close || has_finest_failed) && passes(gaps) {
             // The starts are so many that they need no margin, as long as the budget is in control.
             let limits = self.shares_of_tolerances(if has_finest_failed { MARGIN } else { 1.0 });
             let of_starts = further.starts.run(tried, true, &limits, to_beat);
-            let fails = |it: &Gap| it.was_repaired || it.counts > limits[it.output];
-            if of_starts.iter().any(fails) {
+            if exceed(&of_starts, &limits) || of_starts.iter().any(|it| it.was_repaired) {
                 gaps.extend(of_starts);
             }
         }

@@ -12,6 +12,8 @@ use qestim_runtime::{Horizon, Life, Reference, Simulation};
 /// A long life takes so many times the steps of a design run, up to the most.
 const LONG: usize = 100;
 const MOST_STEPS: usize = 24_000;
+/// The long lives of each round take so many times the steps of those before.
+const LONGER: usize = 3;
 const FEWEST_STEPS: usize = 48;
 /// In so many steps, a life in service still has a few of each spell.
 const SHORT_STEPS: usize = 300;
@@ -41,13 +43,13 @@ impl Effort {
     }
 }
 
-/// Each `round` has other seeds, and none that anybody would give to `verify`.
-pub fn lives(listed: &Model, effort: Effort, round: u64) -> Result<Vec<Scenario>, Diagnostic> {
+/// Each `round` has longer lives and other seeds, and none that anybody would give to `verify`.
+pub fn lives(listed: &Model, effort: Effort, round: u8) -> Result<Vec<Scenario>, Diagnostic> {
     let Effort { steps, life_steps } = effort;
     let mut cast = vec![(Some(Life::Service), SHORT_STEPS.min(2 * steps)); SHORT_LIVES];
     cast.extend([(Some(Life::Service), MIDDLE_STEPS.min(6 * steps)); MIDDLE_LIVES]);
     cast.push((None, steps));
-    cast.extend(Life::ALL.map(|it| (Some(it), life_steps)));
+    cast.extend(Life::ALL.map(|it| (Some(it), life_steps * LONGER.pow(round.into()))));
     let mut runs = simulated(listed, &cast, round)?;
     let stored = runs
         .iter()
@@ -62,16 +64,19 @@ pub fn lives(listed: &Model, effort: Effort, round: u64) -> Result<Vec<Scenario>
 pub fn starts(listed: &Model, effort: Effort) -> Result<Vec<Scenario>, Diagnostic> {
     let cast = [None, Some(Life::Service)].map(|life| (life, FEWEST_STEPS));
     let cast = cast.repeat(MOST_STARTS.min(effort.steps / 2) / cast.len());
-    simulated(listed, &cast, u8::MAX.into())
+    simulated(listed, &cast, u8::MAX)
 }
 
 /// A run for each life and number of steps.
 fn simulated(
     listed: &Model,
     cast: &[(Option<Life>, usize)],
-    round: u64,
+    round: u8,
 ) -> Result<Vec<Scenario>, Diagnostic> {
-    let seeded = Vec::from_iter(cast.iter().zip(0x5EED_0000_0000 + (round << 16)..));
+    let seeded = Vec::from_iter(
+        cast.iter()
+            .zip(0x5EED_0000_0000 + (u64::from(round) << 16)..),
+    );
     let runs = threads::map(&seeded, |&(&(life, steps), seed)| {
         let simulation = Simulation::over(listed, life, seed, Horizon::of_steps(steps))?;
         Ok(recorded(listed, simulation, Story::Simulated(life)))

@@ -288,10 +288,10 @@ impl<'a> Survey<'a> {
         let (mut late_sums, mut late_state_sums) = (Vec::new(), Vec::new());
         let mut state_sums = vec![0.0; carried.len()];
         let mut growth: f64 = 0.0;
-        target
-            .seeds
-            .iter()
-            .for_each(|&(node, slope)| adjoint[node] += slope);
+        target.seed(
+            &mut adjoint,
+            &run.factors[steps.end - 1][self.users.len()..],
+        );
         for step in steps.clone().rev() {
             tally.add_step(
                 &mut adjoint,

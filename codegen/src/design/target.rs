@@ -1,15 +1,20 @@
 //! What must stay accurate, and how accurate.
 
-use crate::graph::{Graph, NodeId, Op};
+use crate::graph::{Graph, NodeId, Op, Role};
 
 /// Every state is kept within this share of its range, however little the outputs depend on it.
 /// Slopes hold only for small errors, and a state also shows in the flags and in the saved state.
 const STATE_TOLERANCE: f64 = 1.0 / 512.0;
+/// A noise that adapts is kept within this share of itself. Its error shows in no output until a
+/// large surprise comes, which few runs have at the right moment.
+const NOISE_TOLERANCE: f64 = 1.0 / 16.0;
 
 /// What a run is played backwards from.
 pub(super) struct Target {
     /// Nodes, each with one over its tolerance.
     pub seeds: Vec<(usize, f64)>,
+    /// Further nodes, whose tolerance is [`NOISE_TOLERANCE`].
+    noises: Vec<usize>,
     /// How many tolerances their ranges span.
     pub span: f64,
     pub is_output: bool,
@@ -21,6 +26,7 @@ impl Target {
         let top = graph.outputs[output];
         Self {
             seeds: vec![(top.0, 1.0)],
+            noises: Vec::new(),
             span: graph[top].range.width().max(1.0),
             is_output: true,
         }
@@ -38,10 +44,23 @@ impl Target {
             (next, sign / (STATE_TOLERANCE * width))
         };
         let seeds: Vec<(usize, f64)> = states.enumerate().map(seed).collect();
+        let adapts = |it: Role| matches!(it, Role::ProcessNoise | Role::MeasurementNoise);
+        let noises = graph.slots.iter().filter(|it| adapts(it.role));
         Self {
+            noises: noises.filter_map(|it| Some(it.next?.0)).collect(),
             span: seeds.len().max(1) as f64 / STATE_TOLERANCE,
             seeds,
             is_output: false,
+        }
+    }
+
+    /// Adds one over its tolerance to each node's `slopes`, where the nodes have these `values`.
+    pub fn seed(&self, slopes: &mut [f64], values: &[f64]) {
+        for &(node, slope) in &self.seeds {
+            slopes[node] += slope;
+        }
+        for &node in self.noises.iter().filter(|&&it| values[it] > 0.0) {
+            slopes[node] += 1.0 / (NOISE_TOLERANCE * values[node]);
         }
     }
 }

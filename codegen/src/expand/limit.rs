@@ -6,6 +6,9 @@ use super::covariance::{Covariance, LEAST_VARIANCE};
 use super::factored::{FIXED_REACH, reciprocal};
 use crate::graph::{Graph, Limit, Value};
 
+/// A pull is cut off at this many times its state's range. The next pull may undo most of it.
+const PULL_REACH: f64 = 16.0;
+
 impl Step<'_> {
     pub(super) fn limit(&mut self, states: &[Value], covariance: &Covariance) -> Vec<Value> {
         self.graph.begin("Limit");
@@ -97,9 +100,7 @@ impl Step<'_> {
         let mut moved = states.to_vec();
         for j in (0..states.len()).filter(|&j| j != i) {
             let (name, graph) = (self.state_name(slots[j], "pull"), &mut self.graph);
-            let slot = &graph.slots[slots[j]];
-            let reach = graph.range(states[j].plus(-slot.origin)).magnitude();
-            let reach = reach.min(16.0 * slot.range.width());
+            let reach = PULL_REACH * graph.slots[slots[j]].range.width();
             let exponent = graph.sub(covariance.exponents[j], covariance.exponents[i]);
             let pull = graph.ratio(
                 [covariance.mantissas[j][i], excess, variance],

@@ -162,10 +162,16 @@ impl Step<'_> {
         }
         let root = graph.power(mantissa, -0.5);
         graph.name(root, evidence.name(taken, "per_sigma"));
+        // The noise bounds it. A looser bound would keep the low bits of a correction from the states.
+        let most = -libm::log2(graph.range(evidence.noise[taken]).lo.sqrt() * graph.range(root).lo);
+        let exponent = graph.add(innovation.exponents[taken], octave).times(-1.0);
         Standardised {
             weight: graph.ldexp(root, octave.times(-1.0)),
             sigmas: graph.mul(error, root),
-            exponent: graph.add(innovation.exponents[taken], octave).times(-1.0),
+            exponent: match exponent.node {
+                Some(_) => graph.at_most(exponent, most.ceil() + 1.0),
+                None => exponent,
+            },
             root,
         }
     }

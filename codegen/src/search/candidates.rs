@@ -67,7 +67,11 @@ impl<'a> Candidates<'a> {
     pub fn up_to(&self, most_budget: f64) -> Vec<Candidate> {
         let budgets = std::iter::successors(Some(FINEST_BUDGET), |&it| Some(next_budget(it)));
         let stride = 1 + self.graph.nodes.len() / NODES_PER_STRIDE;
-        let most_budget = most_budget.clamp(FINEST_BUDGET, i32::MAX.into());
+        // Software floats take nearly all the cycles, and no budget changes them.
+        let most_budget = match self.graph.nodes.iter().any(|it| it.floats) {
+            true => FINEST_BUDGET,
+            false => most_budget.clamp(FINEST_BUDGET, i32::MAX.into()),
+        };
         let budgets = Vec::from_iter(budgets.step_by(stride).take_while(|&it| it <= most_budget));
         let mut each: Vec<Candidate> = Vec::new();
         for candidate in threads::map(&budgets, |&it| self.candidate(it)) {

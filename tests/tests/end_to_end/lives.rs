@@ -191,6 +191,38 @@ fn those_parameters_also_hold_where_the_readings_have_no_noise() {
     assert_held(&model, &mut log(&model, text), 4 * DAY);
 }
 
+/// The limit of one parameter can pull another across its whole range, and the next can pull it back.
+#[test]
+fn parameters_in_a_corner_of_their_ranges_need_no_floats() {
+    let compiled = compile(&load("corner"), &Options::default()).unwrap();
+    assert!(compiled.search.is_comfortable, "{}", compiled.search.reason);
+}
+
+/// A correction that is tiny beside the largest possible one must keep its low bits.
+#[test]
+#[ignore = "slow"]
+fn parameters_do_not_creep_in_a_week_of_steady_charging() {
+    let model = specs::load(&specs::example("rls_ekf"));
+    let rows = "0,0,4.1\n100,0,4.1\n101,-6.524,4.5\n604800,-6.524,4.5\n";
+    let text = format!("time (s),current (A),voltage (V)\n{rows}");
+    assert_held(&model, &mut log(&model, text), 7 * DAY);
+}
+
+/// Each passed shorter trials, and then left its tolerance in this life.
+#[test]
+#[ignore = "slow"]
+fn examples_hold_through_whole_lives() {
+    for (name, life) in [
+        ("aekf", Life::Storage),
+        ("lg/pi_observer", Life::Service),
+        ("weighted_gain", Life::Storage),
+    ] {
+        let model = specs::load(&specs::example(name));
+        let life = Simulation::over(&model, Some(life), Simulation::DEFAULT_SEED, Horizon::LIFE);
+        assert_held(&model, &mut life.unwrap(), 28 * DAY);
+    }
+}
+
 #[test]
 fn what_scales_the_spread_of_an_array_holds_when_its_members_are_far_apart() {
     let model = load("spread");

@@ -5,7 +5,7 @@ use crate::design::matrix::Matrix;
 use crate::design::{Moment, Scenario, Story};
 use crate::graph::Range;
 
-/// Up to so many moments of a filter's life, all over the ranges of its states.
+/// Up to so many moments of an estimator's life, all over the ranges of its states.
 pub fn moments(system: &System, count: usize) -> Vec<Moment> {
     let (model, mut world) = (system.model, World::new(system, 3));
     let has_optional = model.measurements.iter().any(|it| it.missing.is_some());
@@ -56,7 +56,7 @@ impl World<'_> {
             row[sensor.input] = range.nearest(self.exact_reading(&plant, at) + bias);
         }
         let aged = self.covariance(story, run, &self.near(&start, &row), &row);
-        if aged.is_none() && model.parameters.is_empty() {
+        if aged.is_none() && model.parameters.is_empty() && model.measurements.is_empty() {
             return None;
         }
         let certain = Matrix::diagonal(&vec![0.0; start.len()]);
