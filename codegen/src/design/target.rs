@@ -5,9 +5,9 @@ use crate::graph::{Graph, NodeId, Op, Role};
 /// Every state is kept within this share of its range, however little the outputs depend on it.
 /// Slopes hold only for small errors, and a state also shows in the flags and in the saved state.
 const STATE_TOLERANCE: f64 = 1.0 / 512.0;
-/// A noise that adapts is kept within this share of itself. Its error shows in no output until a
-/// large surprise comes, which few runs have at the right moment.
-const NOISE_TOLERANCE: f64 = 1.0 / 16.0;
+/// A noise that adapts is kept within this share of itself in a design run. A `Q` yields corrections
+/// of its own size, so nothing pulls it back, and its error adds up over a life that is far longer.
+const NOISE_TOLERANCE: f64 = 1.0 / 1024.0;
 
 /// What a run is played backwards from.
 pub(super) struct Target {
