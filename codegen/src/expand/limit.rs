@@ -6,8 +6,10 @@ use super::covariance::{Covariance, LEAST_VARIANCE};
 use super::factored::{FIXED_REACH, reciprocal};
 use crate::graph::{Graph, Limit, Value};
 
-/// A pull is cut off at this many times its state's range. The next pull may undo most of it.
-const PULL_REACH: f64 = 16.0;
+/// A pull can take a state from one end of its range to beyond the other, for the next pull may
+/// undo some of it. Each doubling of this, in ranges, costs every pull a bit.
+const BEYOND: f64 = 2.0;
+const MOST_PULL: f64 = 16.0;
 
 impl Step<'_> {
     pub(super) fn limit(&mut self, states: &[Value], covariance: &Covariance) -> Vec<Value> {
@@ -100,7 +102,12 @@ impl Step<'_> {
         let mut moved = states.to_vec();
         for j in (0..states.len()).filter(|&j| j != i) {
             let (name, graph) = (self.state_name(slots[j], "pull"), &mut self.graph);
-            let reach = PULL_REACH * graph.slots[slots[j]].range.width();
+            let (origin, width) = (
+                graph.slots[slots[j]].origin,
+                graph.slots[slots[j]].range.width(),
+            );
+            let farthest = graph.range(states[j].plus(-origin)).magnitude();
+            let reach = (farthest + BEYOND * width).min(MOST_PULL * width);
             let exponent = graph.sub(covariance.exponents[j], covariance.exponents[i]);
             let pull = graph.ratio(
                 [covariance.mantissas[j][i], excess, variance],
