@@ -6,10 +6,11 @@ use super::covariance::{Covariance, LEAST_VARIANCE};
 use super::factored::{FIXED_REACH, reciprocal};
 use crate::graph::{Graph, Limit, Value};
 
-/// A pull can take a state from one end of its range to beyond the other, for the next pull may
-/// undo some of it. Each doubling of this, in ranges, costs every pull a bit.
-const BEYOND: f64 = 2.0;
-const MOST_PULL: f64 = 16.0;
+/// The least and the most at which a pull is cut off, in ranges of its state. Even a state that is
+/// in its range can be pulled from one end to beyond the other, and back by the next pull.
+const PULL_REACH: (f64, f64) = (1.5, 16.0);
+/// The share of the steps in which a state may be expected to leave its range.
+const USUALLY_OUTSIDE: f64 = 0.05;
 
 impl Step<'_> {
     pub(super) fn limit(&mut self, states: &[Value], covariance: &Covariance) -> Vec<Value> {
@@ -27,6 +28,7 @@ impl Step<'_> {
         let outside = |&i: &usize| self.graph.has_clamped(states[i], held[i]);
         let outside: Vec<Value> = limited.iter().map(outside).collect();
         let any_outside = self.graph.any(&outside);
+        let any_outside = (self.graph).guard(any_outside, any_outside, 1.0, USUALLY_OUTSIDE);
 
         self.graph
             .begin_rare("A state has left its range: the others follow it back");
@@ -107,7 +109,7 @@ impl Step<'_> {
                 graph.slots[slots[j]].range.width(),
             );
             let farthest = graph.range(states[j].plus(-origin)).magnitude();
-            let reach = (farthest + BEYOND * width).min(MOST_PULL * width);
+            let reach = farthest.clamp(PULL_REACH.0 * width, PULL_REACH.1 * width);
             let exponent = graph.sub(covariance.exponents[j], covariance.exponents[i]);
             let pull = graph.ratio(
                 [covariance.mantissas[j][i], excess, variance],

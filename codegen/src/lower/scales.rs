@@ -95,7 +95,13 @@ pub fn classes(graph: &Graph, weights: &Weights) -> Vec<f64> {
         if let Some(equation) = given(graph, id) {
             solver.meet(&equation);
         }
-        wishes.extend(wished(graph, weights, id));
+        // A multiply in code that seldom runs costs next to nothing, so its terms come last.
+        let is_last = graph[id].part.rare && matches!(graph[id].op, Op::Sum { .. });
+        let ranked = |(urgency, equation): (f64, Linear)| match is_last {
+            true => (-1.0 / urgency, equation),
+            false => (urgency, equation),
+        };
+        wishes.extend(wished(graph, weights, id).into_iter().map(ranked));
     }
     wishes.extend(handing_on_covariances(graph));
     wishes.extend(sharing_tables(graph));

@@ -58,6 +58,7 @@ fn specs_that_once_missed_their_tolerance_meet_it() {
         kept("slow_crossing", 32095, Kind::Wild, Mcu::CortexM0),
         kept("creeping_fit", 120882, Kind::Ordinary, Mcu::CortexM4),
         kept("adapted_noise", 403225, Kind::Ordinary, Mcu::CortexM3),
+        kept("stored_aekf", 403008, Kind::Wild, Mcu::Rv32imac),
         kept("brittle_start", 404152, Kind::Ordinary, Mcu::Rv32imac),
     ];
     insta::assert_snapshot!(outcomes(specs, false));
@@ -68,15 +69,6 @@ fn specs_that_once_missed_their_tolerance_meet_it() {
 #[ignore = "slow"]
 fn a_program_that_passes_by_luck_gets_a_warning() {
     let spec = kept("lucky_start", 110011, Kind::Wild, Mcu::CortexM4);
-    let trial = &try_specs([spec], false)[0];
-    assert_eq!(trial.outcome().class(), "warned", "{}", trial.report());
-}
-
-/// Two of its states have no process noise, so their variances never forget their rounding.
-#[test]
-#[ignore = "slow"]
-fn a_gap_that_grows_with_the_life_gets_a_warning() {
-    let spec = kept("no_process_noise", 403008, Kind::Wild, Mcu::Rv32imac);
     let trial = &try_specs([spec], false)[0];
     assert_eq!(trial.outcome().class(), "warned", "{}", trial.report());
 }

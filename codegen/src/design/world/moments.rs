@@ -56,7 +56,8 @@ impl World<'_> {
             row[sensor.input] = range.nearest(self.exact_reading(&plant, at) + bias);
         }
         let aged = self.covariance(story, run, &self.near(&start, &row), &row);
-        if aged.is_none() && model.parameters.is_empty() && model.measurements.is_empty() {
+        let is_observer = model.filters().next().is_none() && !model.measurements.is_empty();
+        if aged.is_none() && model.parameters.is_empty() && !is_observer {
             return None;
         }
         let certain = Matrix::diagonal(&vec![0.0; start.len()]);
