@@ -408,14 +408,10 @@ fn clang_for_avr_and_sdcc_take_the_code_of_a_filter() {
 #[ignore = "slow"]
 fn a_dear_form_is_noted_and_a_wider_tolerance_avoids_it() {
     let folder = Folder::new();
-    folder.expect(0, "new --cell pgf6354b3 --estimator ekf");
-    assert_holds(
-        &folder.expect(0, "build ekf.est").stdout,
-        "far cheaper formats",
-    );
-    let wider = folder
-        .read("ekf.est")
-        .replace("within 0.01 %", "within 0.02 %");
-    folder.write("ekf.est", &wider);
-    assert!(!folder.expect(0, "build ekf.est").stdout.contains("note:"));
+    let wide = include_str!("../../../tests/specs/lives/corner.est");
+    folder.write("corner.est", &wide.replace("within 0.5", "within 0.01"));
+    let said = || folder.expect(0, "build corner.est").stdout;
+    assert_holds(&said(), "far cheaper formats");
+    folder.write("corner.est", wide);
+    assert!(!said().contains("note:"));
 }

@@ -95,13 +95,11 @@ pub fn classes(graph: &Graph, weights: &Weights) -> Vec<f64> {
         if let Some(equation) = given(graph, id) {
             solver.meet(&equation);
         }
-        // A multiply in code that seldom runs costs next to nothing, so its terms come last.
-        let is_last = graph[id].part.rare && matches!(graph[id].op, Op::Sum { .. });
-        let ranked = |(urgency, equation): (f64, Linear)| match is_last {
-            true => (-1.0 / urgency, equation),
-            false => (urgency, equation),
-        };
-        wishes.extend(wished(graph, weights, id).into_iter().map(ranked));
+        // A multiply costs little in code that seldom runs, so its terms yield to the other inner ones.
+        let yields = graph[id].part.rare && matches!(graph[id].op, Op::Sum { .. });
+        let most = if yields { ONE_MULTIPLY } else { f64::INFINITY };
+        let own = wished(graph, weights, id).into_iter();
+        wishes.extend(own.map(|(urgency, equation)| (urgency.min(most), equation)));
     }
     wishes.extend(handing_on_covariances(graph));
     wishes.extend(sharing_tables(graph));

@@ -187,18 +187,7 @@ fn examples() {
 fn gallery() {
     let mut paths = specs::in_folder("../examples/gallery");
     paths.push(Path::new(env!("CARGO_MANIFEST_DIR")).join("specs/atan2.est"));
-    // Each cheaper program of that filter leaves its tolerance in a trial.
-    let least_gain = |it: &Build| {
-        if it.name == "quaternion_ekf" {
-            7.0
-        } else {
-            8.0
-        }
-    };
-    insta::assert_snapshot!(fixed_against_f32(
-        &builds(&paths, Mcu::CortexM0),
-        least_gain
-    ));
+    insta::assert_snapshot!(fixed_against_f32(&builds(&paths, Mcu::CortexM0), |_| 8.0));
 }
 
 #[test]

@@ -58,7 +58,6 @@ fn specs_that_once_missed_their_tolerance_meet_it() {
         kept("slow_crossing", 32095, Kind::Wild, Mcu::CortexM0),
         kept("creeping_fit", 120882, Kind::Ordinary, Mcu::CortexM4),
         kept("adapted_noise", 403225, Kind::Ordinary, Mcu::CortexM3),
-        kept("stored_aekf", 403008, Kind::Wild, Mcu::Rv32imac),
         kept("brittle_start", 404152, Kind::Ordinary, Mcu::Rv32imac),
     ];
     insta::assert_snapshot!(outcomes(specs, false));

@@ -167,22 +167,23 @@ fn a_fit_that_never_forgets_is_factored_where_one_format_loses_it_at_rest() {
 #[test]
 #[ignore = "slow"]
 fn sigma_points_that_may_roam_get_advice_and_its_cure_works() {
-    let advice = |lines: &str| {
+    let advice = |lines: &str, within: &str| {
         let text = std::fs::read_to_string(specs::example("ukf")).unwrap();
         let text = text.replace("lsb 1 mV;", "lsb 1 mV optional;");
+        let text = text.replace("within 0.01 %", &format!("within {within}"));
         let compiled = compiled(&specs::from_text(
             &text.replace("ukf {", &format!("ukf {{ {lines}")),
         ));
         let helps = compiled.warnings.into_iter().filter_map(|it| it.help);
         (helps.collect::<String>(), compiled.search.reason)
     };
-    assert!(advice("").1.contains("`P(soc) <= ...`"));
+    assert!(advice("", "0.01 %").1.contains("`P(soc) <= ...`"));
     assert!(
-        advice("gate(voltage) = 4; patience(voltage) = 5;")
+        advice("gate(voltage) = 4; patience(voltage) = 5;", "0.001 %")
             .0
             .contains("`P(soc) <= ...`")
     );
-    let (helps, reason) = advice("P(soc) <= (30 %)^2;");
+    let (helps, reason) = advice("P(soc) <= (30 %)^2;", "0.01 %");
     assert!(
         helps.is_empty() && !reason.contains("ceiling"),
         "{helps}{reason}"
