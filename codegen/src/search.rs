@@ -258,7 +258,7 @@ impl Search<'_> {
         };
         found.compiled.design_gaps = self.model.outputs.iter().enumerate().map(worst).collect();
         found.compiled.search = record.concluded(attempt.round, self.trials.count());
-        let floats = found.graph.nodes.iter().any(|it| it.floats);
+        let floats = found.graph.has_floats();
         if let Some(own) = roaming_state(self.model).filter(|_| floats) {
             found.compiled.search.reason +=
                 &format!(" A ceiling such as `P({own}) <= ...` may allow a far cheaper form.");

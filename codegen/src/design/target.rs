@@ -12,7 +12,7 @@ const NOISE_TOLERANCE: f64 = 1.0 / 1024.0;
 /// What a run is played backwards from.
 pub(super) struct Target {
     /// Nodes, each with one over its tolerance.
-    pub seeds: Vec<(usize, f64)>,
+    seeds: Vec<(usize, f64)>,
     /// Further nodes, whose tolerance is [`NOISE_TOLERANCE`].
     noises: Vec<usize>,
     /// How many tolerances their ranges span.

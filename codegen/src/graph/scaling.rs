@@ -141,6 +141,10 @@ impl Graph {
         self.insert(known, vec![node]).times(scale)
     }
 
+    pub fn has_floats(&self) -> bool {
+        self.nodes.iter().any(|it| it.floats)
+    }
+
     pub fn is_floating(&self, value: Value) -> bool {
         value.node.is_some_and(|node| self[node].floats)
     }

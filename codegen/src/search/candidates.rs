@@ -68,7 +68,7 @@ impl<'a> Candidates<'a> {
         let budgets = std::iter::successors(Some(FINEST_BUDGET), |&it| Some(next_budget(it)));
         let stride = 1 + self.graph.nodes.len() / NODES_PER_STRIDE;
         // Software floats take nearly all the cycles, and no budget changes them.
-        let most_budget = match self.graph.nodes.iter().any(|it| it.floats) {
+        let most_budget = match self.graph.has_floats() {
             true => FINEST_BUDGET,
             false => most_budget.clamp(FINEST_BUDGET, i32::MAX.into()),
         };
